@@ -1,0 +1,87 @@
+"""Single values from users, turned into plain Python values or refused."""
+
+import math
+from datetime import date, datetime
+from numbers import Integral, Real
+
+from outbreak.errors import InputError
+
+Day = float | date
+"""A moment: days since the start, or a calendar date if the scenario has a `start`."""
+
+
+def number(value: object, name: str, *, positive: bool = False) -> float:
+    """A finite number that is not negative, and not zero either if `positive`."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a number, not {value!r}.")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result) or result < 0 or (positive and result == 0):
+        bound = "above zero" if positive else "zero or more"
+        raise InputError(f"{name} must be a finite number, {bound}; got {result:g}.")
+    return result
+
+
+def whole(value: object, name: str, *, least: int = 0) -> int:
+    """An integer of at least `least`. A float without a fraction, such as 1e6, counts."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        result = int(value)
+    elif isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer():
+        result = int(float(value))
+    else:
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    if result < least:
+        raise InputError(f"{name} must be at least {least}; got {result}.")
+    return result
+
+
+def share(value: object, name: str) -> float:
+    """A share from 0 to 1, given as such or as a percentage like "2%"."""
+    given = value
+    if isinstance(value, str) and value.strip().endswith("%"):
+        try:
+            value = float(value.strip()[:-1].replace(",", ".")) / 100
+        except ValueError:
+            raise InputError(f'{name} must be a percentage like "2%", not {given!r}.') from None
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise InputError(f'{name} must be a share from 0 to 1, or "0%" to "100%"; got {given!r}.')
+    return float(value)
+
+
+def nearest_whole(value: float) -> int:
+    """Round to the nearest person, halves up, whatever side of the half a product fell on."""
+    return math.floor(round(value, 9) + 0.5)
+
+
+def moment(value: object, name: str) -> Day:
+    """A day number or a calendar date; text may spell either."""
+    if isinstance(value, datetime):
+        if value.time() != datetime.min.time():
+            raise InputError(f"{name} has a time of day; give a date, or a fractional day number.")
+        return value.date()
+    if isinstance(value, date):
+        return value
+    if isinstance(value, str):
+        try:
+            value = float(value)
+        except ValueError:
+            try:
+                return date.fromisoformat(str(value).strip())
+            except ValueError:
+                raise InputError(
+                    f"{name} must be a day number or a date like 2020-01-23, not {value!r}."
+                ) from None
+    return number(value, name)
+
+
+def day_number(value: Day, start: date | None) -> float:
+    """Days from `start` to a moment."""
+    if not isinstance(value, date):
+        return value
+    if start is None:
+        raise InputError(f"The date {value} needs the date of day 0: give the scenario a `start`.")
+    if value < start:
+        raise InputError(f"The date {value} is before the scenario's start, {start}; move either.")
+    return float((value - start).days)

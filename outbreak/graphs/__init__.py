@@ -1,0 +1,1 @@
+"""Making, converting and describing contact graphs."""

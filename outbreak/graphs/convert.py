@@ -1,0 +1,150 @@
+"""`Contacts` from edge arrays, networkx graphs and sparse matrices, and back."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from outbreak.contacts import Contacts
+from outbreak.errors import InputError, notify
+from outbreak.limits import MAX_NODES
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+def from_edges(
+    source: ArrayLike,
+    target: ArrayLike,
+    labels: Sequence[Hashable],
+    weights: ArrayLike | None = None,
+    *,
+    directed: bool = False,
+) -> Contacts:
+    """A graph from the node numbers at the ends of its edges.
+
+    Repeats add up if there are `weights`, and give one edge if not. Self-loops are dropped and
+    counted in `self_loops`; telling the user is up to the caller.
+    """
+    n = len(labels)
+    _check_size(n)
+    u, v = np.asarray(source, dtype=np.int32), np.asarray(target, dtype=np.int32)
+    data = np.ones(len(u), dtype=bool) if weights is None else np.asarray(weights, dtype=float)
+    if weights is not None and (bad := np.flatnonzero(~(np.isfinite(data) & (data >= 0)))).size:
+        k = bad[0]
+        raise InputError(
+            f"The edge {labels[u[k]]!r} - {labels[v[k]]!r} has weight {data[k]:g}; "
+            "weights must be finite, and zero or more."
+        )
+    loops = u == v
+    if n_loops := int(loops.sum()):
+        u, v, data = u[~loops], v[~loops], data[~loops]
+    if not directed:
+        u, v, data = np.r_[u, v], np.r_[v, u], np.r_[data, data]
+    matrix = sparse.csr_array((data, (u, v)), shape=(n, n))
+    matrix.sum_duplicates()
+    return Contacts(
+        matrix.indptr.astype(np.int64),
+        matrix.indices.astype(np.int32, copy=False),
+        labels,
+        None if weights is None or (matrix.data == 1).all() else matrix.data,
+        directed,
+        self_loops=n_loops,
+    )
+
+
+def entries(contacts: Contacts, source: ArrayLike, target: ArrayLike) -> NDArray[np.int64]:
+    """Where in `indices` the given edges are; all must exist."""
+    n = np.int64(contacts.n_nodes)
+    wanted = np.asarray(source, dtype=np.int64) * n + np.asarray(target, dtype=np.int64)
+    return np.searchsorted(contacts._sources() * n + contacts.indices, wanted)
+
+
+def layer_weights(contacts: Contacts, layer: Contacts) -> NDArray[np.float64]:
+    """The weights of `layer`, a part of `contacts`, along the entries of the whole."""
+    weights = np.zeros(len(contacts.indices))
+    places = entries(contacts, layer._sources(), layer.indices)
+    weights[places] = 1.0 if layer.weights is None else layer.weights
+    return weights
+
+
+def from_networkx(graph: "nx.Graph[Any]") -> Contacts:
+    """See `Contacts.from_networkx`."""
+    if not hasattr(graph, "is_directed"):
+        raise InputError(f"Expected a networkx graph, not {type(graph).__name__}.")
+    labels = tuple(graph)
+    number = {label: k for k, label in enumerate(labels)}
+    edges = list(graph.edges(data=True))
+    given = [data.get("weight", 1.0) for _, _, data in edges]
+    if odd := [kind for kind in set(map(type, given)) if not issubclass(kind, Real)]:
+        a, b, data = next(edge for edge in edges if type(edge[2].get("weight", 1.0)) in odd)
+        raise InputError(f"The edge {a!r} - {b!r} has weight {data['weight']!r}; give a number.")
+    u = np.fromiter((number[edge[0]] for edge in edges), np.int32, len(edges))
+    v = np.fromiter((number[edge[1]] for edge in edges), np.int32, len(edges))
+    weights = np.array(given, dtype=float)
+    directed = graph.is_directed()
+    contacts = announce_loops(from_edges(u, v, labels, weights, directed=directed))
+
+    layers = {}
+    of_edge = [data.get("layer") for _, _, data in edges]
+    for name in sorted({str(name) for name in of_edge if name is not None}):
+        mine = np.array([item is not None and str(item) == name for item in of_edge])
+        part = from_edges(u[mine], v[mine], labels, weights[mine], directed=directed)
+        layers[name] = layer_weights(contacts, part)
+    attributes = [data for _, data in graph.nodes(data=True)]
+    node_data = {
+        key: np.fromiter((data.get(key) for data in attributes), object, len(labels))
+        for key in dict.fromkeys(key for data in attributes for key in data)
+        if isinstance(key, str)
+    }
+    return replace(contacts, layers=layers, node_data=node_data)
+
+
+def from_sparse(matrix: Any) -> Contacts:
+    """See `Contacts.from_sparse`."""
+    if not sparse.issparse(matrix) or matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError("Expected a square scipy sparse matrix, with a row and column a person.")
+    if matrix.dtype.kind not in "biuf":
+        raise InputError(f"The matrix holds {matrix.dtype} values; weights must be real numbers.")
+    _check_size(matrix.shape[0])
+    cells = sparse.coo_array(matrix, dtype=float, copy=True)
+    cells.eliminate_zeros()
+    arcs = from_edges(cells.row, cells.col, range(matrix.shape[0]), cells.data, directed=True)
+    weights = arcs.to_sparse()
+    return announce_loops(replace(arcs, directed=(weights != weights.T).nnz > 0))
+
+
+def to_networkx(contacts: Contacts) -> "nx.Graph[Any]":
+    """See `Contacts.to_networkx`."""
+    import networkx as nx
+
+    graph: nx.Graph[Any] = nx.DiGraph() if contacts.directed else nx.Graph()
+    labels = contacts.labels
+    graph.add_nodes_from(labels)
+    for key, values in contacts.node_data.items():
+        pairs = zip(labels, values.tolist(), strict=True)
+        nx.set_node_attributes(graph, {k: value for k, value in pairs if value is not None}, key)
+    sources = contacts._sources()
+    keep = slice(None) if contacts.directed else sources < contacts.indices
+    ends = [[labels[k] for k in side[keep].tolist()] for side in (sources, contacts.indices)]
+    if contacts.weights is None:
+        graph.add_edges_from(zip(*ends, strict=True))
+    else:
+        graph.add_weighted_edges_from(zip(*ends, contacts.weights[keep].tolist(), strict=True))
+    return graph
+
+
+def announce_loops(contacts: Contacts) -> Contacts:
+    """Tell the user about dropped self-loops, and hand the graph on."""
+    if count := contacts.self_loops:
+        notify(f"Dropped {count:,} self-loop{'s' * (count > 1)}: nobody infects themselves.")
+    return contacts
+
+
+def _check_size(nodes: int) -> None:
+    if nodes > MAX_NODES:
+        raise InputError(f"{nodes:,} nodes exceed the limit of {MAX_NODES:,}; use a smaller graph.")

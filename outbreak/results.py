@@ -1,0 +1,79 @@
+"""The form of a result, which is the same from every engine and solver."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from outbreak.errors import notify
+
+if TYPE_CHECKING:
+    from outbreak.scenario import Scenario
+
+
+def make_result(
+    scenario: "Scenario",
+    counts: NDArray[Any],
+    incidence: NDArray[Any],
+    peak: ArrayLike,
+    peak_time: ArrayLike,
+    *,
+    runs: ArrayLike | None = None,
+    extras: Mapping[str, ArrayLike] | None = None,
+    attrs: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Label one solution, or an ensemble if the numbers of its `runs` are given.
+
+    Args:
+        scenario: Realized, if its groups depend on the graph.
+        counts: ([run], time, group, compartment), at `scenario.times`.
+        incidence: ([run], time, group): infections in the interval that ends at each row; row 0
+            is zero. `final_size` is their sum plus those infected in row 0.
+        peak: ([run]): the most people in the infectious compartments at any instant.
+        peak_time: ([run]): when that was first reached.
+        extras: Further ([run]) variables.
+        attrs: Text and numbers only, so that the result can be stored as NetCDF.
+    """
+    model = scenario._model
+    lead = () if runs is None else ("run",)
+    infected = [model.compartments.index(name) for name in model.infected]
+    series = {name: counts[..., c] for c, name in enumerate(model.compartments)}
+    series["incidence"] = incidence
+    final_size = counts[..., 0, :, :][..., infected].sum(axis=-1) + incidence.sum(axis=-2)
+
+    data: dict[str, Any] = {name: ((*lead, "time"), _total(x)) for name, x in series.items()}
+    scalars = {"final_size": _total(final_size), "peak": peak, "peak_time": peak_time}
+    data |= {name: (lead, value) for name, value in {**scalars, **(extras or {})}.items()}
+    coords: dict[str, Any] = {"time": ("time", scenario.times, {"long_name": "days"})}
+    if runs is not None:
+        coords["run"] = runs
+    if scenario.groups is not None:
+        coords["group"] = list(scenario._plan.members.names)
+        data |= {f"{name}_by_group": ((*lead, "time", "group"), x) for name, x in series.items()}
+        data["final_size_by_group"] = ((*lead, "group"), final_size)
+    described = {
+        "population": scenario.population,
+        "compartments": " ".join(model.compartments),
+        "infectious": " ".join(model.infectious),
+        "notices": "",
+    }
+    return xr.Dataset(data, coords, described | dict(attrs or {}))
+
+
+def prevalence(result: xr.Dataset) -> xr.DataArray:
+    """The people in all infectious compartments: what `peak` is the peak of."""
+    first, *others = (result[name] for name in result.attrs["infectious"].split())
+    return sum(others, first)
+
+
+def add_notice(result: xr.Dataset | xr.DataArray, message: str) -> None:
+    """Tell the user, and keep the message in the result's `notices`, one a line."""
+    result.attrs["notices"] = f"{result.attrs.get('notices', '')}\n{message}".strip()
+    notify(message)
+
+
+def _total(by_group: NDArray[Any]) -> NDArray[Any]:
+    """The sum over groups; a view, which costs no memory, if there is only one."""
+    return by_group[..., 0] if by_group.shape[-1] == 1 else np.asarray(by_group.sum(axis=-1))
