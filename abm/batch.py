@@ -1,0 +1,69 @@
+"""What an engine is: something that prepares a scenario once, then fills batches of runs."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from outbreak import Scenario
+
+
+class History(NamedTuple):
+    """Every change of compartment in one run, in order of time.
+
+    It opens with those who do not start as susceptible, at time 0.
+    """
+
+    time: NDArray[np.float64]
+    node: NDArray[np.int64]
+    compartment: NDArray[np.int64]
+    """Where the node went; -1 is out of the population."""
+    infector: NDArray[np.int64]
+    """Whose contact caused the change, or -1."""
+
+
+@dataclass
+class Batch:
+    """The outcome of consecutive runs, each along the first axis."""
+
+    counts: NDArray[np.int64]
+    """(run, time, group, compartment), after all events up to and at each output time."""
+    incidence: NDArray[np.int64]
+    """(run, time, group): infections in the interval that ends at each output time."""
+    peak: NDArray[np.int64]
+    peak_time: NDArray[np.float64]
+    duration: NDArray[np.float64]
+    """When the infected last fell to zero: 0 if there never were any, NaN if some are left."""
+    events: NDArray[np.int64]
+    """Transitions made."""
+    histories: list[History] = field(default_factory=list)
+
+    @classmethod
+    def zeros(cls, scenario: Scenario, runs: int) -> "Batch":
+        """Room for so many runs of a realized scenario."""
+        shape = (runs, len(scenario.times), len(scenario._plan.members.names))
+        return cls(
+            counts=np.zeros((*shape, len(scenario.compartments)), dtype=np.int64),
+            incidence=np.zeros(shape, dtype=np.int64),
+            peak=np.zeros(runs, dtype=np.int64),
+            peak_time=np.zeros(runs),
+            duration=np.zeros(runs),
+            events=np.zeros(runs, dtype=np.int64),
+        )
+
+
+class Engine(Protocol):
+    """A realized scenario made ready to run, by an engine's `prepare(scenario, *, history)`.
+
+    `prepare` raises `InputError` for what the engine cannot do exactly, or has no memory for.
+    Whether `history` is kept changes no result.
+    """
+
+    def run(self, seed: int, first: int, count: int, stop: NDArray[np.uint8]) -> Batch:
+        """Make runs `first` to `first + count - 1`; run k depends on (seed, k) alone.
+
+        Several threads may call this at once. `seed` is in [0, 2**63). Once `stop[0]` is set it
+        returns within a fraction of a second, and its batch is thrown away.
+        """
+        ...
