@@ -1,0 +1,1 @@
+"""Compiled kernels that follow each individual, and the generator all kernels share."""
