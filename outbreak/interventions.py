@@ -12,6 +12,8 @@ from outbreak.errors import InputError, unknown
 from outbreak.transitions import Transition
 
 STRATEGIES = ("random", "degree", "acquaintance")
+ISOLATION = "isolation_measure"
+"""The parameter that `Isolation` adds to a disease."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ def extend(disease: Disease, measures: Sequence[Intervention], start: date | Non
         twins = _isolated_twins(disease)
         compartments += twins.values()
         infected += twins.values()
-        transitions += [Transition(name, twins[name], "isolation") for name in disease.infectious]
+        transitions += [Transition(name, twins[name], ISOLATION) for name in disease.infectious]
         transitions += [
             replace(t, source=twins[t.source], target=twins.get(t.target or "", t.target))
             for t in disease.transitions
@@ -104,7 +106,7 @@ def extend(disease: Disease, measures: Sequence[Intervention], start: date | Non
         ]
         spans = [(*span(m, start), m.rate) for m in isolations]
         days = {0.0, *(day for a, b, _ in spans for day in (a, b))} - {float("inf")}
-        parameters["isolation"] = {d: sum(r for a, b, r in spans if a <= d < b) for d in days}
+        parameters[ISOLATION] = {d: sum(r for a, b, r in spans if a <= d < b) for d in days}
     for to in dict.fromkeys(m.to for m in measures if isinstance(m, Vaccination)):
         if to in infected or to == disease.susceptible:
             raise InputError(f"Vaccination cannot lead to {to}; choose an uninfected compartment.")
@@ -127,7 +129,7 @@ def extend(disease: Disease, measures: Sequence[Intervention], start: date | Non
 def _isolated_twins(disease: Disease) -> dict[str, str]:
     several = len(disease.infectious) > 1
     twins = {name: f"Q_{name}" if several else "Q" for name in disease.infectious}
-    if taken := {*twins.values(), "isolation"} & {*disease.compartments, *disease.parameters}:
+    if taken := {*twins.values(), ISOLATION} & {*disease.compartments, *disease.parameters}:
         raise InputError(f"Isolation needs the name {min(taken)!r}; rename it in the disease.")
     if any(disease.is_timed(t) for t in disease.transitions if t.source in twins):
         raise InputError(

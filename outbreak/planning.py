@@ -14,6 +14,7 @@ from outbreak.disease import Disease
 from outbreak.distributions import Distribution
 from outbreak.errors import InputError
 from outbreak.groups import Membership
+from outbreak.interventions import ISOLATION
 from outbreak.mixing import Mixing
 from outbreak.rates import ByGroup, ContactLaw, Interpolated, Piece, Schedule, Seasonal, Single
 from outbreak.reproduction import homogeneous_r0
@@ -76,7 +77,7 @@ def mixed_r0(
     model: Disease, timeline: Timeline, rates: NDArray[np.float64], expected: NDArray[np.float64]
 ) -> float:
     """R0 if everyone met everyone alike and nobody were isolated: the mean over people."""
-    isolating = [t.rate == "isolation" for t in model.transitions]
+    isolating = [t.rate == ISOLATION for t in model.transitions]
     rates = np.where(np.array(isolating)[:, None], 0.0, rates)
     each = [
         homogeneous_r0(

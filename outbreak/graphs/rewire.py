@@ -1,0 +1,111 @@
+"""Random simple graphs with given degrees.
+
+Each node has as many stubs as its degree, side by side, and `partner` pairs the stubs into edges.
+A swap takes two edges and exchanges their ends, which keeps every degree. Swaps that make no loop
+or double edge form a symmetric Markov chain, so they lead to a uniform choice among simple graphs
+(Fosdick et al., SIAM Review 60:315, 2018).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from outbreak.contacts import Contacts
+from outbreak.errors import InputError
+from outbreak.graphs.convert import from_edges
+
+_SWAPS_PER_STUB = 10
+_MOST_SWAPS = 2_000_000
+"""Enough to mix a small graph. In a large one a random pairing has few clashes to bias it."""
+_TRIES_PER_CLASH = 2_000
+
+
+class _Stubs(NamedTuple):
+    first: NDArray[np.int64]
+    owner: NDArray[np.int32]
+    partner: NDArray[np.int64]
+    neighbour: NDArray[np.int32]
+
+
+def with_degrees(degrees: NDArray[np.int64], rng: Generator, *, exactly: bool = True) -> Contacts:
+    """A random graph with these degrees. Unless `exactly`, edges that cannot fit are left out."""
+    n = len(degrees)
+    owner = np.repeat(np.arange(n, dtype=np.int32), degrees)
+    stubs = _paired(degrees, owner, rng.permutation(len(owner)))
+    swaps = min(_SWAPS_PER_STUB * len(owner), _MOST_SWAPS)
+    if not _mend(stubs, rng) and exactly:
+        stubs = _paired(degrees, owner, _constructed(degrees))
+        swaps = _SWAPS_PER_STUB * len(owner)
+    _shuffle(stubs, swaps, rng)
+    once = owner < stubs.neighbour
+    return from_edges(owner[once], stubs.neighbour[once], range(n))
+
+
+def _paired(
+    degrees: NDArray[np.int64], owner: NDArray[np.int32], order: NDArray[np.int64]
+) -> _Stubs:
+    partner = np.empty_like(order)
+    partner[order[::2]], partner[order[1::2]] = order[1::2], order[::2]
+    return _Stubs(np.r_[0, np.cumsum(degrees)], owner, partner, owner[partner])
+
+
+def _constructed(degrees: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The stubs, pair by pair, of the Havel-Hakimi graph, which exists if any does."""
+    import networkx as nx
+
+    if not nx.is_graphical(degrees.tolist()):
+        raise InputError("No graph without double edges has those degrees; lower the largest.")
+    connected = np.flatnonzero(degrees)
+    ends = np.array(nx.havel_hakimi_graph(degrees[connected].tolist()).edges).ravel()
+    return np.argsort(np.argsort(ends, kind="stable"))
+
+
+@njit(cache=True, nogil=True)
+def _joins(stubs: _Stubs, a: int, b: int) -> int:
+    """The number of edges between two nodes, read from the shorter row."""
+    first = stubs.first
+    if first[a + 1] - first[a] > first[b + 1] - first[b]:
+        a, b = b, a
+    found = 0
+    for stub in range(first[a], first[a + 1]):
+        found += stubs.neighbour[stub] == b
+    return found
+
+
+@njit(cache=True, nogil=True)
+def _try_swap(stubs: _Stubs, s: int, rng: Generator) -> bool:
+    """Pair `s` with a random stub, and their old partners together, if both edges are new."""
+    owner, partner, neighbour = stubs.owner, stubs.partner, stubs.neighbour
+    t = int(rng.random() * len(owner))
+    a, b, c, d = owner[s], owner[t], neighbour[s], neighbour[t]
+    if a == b or c == d or (a == c and b == d) or _joins(stubs, a, b) or _joins(stubs, c, d):
+        return False
+    u, v = partner[s], partner[t]
+    partner[s], partner[t], partner[u], partner[v] = t, s, v, u
+    neighbour[s], neighbour[t], neighbour[u], neighbour[v] = b, a, d, c
+    return True
+
+
+@njit(cache=True, nogil=True)
+def _mend(stubs: _Stubs, rng: Generator) -> bool:
+    """Swap loops and double edges away; whether all of them went."""
+    last_seen_by = np.full(len(stubs.first) - 1, -1, dtype=np.int32)
+    mended = True
+    for s in range(len(stubs.owner)):
+        a, b = stubs.owner[s], stubs.neighbour[s]
+        if a == b or (last_seen_by[b] == a and _joins(stubs, a, b) > 1):
+            tries = 0
+            while tries < _TRIES_PER_CLASH and not _try_swap(stubs, s, rng):
+                tries += 1
+            mended &= tries < _TRIES_PER_CLASH
+        last_seen_by[b] = a
+    return mended
+
+
+@njit(cache=True, nogil=True)
+def _shuffle(stubs: _Stubs, swaps: int, rng: Generator) -> None:
+    for _ in range(swaps):
+        _try_swap(stubs, int(rng.random() * len(stubs.owner)), rng)
