@@ -1,0 +1,149 @@
+"""A function made into a command, with shared flags and one way of failing."""
+
+import inspect
+import sys
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, get_type_hints
+
+from cyclopts import App, CycloptsError, Group, Parameter
+
+from experiments.cli import running, scenarios
+from experiments.cli.flags import Flags, flag
+from experiments.cli.job import Job
+from outbreak.disease import TRANSMISSION
+from outbreak.errors import InputError
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+_KEYWORD = inspect.Parameter.KEYWORD_ONLY
+
+
+def command(
+    name: str, *, example: str, without: Collection[str] = (), **defaults: Any
+) -> Callable[[Callable[..., None]], "Command"]:
+    """Make a command of a function, whose docstring is the help.
+
+    A parameter annotated with a kind of `Flags` stands for that whole group of flags, and one
+    annotated `Job` for --out. Other parameters are the command's own flags.
+
+    Args:
+        example: Flags to show in the help; one call a line.
+        without: Shared flags that would have no effect here, and so do not exist.
+        defaults: This command's values for shared flags, such as `n=[50]`.
+    """
+    shared = scenarios.DEFAULTS | running.DEFAULTS
+    if set(defaults) & set(TRANSMISSION):
+        del shared["beta"]
+    return lambda work: Command(name, work, example, without, shared | defaults)
+
+
+class Command:
+    """Call it with the arguments, by default the program's, to get an exit status."""
+
+    def __init__(
+        self,
+        name: str,
+        work: Callable[..., None],
+        example: str,
+        without: Collection[str],
+        defaults: Mapping[str, Any],
+    ) -> None:
+        self._name, self._work, self._example = name, work, example
+        self._without, self._defaults = without, defaults
+        self._hints = get_type_hints(work, include_extras=True)
+
+    def __call__(self, arguments: Sequence[str] | None = None) -> int:
+        arguments = list(sys.argv[1:] if arguments is None else arguments)
+        job = Job(self._name, arguments)
+        try:
+            with job.resources, job.collecting_notices():
+                self._app(job)(arguments)
+        except (InputError, CycloptsError) as error:
+            job.aside(f"Error: {' '.join(str(error).split())}", "red")
+            return BAD_INPUT
+        except KeyboardInterrupt:
+            job.aside(f"Stopped. {self._how_to_go_on(job)}")
+            return INTERRUPTED
+        except (OSError, MemoryError) as error:
+            job.aside(f"Error: {error or 'Out of memory'}. {self._how_to_go_on(job)}", "red")
+            return FAILED
+        return 0
+
+    @staticmethod
+    def _how_to_go_on(job: Job) -> str:
+        if hasattr(job, "output") and job.output.checkpoints.exists():
+            return "Finished runs are kept: repeat the command with --resume."
+        return "Earlier results are as they were."
+
+    def _app(self, job: Job) -> App:
+        def start(*positional: Any, **keywords: Any) -> None:
+            self._start(job, signature.bind(*positional, **keywords).arguments)
+
+        signature = inspect.Signature(sorted(self._parameters(), key=lambda p: p.kind))
+        start.__signature__ = signature  # type: ignore[attr-defined]
+        start.__annotations__ = {p.name: p.annotation for p in signature.parameters.values()}
+        start.__doc__ = self._work.__doc__
+        calls = [f"  epigap {self._name} {line}".rstrip() for line in self._example.split("\n")]
+        app = App(
+            name=f"epigap {self._name}",
+            help_format="plaintext",
+            help_epilogue="\n".join(["Example:", *calls]),
+            version_flags=[],
+            default_parameter=Parameter(negative=()),
+            group_arguments=Group("Arguments", sort_key=0),
+            group_parameters=Group("Options", sort_key=1),
+            print_error=False,
+            exit_on_error=False,
+            suppress_keyboard_interrupt=False,
+            result_action="return_value",
+        )
+        app["--help"].show = False
+        app.default(start)
+        return app
+
+    def _parameters(self) -> Iterator[inspect.Parameter]:
+        """The function's parameters, with each group of flags spread out."""
+        for parameter in inspect.signature(self._work).parameters.values():
+            hint = self._hints[parameter.name]
+            if hint is Job:
+                out = Annotated[Path, flag("The folder for the results.", "DIR")]
+                default = Path("results", self._name)
+                yield inspect.Parameter("out", _KEYWORD, default=default, annotation=out)
+            elif _is_group(hint):
+                yield from self._shared(hint)
+            else:
+                yield parameter.replace(annotation=hint)
+
+    def _shared(self, group: type[Flags]) -> Iterator[inspect.Parameter]:
+        hints = get_type_hints(group, include_extras=True)
+        heading = Group(inspect.getdoc(group) or "", sort_key=2)
+        for name in group.names():
+            if name in self._without:
+                continue
+            default = self._defaults.get(name)
+            shown = " ".join(map(str, default)) if isinstance(default, list) else str(default)
+            placed = Parameter(group=heading, show_default=default is not None and shown)
+            kind = inspect.Parameter.POSITIONAL_ONLY if name == "scenario" else _KEYWORD
+            hint = Annotated[hints[name], placed]  # type: ignore[valid-type]
+            yield inspect.Parameter(name, kind, default=None, annotation=hint)
+
+    def _start(self, job: Job, given: Mapping[str, Any]) -> None:
+        values = {}
+        for name, parameter in inspect.signature(self._work).parameters.items():
+            hint = self._hints[name]
+            if _is_group(hint):
+                own = {key: given.get(key) for key in hint.names() if key not in self._without}
+                values[name] = hint(**own, defaults=self._defaults)
+            else:
+                values[name] = job if hint is Job else given.get(name, parameter.default)
+            if hint is running.RunFlags:
+                job.running = values[name]
+        if Job in self._hints.values():
+            job.open(given.get("out", Path("results", self._name)))
+        bound = inspect.signature(self._work).bind_partial()
+        bound.arguments.update(values)
+        self._work(*bound.args, **bound.kwargs)
+
+
+def _is_group(hint: Any) -> bool:
+    return isinstance(hint, type) and issubclass(hint, Flags)

@@ -1,0 +1,96 @@
+"""What a command shows while it works. All text is literal, never markup."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+
+from outbreak.errors import Notice
+
+Advance = Callable[[int, int], None]
+"""Called with how many are done, and of how many."""
+
+
+def printable(text: object) -> str:
+    """Text without the control characters that would steer a terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", str(text))
+
+
+class Terminal:
+    """Results go to standard output; progress, notices and errors to standard error."""
+
+    def __init__(self) -> None:
+        plain: dict[str, Any] = {"markup": False, "highlight": False, "emoji": False}
+        self._out, self._aside = Console(**plain), Console(stderr=True, **plain)
+        self.notices: list[str] = []
+
+    def say(self, text: str) -> None:
+        """Print a line of the result."""
+        self._print(self._out, text)
+
+    def aside(self, text: str, style: str | None = None) -> None:
+        """Print a line that is not part of the result."""
+        self._print(self._aside, text, style)
+
+    @staticmethod
+    def _print(console: Console, text: str, style: str | None = None) -> None:
+        console.print(_encodable(text, console), style=style, soft_wrap=True)
+
+    def show(self, rows: Sequence[Mapping[str, object]]) -> None:
+        """Print a short table, given as a mapping from heading to cell for each row."""
+        from rich import box
+        from rich.table import Table
+
+        headings = list(dict.fromkeys(key for row in rows for key in row))
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+        for k, heading in enumerate(headings):
+            shown = _encodable(heading, self._out)
+            table.add_column(shown, justify="right" if k else "left", overflow="fold")
+        for row in rows:
+            table.add_row(*(_encodable(row.get(key, ""), self._out) for key in headings))
+        if not self._out.is_terminal:
+            self._out.width = 200
+        self._out.print(table)
+
+    @contextmanager
+    def progress(self, label: str) -> Iterator[Advance]:
+        """A bar on a terminal; in a log, one line as the work starts."""
+        if not self._aside.is_terminal:
+            self.aside(f"{label} ...")
+            yield lambda done, total: None
+            return
+        from rich import progress
+
+        columns = (
+            progress.TextColumn("{task.description:<28}", markup=False),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeRemainingColumn(elapsed_when_finished=True),
+        )
+        with progress.Progress(*columns, console=self._aside, refresh_per_second=5) as bar:
+            task = bar.add_task(_encodable(label, self._aside), total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+
+    @contextmanager
+    def collecting_notices(self) -> Iterator[None]:
+        """Show each `Notice` once, and keep it in `notices`."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", Notice)
+            usual = warnings.showwarning
+
+            def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+                if not issubclass(category, Notice):
+                    usual(message, category, *place)
+                elif str(message) not in self.notices:
+                    self.notices.append(str(message))
+                    self.aside(f"Note: {message}", "yellow")
+
+            warnings.showwarning = show  # type: ignore[assignment]
+            yield
+
+
+def _encodable(text: object, console: Console) -> str:
+    return printable(text).encode(console.encoding, "replace").decode(console.encoding)

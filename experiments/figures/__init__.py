@@ -1,0 +1,1 @@
+"""Figures. They belong to no global state, and all text in them is literal."""

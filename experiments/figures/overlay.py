@@ -1,0 +1,44 @@
+"""An ensemble of runs with the ODE laid over it."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from numpy.typing import ArrayLike
+
+from experiments.figures import style
+
+
+def overlay(
+    panel: Axes,
+    times: ArrayLike,
+    runs: ArrayLike,
+    ode: ArrayLike | None = None,
+    *,
+    colour: str = style.VERMILION,
+    singles: int = 8,
+    ode_label: str = "ODE",
+) -> None:
+    """Draw some single runs, their 50% and 90% bands, their mean, and the ODE.
+
+    Args:
+        runs: (run, time), in the same unit as `ode`, which is (time).
+        singles: How many runs to draw. They are the first ones, and so a fair sample.
+    """
+    times, runs = np.asarray(times), np.asarray(runs)
+    if singles:
+        paths = [np.column_stack([times, run]) for run in runs[:singles]]
+        thin = LineCollection(paths, colors=style.GREY, linewidths=0.5, alpha=0.7, zorder=2)
+        panel.add_collection(thin).set_label("single runs")
+    low, lower, upper, high = np.quantile(runs, [0.05, 0.25, 0.75, 0.95], axis=0)
+    panel.fill_between(times, low, high, color=colour, alpha=0.16, lw=0, label="90% of runs")
+    panel.fill_between(times, lower, upper, color=colour, alpha=0.32, lw=0, label="50% of runs")
+    panel.plot(times, runs.mean(axis=0), color=colour, lw=2.2, zorder=4, label="mean of runs")
+    if ode is not None:
+        panel.plot(times, ode, label=ode_label, **style.ODE)
+    panel.set_xlim(times[0], times[-1])
+
+
+def observations(panel: Axes, days: ArrayLike, values: ArrayLike, label: str = "observed") -> None:
+    """Draw data as points."""
+    look = {"markerfacecolor": "white", "markeredgecolor": style.INK, "markersize": 4.5}
+    panel.plot(days, values, "o", zorder=6, label=label, **look)  # type: ignore[arg-type]

@@ -1,0 +1,39 @@
+"""Numbers as people read them: no more digits than their error allows."""
+
+import math
+from collections.abc import Iterable
+
+MISSING = "–"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A number to so many significant digits, and whole numbers in full."""
+    if not math.isfinite(value):
+        return MISSING if math.isnan(value) else "∞" if value > 0 else "−∞"
+    text = f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e15 else f"{value:.{digits}g}"
+    return "−" + text[1:] if text[0] == "-" and value else text.removeprefix("-")
+
+
+def percent(share: float, digits: int = 3) -> str:
+    """A share in per cent."""
+    return MISSING if math.isnan(share) else f"{number(100 * share, digits)}%"
+
+
+def with_error(value: float, error: float, *, as_percent: bool = False, sign: bool = False) -> str:
+    """Such as "52.1 ± 3.0": the error to two digits, and the value to the same place."""
+    if math.isnan(value):
+        return MISSING
+    scale, unit = (100, "%") if as_percent else (1, "")
+    value, error = value * scale, error * scale
+    plus = "+" if sign and value > 0 else ""
+    if not math.isfinite(value + error) or error <= 1e-12 * abs(value):
+        return f"{plus}{number(value)}{unit}"
+    places = max(1 - math.floor(math.log10(float(f"{error:.1e}"))), 0)
+    shown = f"{round(value, places) + 0.0:,.{places}f}".replace("-", "−")
+    return f"{plus}{shown}{unit} ± {error:,.{places}f}{unit}"
+
+
+def listed(items: Iterable[str], last: str = "and") -> str:
+    """Such as "a, b and c"."""
+    *others, final = [*items] or [""]
+    return f"{', '.join(others)} {last} {final}" if others else final

@@ -1,0 +1,1 @@
+"""The work behind each command. These modules load only once the flags have been checked."""
