@@ -10,7 +10,7 @@ from outbreak.graphs.recipe import FAMILIES, Recipe
 
 _GREEK = {
     unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda"): letter
-    for letter in "αβγδεζηθικλμνξπρστυφχψω"  # noqa: RUF001
+    for letter in "αβγδεζηθικλμνξπρστυφχψω"
 }
 
 
