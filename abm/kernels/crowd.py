@@ -1,0 +1,180 @@
+"""A well-mixed population of individuals: who is of which kind, and how hard contacts press.
+
+Invariant: `roster[bounds[k]:bounds[k + 1]]` are the people of kind k, `seat` is the roster's
+inverse, and `load[k]` is the sum of their infectiousness.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.kernels.agenda import NOBODY
+from abm.kernels.clocks import Rates
+from abm.kernels.compiling import Record, constant, helper, inline, layout
+from abm.kernels.course import number, width
+from abm.kernels.people import People, factor_of, touch
+from abm.kernels.random import Stream, below, uniform
+from abm.kernels.workspace import Workspace
+from outbreak import Scenario
+
+_FLOW = layout(transition="i8", source="i8", target="i8", contact="?", per_capita="?")
+"""A transition that no one person's clock drives: a contact, or an inflow."""
+
+
+class Crowd(NamedTuple):
+    """One thread's own."""
+
+    flows: NDArray[np.void]
+    mixing: NDArray[np.float64]
+    """(segment, source's group, recipient's group)."""
+    sources: NDArray[np.float64]
+    """(transition, group, compartment), as in the timeline."""
+    counted: NDArray[np.bool_]
+    """The compartments that make up N; empty if N stays what it was."""
+    sizes: NDArray[np.int64]
+    """N of each group."""
+    roster: NDArray[np.uint32]
+    seat: NDArray[np.uint32]
+    bounds: NDArray[np.int64]
+    load: NDArray[np.float64]
+    largest: NDArray[np.float64]
+    """For each kind, a bound on anyone's infectiousness."""
+    hazards: NDArray[np.float64]
+    """(flow, group), flattened: the ceilings that `total_hazard` last added up."""
+    shares: NDArray[np.float64]
+    """Scratch, with a place for each kind."""
+
+
+def make_crowd(scenario: Scenario, work: Workspace) -> Crowd:
+    """The crowd of the people in a workspace."""
+    plan, kinds = scenario._plan, len(work.tally.counts)
+    model, roster = plan.model, np.arange(len(work.people.kind), dtype=np.uint32)
+    flows = [
+        (j, number(model, t.source), number(model, t.target), bool(t.by), t.per_capita)
+        for j, t in enumerate(model.transitions)
+        if t.by or t.source is None
+    ]
+    living = [name not in model.dead for name in model.compartments]
+    return Crowd(
+        np.array(flows, _FLOW),
+        constant(plan.timeline.mixing.transpose(0, 2, 1), "f8"),
+        constant(plan.timeline.sources, "f8"),
+        constant(living if scenario.living else [], "?"),
+        plan.members.sizes.astype(np.int64),
+        roster,
+        roster.copy(),
+        np.zeros(kinds + 1, np.int64),
+        np.zeros(kinds),
+        np.ones(kinds),
+        np.zeros(len(flows) * kinds // width(model)),
+        np.zeros(kinds),
+    )
+
+
+@helper
+def line_up(crowd: Crowd, counts: NDArray[np.int64]) -> None:
+    """Begin a run, with the roster in the order of the people."""
+    for kind in range(len(counts)):
+        crowd.bounds[kind + 1] = crowd.bounds[kind] + counts[kind]
+        crowd.load[kind], crowd.largest[kind] = counts[kind], 1.0
+
+
+@helper
+def dismiss(crowd: Crowd, people: People) -> None:
+    """Put the roster back in order; all who changed seats are on the trail."""
+    for i in range(people.touched[0]):
+        node = people.trail[i]
+        crowd.roster[node] = crowd.seat[node] = node
+
+
+@inline
+def reseat(crowd: Crowd, people: People, node: int, old: int, factor: float) -> None:
+    """Follow someone's move from the kind `old`, where their infectiousness was `factor`."""
+    new, bounds = np.int64(people.kind[node]), crowd.bounds
+    kind, step = np.int64(old), 1 if new > old else -1
+    while kind != new:
+        # Swap to the end of this kind's seats, and shift the boundary past them.
+        boundary = kind + (step > 0)
+        seat = bounds[boundary] - (step > 0)
+        other = crowd.roster[seat]
+        touch(people, other)
+        crowd.roster[crowd.seat[node]], crowd.seat[other] = other, crowd.seat[node]
+        crowd.roster[seat], crowd.seat[node] = node, seat
+        bounds[boundary] -= step
+        kind += step
+    crowd.load[new] += factor_of(people, node)
+    crowd.largest[new] = max(crowd.largest[new], factor_of(people, node))
+    # Rounding must not leave an empty compartment infectious.
+    crowd.load[old] = max(crowd.load[old] - factor, 0.0) if bounds[old + 1] > bounds[old] else 0.0
+
+
+@inline
+def total_hazard(crowd: Crowd, rates: Rates, k: int, counts: NDArray[np.int64]) -> float:
+    """The ceiling of all flows together in segment k, given the people of each kind."""
+    groups, compartments = crowd.sources.shape[1:]
+    hazards, total = crowd.hazards, 0.0
+    if len(crowd.counted):
+        for g in range(groups):
+            crowd.sizes[g] = 0
+            for c in range(compartments):
+                crowd.sizes[g] += crowd.counted[c] * counts[g * (compartments + 1) + c]
+    for f in range(len(crowd.flows)):
+        flow, row = crowd.flows[f], f * groups
+        for g in range(groups):
+            hazards[row + g] = 0.0 if flow.contact else crowd.sizes[g] if flow.per_capita else 1.0
+        for b in range(groups if flow.contact else 0):
+            pressure = 0.0
+            for c in range(compartments):
+                load = crowd.load[b * (compartments + 1) + c]
+                pressure += crowd.sources[flow.transition, b, c] * load
+            if pressure and crowd.sizes[b]:
+                pressure /= crowd.sizes[b]
+                for g in range(groups):
+                    hazards[row + g] += crowd.mixing[k, b, g] * pressure
+        for g in range(groups):
+            exposed = counts[g * (compartments + 1) + flow.source] if flow.contact else 1
+            hazards[row + g] *= exposed * rates.pieces[k, flow.transition, g].ceiling
+            total += hazards[row + g]
+    return total
+
+
+@helper
+def pick(rng: Stream, weights: NDArray[np.float64], total: float) -> int:
+    """An index in proportion to its weight; never one of weight 0, whatever the rounding."""
+    left, chosen = uniform(rng) * total, 0
+    for index in range(len(weights)):
+        if weights[index] > 0:
+            chosen = index
+            left -= weights[index]
+            if left < 0:
+                break
+    return chosen
+
+
+@helper
+def infector(rng: Stream, crowd: Crowd, people: People, k: int, flow: Record, g: int) -> int:
+    """Whose contact it was that moved someone of group g, each by their part in the hazard."""
+    if not flow.contact:
+        return NOBODY
+    groups, compartments = crowd.sources.shape[1:]
+    total = 0.0
+    for b in range(groups):
+        reach = crowd.mixing[k, b, g] / crowd.sizes[b] if crowd.sizes[b] else 0.0
+        for c in range(compartments):
+            kind = b * (compartments + 1) + c
+            crowd.shares[kind] = reach * crowd.sources[flow.transition, b, c] * crowd.load[kind]
+            total += crowd.shares[kind]
+    kind = pick(rng, crowd.shares, total)
+    first, last = crowd.bounds[kind], crowd.bounds[kind + 1]
+    # Rejection, until it has cost as much as the scan that then takes over.
+    for _ in range(first, last):
+        node = crowd.roster[first + below(rng, last - first)]
+        if uniform(rng) * crowd.largest[kind] < factor_of(people, node):
+            return node
+    left = uniform(rng) * crowd.load[kind]
+    for seat in range(first, last - 1):
+        left -= factor_of(people, crowd.roster[seat])
+        if left < 0:
+            return crowd.roster[seat]
+    return crowd.roster[last - 1]

@@ -1,0 +1,120 @@
+"""The fast engine on individuals: tables for a scenario, and workspaces lent to threads."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.batch import Batch, Engine
+from abm.kernels.course import Course, make_course
+from abm.kernels.crowd import Crowd, make_crowd
+from abm.kernels.in_crowd import run_in_crowd
+from abm.kernels.naming import read_history
+from abm.kernels.network import Network, make_network
+from abm.kernels.on_graph import run_on_graph
+from abm.kernels.tally import Outcome
+from abm.kernels.workspace import Room, Workspace, check_room, make_workspace
+from outbreak import InputError, Scenario
+
+_MOST_PLACES = 2**31 - 1
+
+
+class _Desk(NamedTuple):
+    room: Room
+    work: Workspace
+    contacts: Network | Crowd
+
+
+@dataclass
+class _Prepared:
+    """All that costs time in proportion to the population. It must not refer to the scenario."""
+
+    course: Course
+    network: Network | None
+    room: Room
+    idle: list[_Desk] = field(default_factory=list)
+
+
+_latest: WeakKeyDictionary[Scenario, _Prepared] = WeakKeyDictionary()
+"""Kept for the last scenario while it lives, so that a further call costs only its outbreaks."""
+
+
+def prepare(scenario: Scenario, *, history: bool) -> Engine:
+    """Make a realized scenario ready to run, on its graph or well mixed."""
+    prepared = _latest.get(scenario)
+    if prepared is None or bool(prepared.room.log) != history:
+        plan, n = scenario._plan, scenario.population
+        inflow = any(t.source is None for t in plan.model.transitions)
+        room = Room(events=n + 1024, newcomers=int(inflow), log=(2 * n + 1024) * history)
+        _check(scenario, room)
+        course = make_course(scenario)
+        network = make_network(plan, plan.graph, course) if plan.graph else None
+        prepared = _Prepared(course, network, room)
+        _latest.clear()
+        _latest[scenario] = prepared
+    return _Individuals(scenario, prepared)
+
+
+def _check(scenario: Scenario, room: Room) -> None:
+    check_room(scenario, room)
+    if max(scenario.population * (1 + room.newcomers), room.events) > _MOST_PLACES:
+        raise InputError(
+            f"The fast engine follows at most {_MOST_PLACES:,} people or pending events one by "
+            "one; use a smaller population."
+        )
+
+
+@dataclass
+class _Individuals:
+    scenario: Scenario
+    prepared: _Prepared
+
+    def run(self, seed: int, first: int, count: int, stop: NDArray[np.uint8]) -> Batch:
+        """See `Engine.run`."""
+        batch, course = Batch.zeros(self.scenario, count), self.prepared.course
+        desk, done = self._borrow(), 0
+        while done < count:
+            room, work, contacts = desk
+            last = done + 1 if room.log else count
+            out = Outcome(*(getattr(batch, name)[done:last] for name in Outcome._fields))
+            if isinstance(contacts, Network):
+                made = run_on_graph(course, contacts, work, out, seed, first + done, stop)
+            else:
+                made = run_in_crowd(course, contacts, work, out, seed, first + done, stop)
+            if stop[0]:
+                return batch
+            if needed := _more_room(desk, finished=done + made == last):
+                done += 0 if room.log else made
+                batch.incidence[done] = 0
+                del desk, work, contacts
+                desk = self._build(needed)
+                continue
+            if room.log:
+                batch.histories.append(read_history(work, bool(room.newcomers)))
+            done = last
+        self.prepared.idle.append(desk)
+        return batch
+
+    def _borrow(self) -> _Desk:
+        try:
+            return self.prepared.idle.pop()
+        except IndexError:
+            return self._build(self.prepared.room)
+
+    def _build(self, room: Room) -> _Desk:
+        _check(self.scenario, room)
+        self.prepared.room = room
+        work = make_workspace(self.scenario, self.prepared.course, room)
+        return _Desk(room, work, self.prepared.network or make_crowd(self.scenario, work))
+
+
+def _more_room(desk: _Desk, *, finished: bool) -> Room | None:
+    """The room in which to make the last run again, if it ran out of any."""
+    room, logged = desk.room, int(desk.work.tally.state["logged"])
+    if desk.work.agenda.state["full"]:
+        return room._replace(events=2 * room.events)
+    if not finished:
+        return room._replace(newcomers=2 * room.newcomers)
+    return room._replace(log=logged + logged // 2) if logged > room.log else None

@@ -1,0 +1,71 @@
+"""The memory that one thread works in."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.kernels.agenda import EVENT, Agenda, make_agenda
+from abm.kernels.course import Course, number, pace, width
+from abm.kernels.people import People, make_people
+from abm.kernels.placing import Campaigns, Start, make_campaigns, make_start
+from abm.kernels.tally import ENTRY, Tally, make_tally
+from outbreak import Scenario
+from outbreak.limits import require_memory
+
+_PERSON_BYTES = 80
+"""With every optional array, and the temporaries of setting up."""
+
+
+class Room(NamedTuple):
+    """How much a workspace holds. A run that needs more is made again; that changes no result."""
+
+    events: int
+    newcomers: int
+    """Vacant places in each group, as a multiple of its size."""
+    log: int
+
+
+class Workspace(NamedTuple):
+    """Every complete run leaves it ready for the next."""
+
+    people: People
+    agenda: Agenda
+    tally: Tally
+    start: Start
+    campaigns: Campaigns
+
+
+def check_room(scenario: Scenario, room: Room) -> None:
+    """Refuse a workspace that would not fit in memory."""
+    people = scenario.population * (1 + room.newcomers) * _PERSON_BYTES
+    require_memory(
+        people + room.events * EVENT.itemsize + room.log * ENTRY.itemsize,
+        f"Following each of {scenario.population:,} people",
+        "Use fewer people or days. A well-mixed population needs no individuals if it has no "
+        "timed stays or infectiousness, and no history or risk is kept.",
+    )
+
+
+def make_workspace(scenario: Scenario, course: Course, room: Room) -> Workspace:
+    """Allocate for a realized scenario. Well mixed, each group's vacant places follow its own."""
+    plan, n = scenario._plan, scenario.population
+    model, members, named = plan.model, plan.members, plan.seeding.nodes
+    susceptible = np.arange(number(model, model.susceptible), len(course.kinds), width(model))
+    order: NDArray[np.integer]
+    if members.of_node is not None:
+        home = susceptible.astype(np.uint16)[members.of_node]
+        order = np.argsort(members.of_node, kind="stable")
+    else:
+        outside = np.arange(number(model, None), len(course.kinds), width(model))
+        places = np.outer(members.sizes, [1, room.newcomers]).ravel()
+        home = np.repeat(np.c_[susceptible, outside].ravel().astype(np.uint16), places)
+        order = np.flatnonzero(course.kinds["compartment"][home] >= 0)
+        named = order[named]
+    return Workspace(
+        make_people(course, home),
+        make_agenda(n, scenario.days, pace(plan), room.events),
+        make_tally(scenario.times, course.kinds, home, room.log),
+        make_start(plan, order, named),
+        make_campaigns(plan, len(home)),
+    )
