@@ -38,6 +38,8 @@ class Batch:
     events: NDArray[np.int64]
     """Transitions made."""
     histories: list[History] = field(default_factory=list)
+    infected: NDArray[np.int64] | None = None
+    """(node): in how many of the runs it was infected. The runner fills this in, not engines."""
 
     @classmethod
     def zeros(cls, scenario: Scenario, runs: int) -> "Batch":
@@ -52,6 +54,17 @@ class Batch:
             events=np.zeros(runs, dtype=np.int64),
         )
 
+    def place(self, start: int, part: "Batch") -> None:
+        """Copy in the runs of `part` from position `start`, all but their histories."""
+        for name in PER_RUN:
+            getattr(self, name)[start : start + len(part.peak)] = getattr(part, name)
+        if part.infected is not None:
+            self.infected = part.infected + (0 if self.infected is None else self.infected)
+
+
+PER_RUN = ("counts", "incidence", "peak", "peak_time", "duration", "events")
+"""The arrays of a batch that have a row for each run."""
+
 
 class Engine(Protocol):
     """A realized scenario made ready to run, by an engine's `prepare(scenario, *, history)`.
@@ -64,6 +77,7 @@ class Engine(Protocol):
         """Make runs `first` to `first + count - 1`; run k depends on (seed, k) alone.
 
         Several threads may call this at once. `seed` is in [0, 2**63). Once `stop[0]` is set it
-        returns within a fraction of a second, and its batch is thrown away.
+        returns within a fraction of a second, and its batch is thrown away. A `count` of 0
+        is asked for first, so that compiling is done where Ctrl-C can interrupt it.
         """
         ...

@@ -1,0 +1,95 @@
+"""All that decides the runs of an ensemble, in a form that can be sent to another process."""
+
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.batch import Batch, Engine, History
+from abm.choice import prepare
+from outbreak import Scenario
+
+Stop = NDArray[np.uint8]
+"""One byte, which compiled code can read too. Setting it asks all runs to give up."""
+
+
+class Done(NamedTuple):
+    """A finished batch."""
+
+    first: int
+    batch: Batch
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Job:
+    """`scenario` is realized, unless each run has a fresh graph."""
+
+    scenario: Scenario
+    seed: int
+    engine: str
+    agent: type | None
+    keep: tuple[str, ...]
+
+    def run(self, first: int, count: int, stop: Stop) -> Done:
+        """Make runs `first` to `first + count - 1`."""
+        began = time.perf_counter()
+        if self.scenario.fresh_graph:
+            batch = self._on_fresh_graphs(first, count, stop)
+        else:
+            batch = self._engine.run(self.seed, first, count, stop)
+        if "risk" in self.keep:
+            batch.infected = self._infected(batch.histories)
+        if "history" not in self.keep:
+            batch.histories = []
+        return Done(first, batch, time.perf_counter() - began)
+
+    def warm(self, realized: Scenario) -> None:
+        """Compile, and let the engine refuse what it cannot do, before any run starts."""
+        engine = self._prepare(realized) if self.scenario.fresh_graph else self._engine
+        engine.run(self.seed, 0, 0, new_stop())
+
+    @property
+    def agent_name(self) -> str:
+        """The custom agent's class, for the record only: nothing is ever imported by this name."""
+        return self.agent.__qualname__ if self.agent else ""
+
+    @cached_property
+    def _engine(self) -> Engine:
+        return self._prepare(self.scenario)
+
+    def _prepare(self, realized: Scenario) -> Engine:
+        return prepare(realized, self.engine, self.agent, bool(self.keep))
+
+    def _on_fresh_graphs(self, first: int, count: int, stop: Stop) -> Batch:
+        for k in range(count):
+            realized = self.scenario.realize(self.seed, first + k)
+            if k == 0:
+                batch = Batch.zeros(realized, count)
+            part = self._prepare(realized).run(self.seed, first + k, 1, stop)
+            if stop[0]:
+                break
+            batch.place(k, part)
+            batch.histories += part.histories
+        return batch
+
+    def _infected(self, histories: list[History]) -> NDArray[np.int64]:
+        model = self.scenario._model
+        cases = [model.compartments.index(name) for name in model.infected]
+        runs = np.zeros(self.scenario.population, dtype=np.int64)
+        for history in histories:
+            # Indexed addition counts a node once, however often it was infected.
+            nodes = history.node[np.isin(history.compartment, cases)]
+            runs[nodes[nodes < len(runs)]] += 1
+        return runs
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_engine"}
+
+
+def new_stop() -> Stop:
+    """A flag that is not set."""
+    return np.zeros(1, dtype=np.uint8)

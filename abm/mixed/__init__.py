@@ -1,0 +1,1 @@
+"""Compiled kernels for well-mixed populations, which follow counts and not individuals."""
