@@ -24,8 +24,8 @@ _KIND = layout(
     interruptible="?",
 )
 """A kind is *interruptible* if a contact or a campaign can end a stay in it before its exit."""
-_LAW = layout(family="u1", scale="f8", shape="f8")
-_EXIT = layout(family="u1", scale="f8", shape="f8", transition="u4", target="u2")
+_LAW = layout(family="u1", scale="f8", shape="f8", transition="u4", target="u2")
+"""A distribution and, if it times an exit, that exit's transition and the kind it leads to."""
 
 
 class Course(NamedTuple):
@@ -63,9 +63,9 @@ def make_course(scenario: Scenario) -> Course:
             roles = (name in model.infected, name in model.infectious, name in interruptible)
             kinds.append((first, len(exits), g, c, *roles))
         kinds.append((0, 0, g, -1, False, False, False))
-    spread = [] if scenario.infectiousness is None else [law_of(scenario.infectiousness)]
+    spread = [] if scenario.infectiousness is None else [(*law_of(scenario.infectiousness), 0, 0)]
     return Course(
-        np.array(kinds, _KIND), np.array(exits, _EXIT), np.array(spread, _LAW), rates, scenario.days
+        np.array(kinds, _KIND), np.array(exits, _LAW), np.array(spread, _LAW), rates, scenario.days
     )
 
 

@@ -33,7 +33,7 @@ class Crowd(NamedTuple):
     counted: NDArray[np.bool_]
     """The compartments that make up N; empty if N stays what it was."""
     sizes: NDArray[np.int64]
-    """N of each group."""
+    """N of each group. A contact rate is divided by 1 where nobody is alive."""
     roster: NDArray[np.uint32]
     seat: NDArray[np.uint32]
     bounds: NDArray[np.int64]
@@ -128,8 +128,8 @@ def total_hazard(crowd: Crowd, rates: Rates, k: int, counts: NDArray[np.int64]) 
             for c in range(compartments):
                 load = crowd.load[b * (compartments + 1) + c]
                 pressure += crowd.sources[flow.transition, b, c] * load
-            if pressure and crowd.sizes[b]:
-                pressure /= crowd.sizes[b]
+            if pressure:
+                pressure /= max(crowd.sizes[b], 1)
                 for g in range(groups):
                     hazards[row + g] += crowd.mixing[k, b, g] * pressure
         for g in range(groups):
@@ -160,7 +160,7 @@ def infector(rng: Stream, crowd: Crowd, people: People, k: int, flow: Record, g:
     groups, compartments = crowd.sources.shape[1:]
     total = 0.0
     for b in range(groups):
-        reach = crowd.mixing[k, b, g] / crowd.sizes[b] if crowd.sizes[b] else 0.0
+        reach = crowd.mixing[k, b, g] / max(crowd.sizes[b], 1)
         for c in range(compartments):
             kind = b * (compartments + 1) + c
             crowd.shares[kind] = reach * crowd.sources[flow.transition, b, c] * crowd.load[kind]

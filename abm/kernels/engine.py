@@ -75,9 +75,9 @@ class _Individuals:
         """See `Engine.run`."""
         batch, course = Batch.zeros(self.scenario, count), self.prepared.course
         desk, done = self._borrow(), 0
-        while done < count:
+        while True:
             room, work, contacts = desk
-            last = done + 1 if room.log else count
+            last = min(done + 1, count) if room.log else count
             out = Outcome(*(getattr(batch, name)[done:last] for name in Outcome._fields))
             if isinstance(contacts, Network):
                 made = run_on_graph(course, contacts, work, out, seed, first + done, stop)
@@ -91,11 +91,12 @@ class _Individuals:
                 del desk, work, contacts
                 desk = self._build(needed)
                 continue
-            if room.log:
+            if room.log and made:
                 batch.histories.append(read_history(work, bool(room.newcomers)))
             done = last
-        self.prepared.idle.append(desk)
-        return batch
+            if done == count:
+                self.prepared.idle.append(desk)
+                return batch
 
     def _borrow(self) -> _Desk:
         try:

@@ -49,7 +49,7 @@ def run_in_crowd(
                 now = pause
                 if done == len(campaigns.entries) or campaigns.entries[done].day > now:
                     break
-                vaccinate(rng, campaigns, done, people, agenda)
+                vaccinate(rng, campaigns, done, people, agenda, tally)
                 done += 1
         finish(tally, out)
         dismiss(crowd, people)

@@ -70,7 +70,7 @@ def run_on_graph(
             if stop[0] or agenda.state.full:
                 return run
             if done < len(campaigns.entries):
-                vaccinate(rng, campaigns, done, people, agenda)
+                vaccinate(rng, campaigns, done, people, agenda, tally)
         finish(tally, out)
         restore(people)
     return len(out.peak)

@@ -11,6 +11,7 @@ from abm.kernels.compiling import constant, helper, layout
 from abm.kernels.course import Course, number, width
 from abm.kernels.people import People, send
 from abm.kernels.random import Stream, below, exponential, uniform
+from abm.kernels.tally import Tally
 from outbreak.campaigns import naming_weights
 from outbreak.plan import Plan
 
@@ -103,7 +104,7 @@ def next_pause(course: Course, campaigns: Campaigns, done: int) -> float:
 
 @helper
 def vaccinate(
-    rng: Stream, campaigns: Campaigns, which: int, people: People, agenda: Agenda
+    rng: Stream, campaigns: Campaigns, which: int, people: People, agenda: Agenda, tally: Tally
 ) -> None:
     """Book the moves of a campaign: those eligible draw keys, and the smallest keys win."""
     campaign, nodes, keys = campaigns.entries[which], campaigns.nodes, campaigns.keys
@@ -123,6 +124,8 @@ def vaccinate(
     _partition(keys, nodes, count, doses)
     for index in range(doses):
         send(people, agenda, nodes[index], campaign.step, campaign.day)
+    if campaign.day > 0:
+        tally.state.events -= doses  # They will be counted as moves, but are no transitions.
 
 
 @helper
