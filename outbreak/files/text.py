@@ -106,7 +106,8 @@ def _code_page(data: bytes) -> str | None:
         sample = data[max(0, start - 2**16) : error.start + 2**18]
     else:
         return None
-    foreign = re.findall(r"[^\0-\x7f]", sample.decode(errors="replace"))
+    # Pairs of legacy letters can pass for rare UTF-8 characters, so those are no evidence.
+    foreign = re.findall(r"[^\0-\x7f\u0180-\u036f\u0500-\u07ff]", sample.decode(errors="replace"))
     if 2 * foreign.count("\ufffd") <= len(foreign) or b"\0" in sample:
         return None
     words = re.findall(r"[^\W\d_]{2,}|г", sample.decode("cp1251", "replace"))  # noqa: RUF001

@@ -1,0 +1,94 @@
+"""Node labels from the cells of a file: integers if every one is, and otherwise all text."""
+
+import re
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outbreak.files.tables import Text, as_text
+
+Cells = NDArray[np.int64] | Text
+
+_WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})(\.0+)?", re.A)
+_SAVED_BY_NUMPY = re.compile(r"\d\.\d{6,}e\+(0\d|1[0-4])", re.A)
+
+
+def integers(names: Sequence[str]) -> list[int] | None:
+    """The values, if all are integers written plainly, as 7.0, or as numpy saves them."""
+    values = []
+    for name in names:
+        if whole := _WHOLE.fullmatch(name):
+            values.append(int(whole[1]))
+        elif _SAVED_BY_NUMPY.fullmatch(name) and float(name).is_integer():
+            values.append(int(float(name)))
+        else:
+            return None
+    return values
+
+
+def listed_labels(names: Sequence[str]) -> Sequence[Hashable]:
+    """The labels of distinct names, in the order given."""
+    values = integers(names)
+    if values is None or len(set(values)) < len(values):
+        return tuple(names)
+    return _compact(np.array(values, dtype=np.int64))
+
+
+def as_integers(cells: Cells) -> NDArray[np.int64] | None:
+    """A column as integers, if it holds nothing else."""
+    if not isinstance(cells, Text):
+        return cells
+    values = integers(cells.values)
+    return None if values is None else np.array(values, dtype=np.int64)[cells.codes]
+
+
+def select(cells: Cells, rows: NDArray[np.bool_]) -> Cells:
+    """Some rows of a column, without the values that only the others had."""
+    if not isinstance(cells, Text):
+        return cells[rows]
+    codes, used = pd.factorize(cells.codes[rows])
+    return Text(codes, [cells.values[k] for k in used.tolist()])
+
+
+def number_nodes(*columns: Cells) -> tuple[Sequence[Hashable], list[NDArray[np.int32]]]:
+    """The sorted labels of all columns, and each column as positions among them.
+
+    Sorting makes the numbering, and so the run of a seed, independent of the order of rows.
+    """
+    whole = [values for cells in columns if (values := as_integers(cells)) is not None]
+    if len(whole) == len(columns):
+        labels, numbered = rank(whole)
+        return _compact(labels), numbered
+    texts = [cells if isinstance(cells, Text) else as_text(cells) for cells in columns]
+    codes, distinct = pd.factorize(np.array([v for t in texts for v in t.values], dtype=object))
+    names = distinct.tolist()
+    order = sorted(range(len(names)), key=names.__getitem__)
+    position = np.empty(len(names), dtype=np.int32)
+    position[order] = np.arange(len(names))
+    parts = np.split(position[codes], np.cumsum([len(text.values) for text in texts]))
+    return tuple(distinct[order]), [p[t.codes] for p, t in zip(parts, texts, strict=False)]
+
+
+def rank(columns: Sequence[NDArray[np.int64]]) -> tuple[NDArray[Any], list[NDArray[np.int32]]]:
+    """The sorted distinct values of all columns, and each column as positions among them."""
+    low = min((int(column.min()) for column in columns if len(column)), default=0)
+    high = max((int(column.max()) for column in columns if len(column)), default=0)
+    if low >= 0 and high < 4 * sum(map(len, columns)):
+        present = np.zeros(high + 1, dtype=bool)
+        for column in columns:
+            present[column] = True
+        if present[low:].all():
+            return np.arange(low, high + 1), [c.astype(np.int32) - low for c in columns]
+        position = np.cumsum(present, dtype=np.int32) - 1
+        return np.flatnonzero(present), [position[column] for column in columns]
+    codes, values = pd.factorize(np.concatenate(columns), sort=True)
+    return values, np.split(codes.astype(np.int32), np.cumsum(list(map(len, columns)))[:-1])
+
+
+def _compact(values: NDArray[np.int64]) -> Sequence[int]:
+    if len(values) and (np.diff(values) == 1).all():
+        return range(int(values[0]), int(values[-1]) + 1)
+    return tuple(values.tolist())

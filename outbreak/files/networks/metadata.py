@@ -1,0 +1,70 @@
+"""A second file with a row for each node, such as SocioPatterns' lists of classes."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from outbreak.errors import InputError
+from outbreak.files import words
+from outbreak.files.networks.labels import integers, listed_labels
+from outbreak.files.networks.listing import Listing, counted
+from outbreak.files.tables import Table
+
+
+def add_metadata(listing: Listing, data: bytes) -> None:
+    """Give the nodes their attributes. Ids without contacts join them, after the others."""
+    table = Table(data, totals=False)
+    known = [str(label) for label in listing.labels]
+    first = table.layout.sample[0][0]
+    if table.layout.names is None and first in words.NODE and first not in known:
+        table = Table(data, header=True, totals=False)
+    named = [k for k in table.columns if table.names[k] in words.NODE]
+    key = min(named, key=lambda k: words.fold(table.names[k]) != "id", default=table.columns[0])
+    ids = _ids(table, key, listing.labels)
+    position = {name: k for k, name in enumerate(known)}
+    if not any(name in position for name in ids):
+        raise InputError(
+            f"Its ids, such as {ids[0]!r}, match no node, such as {known[0]!r}; check the file."
+        )
+    added = [name for name in ids if name not in position]
+    position |= {name: k for k, name in enumerate(added, len(known))}
+    if added:
+        listing.labels = listed_labels(known + added)
+        listing.notes.append(f"added {counted(len(added), 'id')} of the metadata without contacts")
+    if absent := len(position) - len(ids):
+        listing.notes.append(f"{counted(absent, 'node')} not in the metadata")
+    for name, values in listing.node_data.items():
+        listing.node_data[name] = np.r_[values, np.full(len(added), None)]
+
+    others = [k for k in table.columns if k != key]
+    nodes = [position[name] for name in ids]
+    for k in others:
+        codes, cells = table.text(k)
+        values = listing.node_data.setdefault(_name(table, k, others), np.full(len(position), None))
+        values[nodes] = np.array([cell or None for cell in cells], dtype=object)[codes]
+    if len(others) == 1 and table.names[others[0]] not in words.NODE:
+        listing.node_data.setdefault("group", values)
+    listing.notes += [f"in the metadata, {note}" for note in table.notes]
+
+
+def _ids(table: Table, column: int, labels: Sequence[Hashable]) -> list[str]:
+    codes, names = table.text(column)
+    if isinstance(labels[0], int) and (values := integers(names)):
+        names = list(map(str, values))
+    ids = [names[k] for k in codes]
+    seen = {""}
+    for row, name in enumerate(ids):
+        if name in seen:
+            fault = f"repeats the id {name!r}" if name else "has no id"
+            raise InputError(f"{table.place(row)} {fault}; give each node one row.")
+        seen.add(name)
+    return ids
+
+
+def _name(table: Table, column: int, others: list[int]) -> str:
+    if name := table.names[column]:
+        return name
+    if column == others[0] and table.layout.names is None:
+        return "group"
+    sexes = {cell.lower() for cell in table.text(column).values} <= {"f", "m", "unknown", ""}
+    return "gender" if sexes else f"column {column + 1}"

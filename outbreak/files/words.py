@@ -1,0 +1,86 @@
+# ruff: noqa: RUF001
+"""What people call their columns, in English, Czech, Slovak and Bulgarian."""
+
+import re
+import unicodedata
+
+
+def fold(text: str) -> str:
+    """Lower case without accents, and with one space between words.
+
+    >>> fold("Počet_případů"), fold("FromNodeId")
+    ('pocet pripadu', 'fromnodeid')
+    """
+    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", "".join(letters).casefold()))
+
+
+class Words:
+    """A set of names. One that ends in `*` stands for all that begin so."""
+
+    def __init__(self, names: str) -> None:
+        parts = [fold(name) + r"\w*" * name.endswith("*") for name in names.split()]
+        self._pattern = re.compile(rf"\b(?:{'|'.join(parts)})\b")
+
+    def __contains__(self, name: str) -> bool:
+        """Whether the name, less any unit in brackets, is one of these."""
+        bare = fold(re.sub(r"(?<=\S)\s*[(\[].*", "", name))
+        return any(self._pattern.fullmatch(form) for form in (bare, bare.replace(" ", "")))
+
+    def within(self, name: str) -> bool:
+        """Whether a word of the name is one of these."""
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+        return name in self or bool(self._pattern.search(fold(spaced)))
+
+
+SOURCE = Words(
+    "i u source* src from fromnode* fromid ego egoid sender infector origin tail "
+    "zdroj od z kdo kto източник от кой"
+)
+TARGET = Words(
+    "j v target* dst dest destination to tonode* toid alter alterid receiver recipient infectee "
+    "head cíl cieľ do komu koho ským цел до към кого ского"
+)
+WEIGHT = Words("weight* w wt váha тегло тежест")
+AMOUNT = Words(
+    "duration* value strength count counts n freq frequency ncontacts contacts seconds minutes "
+    "hours trvání trvanie délka dĺžka doba hodnota počet* продължителност стойност брой*"
+)
+DISTANCE = Words("dist distance* vzdálenost vzdialenosť разстояние")
+LAYER = Words("layer setting vrstva prostředí prostredie слой")
+DIRECTION = Words("type direction directed")
+GROUP = Words(
+    "group class classname department grade skupina třída trieda oddělení oddelenie група клас"
+)
+NODE = Words("id node nodeid vertex person name label osoba jméno meno uzel uzol лице име възел")
+
+DATE = Words("date dates daterep datetime datum* dne дата")
+CLOCK = Words("t time times timestamp* timestep step čas време")
+DAY = Words("day days den dny deň dni ден дни")
+WEEK = Words("week weeks wk epiweek isoweek yearweek týden týdny týždeň týždne седмица")
+MONTH = Words("month months měsíc mesiac месец")
+YEAR = Words("year rok година")
+ONSET = Words("onset* symptom* příznak* príznak* начало симптом*")
+
+COUNT = Words(
+    "case cases count counts n new incidence prevalence confirmed infected infections deaths "
+    "dead recovered počet případ* prípad* nakažen* nakazen* úmrtí úmrtia брой случаи заразени"
+)
+NEW = Words("new daily weekly incidence nov* denn* týdenn* přírůst* prírast* нов* днев*")
+CUMULATIVE = Words("cum cumul* cumsum kumul* кумул* натрупан*")
+SO_FAR = Words("total confirmed celkem celkov* spolu общо всички")
+TOTAL = Words("total totals grandtotal sum celkem součet spolu súčet celkom общо всичко сума")
+NO_COUNT = Words(
+    "id caseid index no uid fips code code3 kód код lat latitude long lon lng longitude "
+    "population popdata* age věk vek възраст"
+)
+
+MISSING = Words("na nan null none missing unknown div0 value ref num nd x")
+
+_HEADINGS = (SOURCE, TARGET, WEIGHT, AMOUNT, DISTANCE, LAYER, GROUP, NODE)
+_HEADINGS += (DATE, CLOCK, DAY, WEEK, COUNT, ONSET)  # type: ignore[assignment]
+
+
+def is_heading(name: str) -> bool:
+    """Whether a cell reads like the name of a column."""
+    return any(words.within(name) for words in _HEADINGS)
