@@ -1,0 +1,82 @@
+"""What closures have in common that follow the people in each state of each class of nodes."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from meanfield.closures.nodes import Classes, Start, vaccination_chances
+from meanfield.closures.person import Person
+from meanfield.system import Array, System
+from outbreak.campaigns import Campaign
+from outbreak.contacts import Contacts
+from outbreak.distributions import Distribution
+from outbreak.limits import require_memory
+
+
+class Classwise(System):
+    """The state begins with (state, class) people, and then each group's infections so far."""
+
+    def __init__(self, graph: Contacts, person: Person, classes: Classes, start: Start) -> None:
+        self._graph, self._person, self._classes = graph, person, classes
+        self._shape = (person.size, len(classes.group))
+        self._cells = person.size * len(classes.group)
+        require_memory(
+            8.0 * 45 * self._cells,
+            f"Equations for {person.size:,} states of {len(classes.group):,} kinds of node",
+            "Use a closure by degree, or stays with fewer stages.",
+        )
+        self.start = np.r_[person.place(start.people(classes)).ravel(), np.zeros(person.groups)]
+        infected = np.repeat(person.is_infected, len(classes.group))
+        self.fading = np.r_[infected, np.zeros(person.groups, dtype=bool)]
+        self.notices = person.notices
+
+    def _people(self, states: Array) -> Array:
+        return states[..., : self._cells].reshape(*states.shape[:-1], *self._shape)
+
+    def _flows(self, people: Array, rates: Array, exposure: Array) -> list[Array]:
+        """The derivative's two parts, if contact moves happen at `exposure` times their rates."""
+        person = self._person
+        fluxes = people[person.source]
+        fluxes *= rates if person.groups == 1 else rates[:, self._classes.group]
+        fluxes[: person.contacts] *= exposure
+        return [(person.changes @ fluxes).ravel(), self._classes.total(person.infecting @ fluxes)]
+
+    def counts(self, states: Array) -> Array:
+        return self._person.by_compartment(self._classes.total(self._people(states)))
+
+    def infections(self, states: Array) -> Array:
+        return states[..., self._cells : self._cells + self._person.groups]
+
+    def _chances(self, state: Array, campaign: Campaign, share: float) -> Array:
+        eligible = self._people(state)[self._person.eligible(campaign)].sum(axis=0)
+        return vaccination_chances(campaign, share, eligible, self._classes, self._graph)
+
+    def vaccinate(self, state: Array, campaign: Campaign, share: float) -> Array:
+        chances = self._chances(state, campaign, share)
+        people = self._person.vaccinated(self._people(state), campaign, chances)
+        return np.r_[people.ravel(), state[self._cells :]]
+
+
+class Independent(Classwise):
+    """A closure that takes the states of neighbours to be independent."""
+
+    def derivative(self, day: float, state: Array, segment: int) -> Array:
+        person, people = self._person, self._people(state)
+        if person.groups == 1:
+            emitted = person.emits[..., 0] @ people
+        else:
+            emitted = (person.emits[..., self._classes.group] * people).sum(axis=1)
+        exposure = self._exposure(emitted, segment)[person.kind]
+        return np.concatenate(self._flows(people, person.rates(day, segment), exposure))
+
+    @abstractmethod
+    def _exposure(self, emitted: Array, segment: int) -> Array:
+        """(kind, class): one node's hazard over `beta`, from the infectiousness of each class."""
+
+    def _note_spread(self, name: str, spread: Distribution | None) -> None:
+        if spread is not None and spread.variance:
+            self.notices = [
+                *self.notices,
+                f"In the {name} closure only the mean of individual infectiousness matters, so the "
+                "equations are the same as without it. The pairwise and edge_based closures see it.",
+            ]

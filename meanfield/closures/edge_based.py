@@ -1,0 +1,167 @@
+"""Edge-based equations (Miller, Slim and Volz), exact on large configuration graphs.
+
+Take a susceptible test node that is kept from infecting anyone. Its neighbours then fall ill
+independently, so it is enough to follow one edge: theta, the chance that the edge has not yet
+transmitted, and the state of the neighbour given that it has not. A node of degree k is still
+susceptible in proportion to theta^k. Since that needs the node to have been exposed from day 0,
+nobody may become susceptible later.
+
+The variables here are log(S_k) in place of theta, which lets vaccination change the degrees of the
+susceptible, and the neighbour's chances divided by theta, which keeps them from underflowing.
+"""
+
+import numpy as np
+
+from meanfield.closures.edges import averaging_notices, require_undirected, shares, strengths
+from meanfield.closures.nodes import Start, classify, vaccination_chances
+from meanfield.closures.person import Person
+from meanfield.system import Array, System
+from outbreak.campaigns import Campaign
+from outbreak.contacts import Contacts
+from outbreak.errors import InputError
+from outbreak.plan import Plan
+from outbreak.scenario import Scenario
+
+_NOBODY = 1e-300
+
+
+class EdgeBased(System):
+    """A test node is in one of the `exposed` states, which contact or a campaign leads out of.
+
+    The state is: people (state, group); infections (group); the logarithm of the people
+    (exposed, class), up to a constant for each group; and the test nodes' neighbours
+    (state, group, exposed, test node's group).
+    """
+
+    def __init__(self, scenario: Scenario, graph: Contacts) -> None:
+        require_undirected("edge_based", graph)
+        plan, self._graph = scenario._plan, graph
+        _check_one_way(plan)
+        self._person = person = Person(plan, scenario.infectiousness)
+        self._classes = classes = classify(plan, graph)
+        susceptible = person.compartment == plan.model.compartments.index(plan.model.susceptible)
+        leaving = person.source[: person.contacts]
+        self._exposed = np.union1d(leaving, np.flatnonzero(susceptible))
+        self._of_move = np.searchsorted(self._exposed, leaving)
+        self._moves_of = (self._of_move == np.arange(len(self._exposed))[:, None]).astype(float)
+
+        start = Start(plan, graph)
+        people, counted = person.place(start.people(classes)), start.pairs()
+        self._strengths = strengths(plan, counted)
+        pairs = person.place_pairs(counted)[:, :, self._exposed]
+        parts = [
+            classes.total(people),
+            np.zeros(person.groups),
+            np.log(np.maximum(people[self._exposed], _NOBODY)),
+            _given_test_node(pairs),
+        ]
+        self._shapes = [part.shape for part in parts]
+        self._cuts = np.cumsum([0, *(part.size for part in parts)])
+        self.start = _flat(parts)
+        infected = person.is_infected
+        self.fading = self._filled(infected[:, None], False, False, infected[:, None, None, None])
+        self.unit = self._filled(1.0, 1.0, 1e6, 1 / len(graph.indices))
+        self.notices = [*person.notices, *averaging_notices("edge_based", plan, graph)]
+
+    def _filled(self, *values: object) -> Array:
+        return _flat([np.broadcast_to(v, s) for v, s in zip(values, self._shapes, strict=True)])
+
+    def _part(self, states: Array, k: int) -> Array:
+        part = states[..., self._cuts[k] : self._cuts[k + 1]]
+        return part.reshape(*states.shape[:-1], *self._shapes[k])
+
+    def _spread(self, logs: Array) -> Array:
+        """(exposed, class): each class's share of those in its group."""
+        classes = self._classes
+        top = np.maximum.reduceat(logs, classes.firsts, axis=-1)
+        amounts = np.exp(logs - top[:, classes.group])
+        return amounts / classes.total(amounts)[:, classes.group]
+
+    def derivative(self, day: float, state: Array, segment: int) -> Array:
+        person, classes, n = self._person, self._classes, self._person.contacts
+        people, _, logs, neighbours = (self._part(state, k) for k in range(4))
+        rates = person.rates(day, segment)
+        # (contact move, state, group, test node's group): the hazard along one edge.
+        direct = person.emits[person.kind, ..., None] * self._strengths[segment].T
+        direct *= rates[:n, None, None, :]
+        force = np.einsum(
+            "myhg,yhmg->mg", direct, _given_test_node(neighbours)[:, :, self._of_move]
+        )
+
+        stubs = self._spread(logs) * classes.degree
+        degree = classes.total(stubs)
+        further = classes.total(stubs * (classes.degree - 1)) / np.maximum(degree, _NOBODY)
+        rates[:n] = force * degree[self._of_move]
+        fluxes = people[person.source] * rates
+        rates[:n] = force * further[self._of_move]
+        moving = neighbours[person.source] * rates[..., None, None]
+        moved = (person.changes @ moving.reshape(len(moving), -1)).reshape(neighbours.shape)
+        # Edges that transmit leave the count, and the rest are scaled up to make good the loss.
+        lost = self._moves_of @ force
+        moved += neighbours * (lost - np.einsum("xm,myhg->yhxg", self._moves_of, direct))
+        falling = -lost[:, classes.group] * classes.degree
+        return _flat([person.changes @ fluxes, person.infecting @ fluxes, falling, moved])
+
+    def counts(self, states: Array) -> Array:
+        return self._person.by_compartment(self._part(states, 0))
+
+    def infections(self, states: Array) -> Array:
+        return self._part(states, 1)
+
+    def vaccinate(self, state: Array, campaign: Campaign, share: float) -> Array:
+        person, classes, exposed = self._person, self._classes, self._exposed
+        people, infections, logs, neighbours = (self._part(state, k) for k in range(4))
+        by_class = np.zeros((person.size, len(classes.group)))
+        by_class[exposed] = self._spread(logs) * np.maximum(people[exposed], 0.0)[:, classes.group]
+        eligible = by_class[person.eligible(campaign)]
+        chances = vaccination_chances(campaign, share, eligible.sum(axis=0), classes, self._graph)
+        of_people, of_edges = (
+            classes.total(amounts * chances) / np.maximum(classes.total(amounts), _NOBODY)
+            for amounts in (eligible, eligible * classes.degree)
+        )
+        # Both ends of an edge may be vaccinated: first the neighbour, then the test node.
+        neighbours = person.vaccinated(neighbours, campaign, of_edges[..., None, None])
+        pairs = np.zeros((person.size, person.groups, *neighbours.shape[:2]))
+        edges = classes.total(by_class[exposed] * classes.degree)
+        pairs[exposed] = (neighbours * edges).transpose(2, 3, 0, 1)
+        pairs = person.vaccinated(pairs, campaign, of_edges[..., None, None])[exposed]
+        by_class = person.vaccinated(by_class, campaign, chances)[exposed]
+        return _flat(
+            [
+                person.vaccinated(people, campaign, of_people),
+                infections,
+                np.log(np.maximum(by_class, _NOBODY)),
+                _given_test_node(pairs.transpose(2, 3, 0, 1)),
+            ]
+        )
+
+
+def _flat(parts: list[Array]) -> Array:
+    return np.concatenate([part.ravel() for part in parts])
+
+
+def _given_test_node(pairs: Array) -> Array:
+    """Shares that add up to 1 over the first two axes, the neighbour's state and group."""
+    return shares(pairs.reshape(pairs.shape[0] * pairs.shape[1], -1).T).T.reshape(pairs.shape)
+
+
+def _check_one_way(plan: Plan) -> None:
+    model, timeline = plan.model, plan.timeline
+    exposed = {model.susceptible, *(t.source for t in model.transitions if t.by)}
+    happens = timeline.ceilings().any(axis=(0, 2))
+    ways_in = [
+        f'"{t}"'
+        for t, can in zip(model.transitions, happens, strict=True)
+        if t.target in exposed and (can or model.is_timed(t))
+    ]
+    ways_in += [
+        f"vaccination on day {c.day:g}"
+        for c in timeline.campaigns
+        if c.day > 0 and model.compartments[c.target] in exposed
+    ]
+    ways_in += [f'"{t}"' for t in model.transitions if model.is_timed(t) and t.source in exposed]
+    if ways_in:
+        raise InputError(
+            "The edge_based closure needs a disease with no way back to susceptible, and no change "
+            f'in who is susceptible but by leaving; {ways_in[0]} breaks that. Use closure="pairwise".'
+        )

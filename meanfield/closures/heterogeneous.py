@@ -1,0 +1,38 @@
+"""Degree classes: each edge leads to a partner drawn afresh, in proportion to their degree.
+
+Kiss, Miller and Simon call it the heterogeneous mean-field model. It sees hubs, but not that a
+case has few contacts and uses them up, so on a regular graph it is homogeneous mixing.
+"""
+
+import numpy as np
+
+from meanfield.closures.classwise import Independent
+from meanfield.closures.edges import averaging_notices
+from meanfield.closures.nodes import Start, classify
+from meanfield.closures.person import Person
+from meanfield.system import Array
+from outbreak.contacts import Contacts
+from outbreak.scenario import Scenario
+
+
+class Heterogeneous(Independent):
+    """On a directed graph the classes are by edges in and edges out."""
+
+    def __init__(self, scenario: Scenario, graph: Contacts) -> None:
+        plan = scenario._plan
+        classes = classify(plan, graph)
+        super().__init__(graph, Person(plan), classes, Start(plan, graph))
+        self._mixing = plan.timeline.mixing
+        sizes = np.bincount(classes.of_node)
+        edges_out, edges_in = (
+            np.maximum(classes.total(sizes * degree), 1.0)[classes.group]
+            for degree in (classes.degree, classes.in_degree)
+        )
+        self._giving = classes.degree / edges_out
+        self._taking = classes.in_degree * plan.members.sizes[classes.group] / edges_in
+        self.notices = [*self.notices, *averaging_notices("heterogeneous", plan, graph)]
+        self._note_spread("heterogeneous", scenario.infectiousness)
+
+    def _exposure(self, emitted: Array, segment: int) -> Array:
+        along_an_edge = self._classes.total(emitted * self._giving)
+        return (along_an_edge @ self._mixing[segment].T)[:, self._classes.group] * self._taking

@@ -1,0 +1,46 @@
+"""Node by node: the chance of each state for each person, with neighbours taken as independent.
+
+It sees every edge, with its weight and direction. It also lets a node be infected by the
+neighbour whom it might itself have infected, and so overstates spread where contacts are few.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from meanfield.closures.classwise import Independent
+from meanfield.closures.nodes import Start, classify
+from meanfield.closures.person import Person
+from meanfield.system import Array
+from outbreak.contacts import Contacts
+from outbreak.scenario import Scenario
+
+MOST_STAGES = 50
+
+
+class Individual(Independent):
+    """Every node is a class of its own."""
+
+    tolerance = 1e-8
+
+    def __init__(self, scenario: Scenario, graph: Contacts) -> None:
+        self._plan = plan = scenario._plan
+        classes = classify(plan, graph, each_node=True)
+        super().__init__(graph, Person(plan, stages=MOST_STAGES), classes, Start(plan, graph))
+        # One person is spread over all nodes, and the total is what must be accurate.
+        self.unit = 1e3 / max(graph.n_nodes, 1e3)
+        self._node = np.argsort(classes.of_node)
+        self._known: tuple[int, sparse.csc_array] | None = None
+        self._note_spread("individual", scenario.infectiousness)
+
+    def _exposure(self, emitted: Array, segment: int) -> Array:
+        if self._known is None or self._known[0] != segment:
+            self._known = segment, self._incoming(segment)
+        return np.asarray(self._known[1] @ emitted.T).T
+
+    def _incoming(self, segment: int) -> sparse.csc_array:
+        """(recipient, source): the open weights, scaled to turn `beta` into a rate."""
+        mixing = self._plan.mixing
+        edges = self._graph.to_sparse()
+        share = mixing.open_share(self._plan.timeline.starts[segment])
+        edges.data *= (1.0 if share is None else share) / mixing.scale
+        return (edges[self._node][:, self._node] if self._person.groups > 1 else edges).T

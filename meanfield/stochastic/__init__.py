@@ -1,0 +1,1 @@
+"""Theory of the random epidemic itself, with no simulation."""
