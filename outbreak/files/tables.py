@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from outbreak.errors import InputError, unknown
 from outbreak.files import numbers
-from outbreak.files.archives import MAX_FILE_BYTES, unpack, zip_kind
+from outbreak.files.archives import MAX_FILE_BYTES, FilePath, stored_bytes, unpack, zip_kind
 from outbreak.files.layout import SPACES, find_layout, split_line, uses_hashtags
-from outbreak.files.text import as_utf8
+from outbreak.files.text import MAX_TEXT_BYTES, as_utf8
 from outbreak.files.words import TOTAL, fold
 from outbreak.files.workbooks import sheet_text
 
@@ -292,6 +292,18 @@ class Table:
         if self._padding is None:
             self._padding = _padded(self._data, self._start)
         return self._padding
+
+
+def open_table(
+    path: FilePath, *, part: str | None = None, encoding: str | None, decimal: str | None
+) -> Table:
+    """The table in a file that can hold nothing else."""
+    data, notes = contents(stored_bytes(path, MAX_TEXT_BYTES), part, encoding, MAX_TEXT_BYTES)
+    if b"\0" in data:
+        raise InputError("This is no table; save it as CSV or .xlsx.")
+    table = Table(data, decimal=decimal)
+    table.notes[:0] = notes
+    return table
 
 
 def _is_total(cell: str) -> bool:

@@ -62,23 +62,34 @@ MONTH = Words("month months měsíc mesiac месец")
 YEAR = Words("year rok година")
 ONSET = Words("onset* symptom* příznak* príznak* начало симптом*")
 
-COUNT = Words(
-    "case cases count counts n new incidence prevalence confirmed infected infections deaths "
-    "dead recovered počet případ* prípad* nakažen* nakazen* úmrtí úmrtia брой случаи заразени"
+_COUNTED = (
+    "cases count counts n incidence prevalence confirmed deaths počet případy případů prípady "
+    "prípadov úmrtí úmrtia брой случаи"
 )
-NEW = Words("new daily weekly incidence nov* denn* týdenn* přírůst* prírast* нов* днев*")
+COUNTED = Words(_COUNTED)
+"""Names that only a column of numbers can have."""
+COUNT = Words(f"{_COUNTED} new infected infections dead recovered nakažen* заразени")
+NOT_CUMULATIVE = Words(
+    "new daily weekly incidence prevalence active current* mean sd rate infectious nov* denn* "
+    "týdenn* přírůst* prírast* aktivn* нов* днев* активн*"
+)
 CUMULATIVE = Words("cum cumul* cumsum kumul* кумул* натрупан*")
 SO_FAR = Words("total confirmed celkem celkov* spolu общо всички")
 TOTAL = Words("total totals grandtotal sum celkem součet spolu súčet celkom общо всичко сума")
+PLACE = Words("lat latitude long lon lng longitude")
+ROW_NUMBER = Words("id index no row x unnamed0")
+CODE = Words("id uid fips code code3 kód код")
 NO_COUNT = Words(
-    "id caseid index no uid fips code code3 kód код lat latitude long lon lng longitude "
-    "population popdata* age věk vek възраст"
+    "caseid index no row unnamed0 lat latitude long lon lng longitude population popdata* "
+    "age věk vek възраст"
 )
+SIZE = Words("size value population pop people count n total počet obyvatel* брой население")
+BAND = Words("age group band name věk* vek* skupina възраст* група")
 
-MISSING = Words("na nan null none missing unknown div0 value ref num nd x")
-
-_HEADINGS = (SOURCE, TARGET, WEIGHT, AMOUNT, DISTANCE, LAYER, GROUP, NODE)
-_HEADINGS += (DATE, CLOCK, DAY, WEEK, COUNT, ONSET)  # type: ignore[assignment]
+_HEADINGS = (
+    *(SOURCE, TARGET, WEIGHT, AMOUNT, DISTANCE, LAYER, GROUP, NODE),
+    *(DATE, CLOCK, DAY, WEEK, COUNT, ONSET),
+)
 
 
 def is_heading(name: str) -> bool:

@@ -1,0 +1,1 @@
+"""The parts of reading a case series: its times, its regions and its counts."""

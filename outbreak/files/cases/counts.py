@@ -1,0 +1,178 @@
+"""The counts of a case series by time, from a long table, a wide one or a line list."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outbreak.errors import InputError
+from outbreak.files import words
+from outbreak.files.cases.regions import needs_region, region_rows
+from outbreak.files.cases.times import Times
+from outbreak.files.tables import Table
+from outbreak.limits import MAX_ROWS
+
+COUNT = "count"
+"""The name of the only column where the file has none for it."""
+
+Region = str | Sequence[str] | None
+
+
+class Counts(NamedTuple):
+    """Columns over sorted days. `place(day)` is where in the file a day's values stand."""
+
+    kind: str
+    frame: pd.DataFrame
+    place: Callable[[float], str]
+
+
+def from_wide(table: Table, times: Times, region: Region) -> Counts:
+    """A row a region and a column a date, as Johns Hopkins published them."""
+    others = [k for k in table.columns if k not in times.columns]
+    if region is not None:
+        rows = region_rows(table, region, others)
+    elif len(table) > 1:
+        telling = [k for k in others if _tells_apart(table, k)]
+        if not telling:
+            raise InputError('It has several rows without names; add them up with region="all".')
+        raise needs_region(table, min(telling, key=lambda k: "" in table.text(k).values))
+    else:
+        rows = np.ones(1, dtype=bool)
+    if (twice := pd.Index(times.days).duplicated()).any():
+        raise InputError(f"Two columns are for {times.spell(times.days[twice][0])}; remove one.")
+    values = [table.numbers(k)[rows].sum() for k in times.columns]
+    first = table.place(int(rows.argmax()))
+    if rows.sum() > 1:
+        table.notes.append(f"added up {rows.sum():,} rows")
+        first += " and others"
+    frame = pd.DataFrame({COUNT: values}, index=times.days).sort_index()
+    return Counts("a wide table", frame, lambda day: first)
+
+
+def from_rows(
+    table: Table, times: Times, region: Region, wanted: Sequence[str] | None, line_list: bool | None
+) -> Counts:
+    """A row for each time, or for each case."""
+    others = [k for k in table.columns if k not in times.columns]
+    numeric = [k for k in others if _is_count(table, k)]
+    labels = [k for k in others if k not in numeric]
+    rows = np.ones(len(table), dtype=bool) if region is None else region_rows(table, region, labels)
+    if wanted is not None:
+        if line_list:
+            raise InputError("A line list has no columns of counts; leave out columns=.")
+        numeric, line_list = [table.find(name, "columns") for name in wanted], False
+    if line_list is None:
+        line_list = _is_line_list(table, times, numeric)
+    if line_list:
+        return _count_cases(table, times, rows)
+    if not numeric:
+        raise InputError("Found no column of counts; if each row is one case, give line_list=True.")
+    cells = np.column_stack([table.numbers(k) for k in numeric])
+    undated = rows & np.isnan(times.days)
+    if (lost := undated & ~np.isnan(cells).all(axis=1)).any():
+        raise InputError(f"{table.place(int(lost.argmax()))} has no time; complete or remove it.")
+    rows = rows & ~undated
+    _check_repeats(table, times, rows, labels, region)
+    if wanted is None and (unused := [repr(table.names[k]) for k in labels if table.names[k]]):
+        table.notes.append(
+            f"{', '.join(unused[:6])}{', ...' * (len(unused) > 6)} not used as counts"
+        )
+    frame = pd.DataFrame(cells[rows], times.days[rows], _names(table, numeric))
+    return Counts(
+        "a table",
+        _added_up(frame, table.notes),
+        lambda day: table.place(int(np.argmax(rows & (times.days == day)))),
+    )
+
+
+def _names(table: Table, columns: list[int]) -> list[str]:
+    alone = COUNT if len(columns) == 1 else ""
+    names = [table.names[k] or alone or f"column {k + 1}" for k in columns]
+    if (twice := pd.Index(names).duplicated()).any():
+        raise InputError(f"Two columns are named {names[twice.argmax()]!r}; rename one.")
+    return names
+
+
+def _is_count(table: Table, column: int) -> bool:
+    """Whether a column has numbers that are no part of a date, an id, a place or an age."""
+    name = table.names[column]
+    if not name and table.layout.names is not None:
+        return False
+    if any(
+        name in kind for kind in (words.NO_COUNT, words.DAY, words.WEEK, words.MONTH, words.YEAR)
+    ):
+        return False
+    if words.CODE.within(name) and not words.COUNT.within(name.replace("_", " ").split(" ")[-1]):
+        return False
+    return table.is_numeric(column) or (words.COUNT.within(name) and table.is_missing(column))
+
+
+def _tells_apart(table: Table, column: int) -> bool:
+    return not table.is_numeric(column) and len(table.text(column).values) > 1
+
+
+def _is_line_list(table: Table, times: Times, numeric: list[int]) -> bool:
+    """Rows are cases if nothing else could be a count, or if they have onsets that repeat."""
+    if any(words.COUNT.within(table.names[k]) for k in numeric):
+        return False
+    if not numeric:
+        named = [k for k in table.columns if table.names[k] in words.COUNTED]
+        if named:
+            table.numbers(named[0])  # Refuses, by its line, the text that stands among the counts.
+        return True
+    onset = words.ONSET.within(table.names[times.columns[0]])
+    return onset and bool(pd.Index(times.days).has_duplicates)
+
+
+def _count_cases(table: Table, times: Times, rows: NDArray[np.bool_]) -> Counts:
+    days = times.days[rows]
+    if undated := int(np.isnan(days).sum()):
+        table.notes.append(f"left out {undated:,} of {len(days):,} cases for want of a time")
+    days = days[~np.isnan(days)]
+    if not len(days):
+        raise InputError("No case has a time; name the right column with time=.")
+    days = days if times.dated else np.floor(days / times.span + 1e-9) * times.span
+    steps = np.round((days - days.min()) / times.span)
+    if steps.max() >= MAX_ROWS:
+        raise InputError(f"Its cases span over {MAX_ROWS:,} days; correct their times.")
+    counts = np.bincount(steps.astype(np.int64)).astype(float)
+    frame = pd.DataFrame({COUNT: counts}, days.min() + times.span * np.arange(len(counts)))
+    table.notes.append("a day without a case counts 0 (if the rows are no cases, give columns=)")
+    return Counts(f"a line list of {len(days):,} cases", frame, lambda day: "The list")
+
+
+def _check_repeats(
+    table: Table, times: Times, rows: NDArray[np.bool_], labels: list[int], region: Region
+) -> None:
+    """A time may come again only in another part of the region that was asked for."""
+    if not rows.any():
+        raise InputError("No row has a time; name the right column with time=.")
+    again = pd.Index(times.days[rows]).duplicated()
+    if not again.any():
+        return
+    parts = [k for k in labels if table.names[k] and table.names[k] not in words.ROW_NUMBER]
+    keys = pd.DataFrame({k: table.text(k).codes[rows] for k in parts} | {-1: times.days[rows]})
+    if (same := keys.duplicated().to_numpy()).any():
+        row = int(np.flatnonzero(rows)[same.argmax()])
+        raise InputError(
+            f"{table.place(row)} has {times.spell(times.days[row])} again; remove it, or, "
+            "if each row is one case, give line_list=True."
+        )
+    if region is None:
+        varied = [k for k in parts if keys[k].nunique() > 1]
+        raise needs_region(
+            table, min(varied, key=lambda k: (table.is_numeric(k), keys[k].nunique()))
+        )
+
+
+def _added_up(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """One row a day. A sum is missing if a cell of it is."""
+    if not frame.index.has_duplicates:
+        return frame.sort_index()
+    by_day = frame.groupby(level=0)
+    sizes = by_day.size()
+    fewest, most = sizes.min(), sizes.max()
+    notes.append(f"added up {f'{fewest:,} to ' * int(fewest < most)}{most:,} rows for each time")
+    return by_day.sum().where(by_day.count().eq(sizes, axis=0))

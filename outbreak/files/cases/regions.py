@@ -1,0 +1,59 @@
+"""The rows of a case series that belong to a region."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from outbreak.errors import InputError, unknown
+from outbreak.files.tables import Table
+from outbreak.files.words import fold
+
+EVERYWHERE = "all"
+
+
+def region_rows(table: Table, region: str | Sequence[str], among: list[int]) -> NDArray[np.bool_]:
+    """The rows that have each of the names in one of the columns `among`.
+
+    "Country=Georgia" says which column, and "Province=" asks for an empty cell.
+    """
+    names = [region] if isinstance(region, str) else [str(name) for name in region]
+    rows = np.ones(len(table), dtype=bool)
+    for name in names:
+        rows &= _rows(table, name, among)
+    if not rows.any():
+        raise InputError(f"No row has all of {', '.join(map(repr, names))}; check region=.")
+    return rows
+
+
+def needs_region(table: Table, column: int) -> InputError:
+    """The error for a table of several regions, of which this column tells the rows apart."""
+    names = [name for name in table.text(column).values if name]
+    return InputError(
+        f"It has several series, told apart by {table.title(column)} ({', '.join(names[:4])}"
+        f'{", ..." * (len(names) > 4)}); choose one, as in region="{names[0]}", '
+        f'or add them up with region="{EVERYWHERE}".'
+    )
+
+
+def _rows(table: Table, name: str, among: list[int]) -> NDArray[np.bool_]:
+    heading, qualified, value = name.partition("=")
+    if qualified:
+        among, name = [table.find(heading.strip(), "region")], value.strip()
+    for same in (str.casefold, fold):
+        wanted = same(name)
+        found = {k: table.text(k).where(lambda c: same(c) == wanted) for k in among}  # noqa: B023
+        found = {k: rows for k, rows in found.items() if rows.any()}
+        if found:
+            break
+    else:
+        if name == EVERYWHERE:
+            return np.ones(len(table), dtype=bool)
+        raise unknown(
+            "region", name, dict.fromkeys(c for k in among for c in table.text(k).values if c)
+        )
+    first, *others = found.values()
+    if any((rows != first).any() for rows in others):
+        choices = " or ".join(f'region="{table.names[k]}={name}"' for k in found)
+        raise InputError(f"{name!r} stands in several columns; give {choices}.")
+    return first

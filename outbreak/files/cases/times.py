@@ -1,0 +1,172 @@
+"""The day or the date of each row of a case series."""
+
+import re
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outbreak.errors import InputError, unknown
+from outbreak.files import words
+from outbreak.files.dates import is_date, parse_dates
+from outbreak.files.numbers import is_missing
+from outbreak.files.tables import Table, Text
+
+DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}
+
+_EPOCH = datetime(1970, 1, 1)
+_SPREADSHEET_EPOCH = (datetime(1899, 12, 30) - _EPOCH).days
+_SERIALS = (20_000, 80_000)
+"""1954 to 2119, as spreadsheets count days."""
+
+
+class Times(NamedTuple):
+    """In days, with NaN where a row has none; dates count from 1970. `span` is a row's least."""
+
+    days: NDArray[np.float64]
+    dated: bool
+    columns: list[int]
+    account: str
+    span: float = 1.0
+
+    def index(self, days: NDArray[np.float64]) -> pd.Index:
+        """Some of these days as the index of a result."""
+        if not self.dated:
+            return pd.Index(days, name="day")
+        dates = days.astype(np.int64).astype("datetime64[D]").astype("datetime64[us]")
+        return pd.DatetimeIndex(dates, name="date")
+
+    def spell(self, day: float) -> str:
+        """One of these days, for a message."""
+        return str(np.datetime64(int(day), "D")) if self.dated else f"day {day:g}"
+
+
+def header_times(table: Table, dayfirst: bool | None) -> Times | None:
+    """The dates of a wide table, which has a column for each."""
+    # R turns the name 1/22/20 into X1.22.20.
+    names = [re.sub(r"^X(\d+)\.(\d+)\.(\d+)$", r"\1/\2/\3", name) for name in table.names]
+    columns = [k for k in table.columns if is_date(names[k])]
+    if len(columns) < 2:
+        return None
+    columns = [k for k in table.columns if k in columns or re.match(r"\d+\W+\w+\W+\d", names[k])]
+    cells = [names[k] for k in columns]
+    moments, order = parse_dates(cells, dayfirst, lambda k: f"Column {columns[k] + 1}'s header")
+    return Times(_days(moments), True, columns, f"a column a date{order and f', {order}'}")
+
+
+def row_times(table: Table, name: str | None, unit: str | None, dayfirst: bool | None) -> Times:
+    """The times of a long table, from the column named or else the likeliest."""
+    if unit is not None and unit not in DAYS_PER_UNIT:
+        raise unknown("unit", unit, DAYS_PER_UNIT)
+    column = _time_column(table) if name is None else table.find(name, "time")
+    text = _as_dates(table, column, unit)
+    if text is None:
+        if dayfirst is not None:
+            raise InputError(f"dayfirst= is for dates, and {table.title(column)} has numbers.")
+        return _numbered(table, column, unit)
+    if unit is not None:
+        raise InputError(f"unit= is for numbered times, and {table.title(column)} has dates.")
+    used = [k for k, cell in enumerate(text.values) if not is_missing(cell)]
+    cells = [text.values[k] for k in used]
+    moments, order = parse_dates(cells, dayfirst, lambda k: table.place(text.first_row(used[k])))
+    days = np.full(len(text.values), np.nan)
+    days[used] = _days(moments)
+    weekly = bool(cells) and re.fullmatch(r"\d{4}\W?[WT] ?\d+", cells[0], re.I) is not None
+    order = "each ISO week dated by its Sunday" if weekly else order
+    account = f"dates in {table.title(column)}{order and f', {order}'}"
+    return Times(days[text.codes], True, [column], account, 7.0 if weekly else 1.0)
+
+
+def _days(moments: list[datetime]) -> NDArray[np.float64]:
+    return np.array([(moment - _EPOCH).days for moment in moments], dtype=float)
+
+
+def _holds_dates(table: Table, column: int) -> bool:
+    if table.is_numeric(column):
+        return False
+    cells = [cell for cell in table.text(column).values[:20] if not is_missing(cell)]
+    return sum(map(is_date, cells)) >= max(len(cells) / 2, 1)
+
+
+def _time_column(table: Table) -> int:
+    names = table.names
+    dated = [k for k in table.columns if _holds_dates(table, k)]
+    if dated:
+        chosen = min(
+            dated, key=lambda k: (not words.ONSET.within(names[k]), names[k] not in words.DATE)
+        )
+        if len(dated) > 1:
+            table.notes.append(f"of {len(dated)} columns of dates, time= chooses")
+        return chosen
+    kinds = (words.DATE, words.DAY, words.CLOCK, words.WEEK, words.MONTH, words.ONSET)
+    named = [k for kind in kinds for k in table.columns if names[k] in kind]
+    named += [
+        k
+        for kind in kinds
+        for k in table.columns
+        if kind.within(names[k]) and not words.COUNT.within(names[k])
+    ]
+    if named:
+        return named[0]
+    first = next((k for k in table.columns if names[k] or table.layout.names is None), 0)
+    if len(table.columns) > 1 and table.is_numeric(first):
+        rising = (np.diff(table.numbers(first)) > 0).all()
+        if rising and not words.COUNT.within(names[first]) and names[first] not in words.YEAR:
+            return first
+    raise InputError(
+        "Found no column of days or dates; add one, with dates like 2020-01-23, or name it with time=."
+    )
+
+
+def _part(table: Table, kind: words.Words) -> int | None:
+    return next((k for k in table.columns if table.names[k] in kind and table.is_numeric(k)), None)
+
+
+def _as_dates(table: Table, column: int, unit: str | None) -> Text | None:
+    """The column spelt as dates, whole if it is spread over several; `None` for numbered times."""
+    name, text = table.names[column], table.text(column)
+    if not table.is_numeric(column):
+        weeks = r"\1-W\2" if words.WEEK.within(name) else r"\g<0>"
+        return text._replace(
+            values=[re.sub(r"^(\d{4})[-/](\d\d?)$", weeks, v) for v in text.values]
+        )
+    if unit is not None:
+        return None
+    cells = [cell for cell in text.values if not is_missing(cell)]
+    if all(re.fullmatch(r"(1[6-9]|20)\d{6}", cell) for cell in cells):
+        return text._replace(values=[re.sub(r"(\d{4})(\d\d)", r"\1-\2-", v) for v in text.values])
+    if words.WEEK.within(name) and all(re.fullmatch(r"(19|20)\d{4}", cell) for cell in cells):
+        return text._replace(values=[re.sub(r"^(\d{4})", r"\1-W", v) for v in text.values])
+    year, month = _part(table, words.YEAR), _part(table, words.MONTH)
+    if year is not None and name in words.WEEK:
+        return _joined(table, "{}-W{}", year, column)
+    if year is not None and month is not None and name in words.DAY:
+        return _joined(table, "{}-{}-{}", year, month, column)
+    return None
+
+
+def _joined(table: Table, form: str, *columns: int) -> Text:
+    parts = [[text.values[code] for code in text.codes] for text in map(table.text, columns)]
+    return Text(np.arange(len(table)), [form.format(*row) for row in zip(*parts, strict=True)])
+
+
+def _numbered(table: Table, column: int, unit: str | None) -> Times:
+    values, name, title = table.numbers(column), table.names[column], table.title(column)
+    known = values[~np.isnan(values)]
+    if unit is None and _SERIALS[0] < known.min() and known.max() < _SERIALS[1]:
+        account = f'a spreadsheet\'s serial dates in {title} (if not, give unit="day")'
+        return Times(np.floor(values) + _SPREADSHEET_EPOCH, True, [column], account)
+    if np.abs(known).max() > 1e7:
+        raise InputError(
+            f"The times in {title} are too large for days; write dates like 2020-01-23."
+        )
+    kinds = {"week": words.WEEK, "month": words.MONTH, "day": words.DAY}
+    named = unit or next((key for key, kind in kinds.items() if kind.within(name)), None)
+    span = DAYS_PER_UNIT[named or "day"]
+    if named is None:
+        account = f"{title} taken as days (if not, give unit=)"
+    else:
+        account = f"{named}s in {title}" + f", {named} k being day {span:g}k" * (span > 1)
+    return Times(values * span, False, [column], account, span)
