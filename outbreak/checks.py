@@ -1,8 +1,12 @@
 """Single values from users, turned into plain Python values or refused."""
 
 import math
+from collections.abc import Iterable
 from datetime import date, datetime
 from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
 
 from outbreak.errors import InputError
 
@@ -45,9 +49,29 @@ def share(value: object, name: str) -> float:
             value = float(value.strip()[:-1].replace(",", ".")) / 100
         except ValueError:
             raise InputError(f'{name} must be a percentage like "2%", not {given!r}.') from None
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
+    if isinstance(value, bool) or not isinstance(value, Real) or not (value <= 1 and -value <= 0):
         raise InputError(f'{name} must be a share from 0 to 1, or "0%" to "100%"; got {given!r}.')
     return float(value)
+
+
+def switch(value: object, name: str) -> bool:
+    """True or False, and not text such as "no", which Python would take for true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def listed(values: object, name: str) -> tuple[Any, ...]:
+    """The items of a list, or of anything like one."""
+    if not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
+        raise InputError(f"{name} must be a list, not {values!r}.")
+    return tuple(values)
+
+
+def names(values: object, name: str) -> tuple[str, ...]:
+    """One name or several, as text and without repeats."""
+    items = [values] if isinstance(values, str) else listed(values, name)
+    return tuple(dict.fromkeys(map(str, items)))
 
 
 def nearest_whole(value: float) -> int:
@@ -57,6 +81,10 @@ def nearest_whole(value: float) -> int:
 
 def moment(value: object, name: str) -> Day:
     """A day number or a calendar date; text may spell either."""
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[us]").item()
+    if isinstance(value, str) and len(value) == 8 and value.isdecimal():
+        value = f"{value[:4]}-{value[4:6]}-{value[6:]}"
     if isinstance(value, datetime):
         if value.time() != datetime.min.time():
             raise InputError(f"{name} has a time of day; give a date, or a fractional day number.")

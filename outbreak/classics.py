@@ -7,13 +7,10 @@ Each takes one of `beta`, `tau` and `r0`. In place of the rates `sigma`, `gamma`
 from collections.abc import Callable
 from typing import Any
 
-from outbreak import checks
+from outbreak import periods
 from outbreak.disease import TRANSMISSION, Disease
-from outbreak.distributions import Distribution
-from outbreak.errors import InputError, unknown
-from outbreak.rates import ByGroup, variants
-
-PERIODS = {"sigma": "latent_period", "gamma": "infectious_period", "xi": "immune_period"}
+from outbreak.errors import unknown
+from outbreak.periods import PERIODS as PERIODS
 
 
 def si(**parameters: Any) -> Disease:
@@ -58,25 +55,10 @@ MODELS: dict[str, Callable[..., Disease]] = {
 
 def _classic(name: str, rules: list[str], parameters: dict[str, Any]) -> Disease:
     rates = [rule.rpartition(" ")[2] for rule in rules[1:]]
-    periods = {rate: PERIODS[rate] for rate in rates if rate in PERIODS}
-    known = [*TRANSMISSION, *rates, *periods.values()]
+    known = [*TRANSMISSION, *rates, *periods.synonyms(rates)]
     for key in parameters:
         if key not in known:
             raise unknown(f"{name} parameter", key, known)
-    parameters = {key: value for key, value in parameters.items() if value is not None}
-    for rate, period in periods.items():
-        if period not in parameters:
-            continue
-        if rate in parameters:
-            raise InputError(f"Give either {rate} or {period}, not both.")
-        if isinstance(variants(parameters[period])[0], Distribution):
-            rules = [rule.replace(f": {rate}", f": {period}") for rule in rules]
-        else:
-            parameters[rate] = _rate(parameters.pop(period), period)
-    return Disease(rules, name=name, **parameters)
-
-
-def _rate(period: object, name: str) -> float | ByGroup:
-    if isinstance(period, ByGroup):
-        return ByGroup({group: _rate(value, name) for group, value in period.values})
-    return 1 / checks.number(period, name, positive=True)
+    given = {key: value for key, value in parameters.items() if value is not None}
+    rules, values = periods.resolve(rules, {}, given)
+    return Disease(rules, name=name, **values)

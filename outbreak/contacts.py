@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
@@ -54,6 +55,10 @@ class Contacts:
             if array is not None:
                 array.flags.writeable = False
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
+
     @classmethod
     def from_networkx(cls, graph: "nx.Graph[Any]") -> "Contacts":
         """Copy a graph, with its node attributes and its edges' `weight` and `layer`."""
@@ -101,7 +106,10 @@ class Contacts:
         return self if self.timing is None else replace(self, timing=None, origin=None, summary="")
 
     def to_networkx(self) -> "nx.Graph[Any]":
-        """A new networkx graph with the same labels, node attributes and weights."""
+        """A new networkx graph with the same labels, node attributes and weights.
+
+        If there are layers it is a multigraph, with an edge for each layer of a contact.
+        """
         from outbreak.graphs.convert import to_networkx
 
         return to_networkx(self)
@@ -132,7 +140,8 @@ class Contacts:
     @cached_property
     def mean_strength(self) -> float:
         """The mean over nodes of the weight of their outgoing edges."""
-        total = len(self.indices) if self.weights is None else self.weights.sum()
+        with np.errstate(over="ignore"):
+            total = len(self.indices) if self.weights is None else self.weights.sum()
         return float(total) / max(self.n_nodes, 1)
 
     def _sources(self) -> NDArray[np.int32]:
@@ -155,6 +164,8 @@ class Contacts:
     def _index(self, label: Hashable) -> int:
         """A node's number. `7` and `"7"` find one another, since files and flags hold text."""
         spellings = [label]
+        if isinstance(label, bool):
+            raise InputError(f"{label} is no node; list the nodes' labels, not a mask over them.")
         if isinstance(label, Integral):
             spellings = [int(label), str(label)]
         elif isinstance(label, str) and label.isdecimal() and str(int(label)) == label:
@@ -163,8 +174,9 @@ class Contacts:
             if isinstance(self.labels, range):
                 if isinstance(spelling, int) and spelling in self.labels:
                     return self.labels.index(spelling)
-            elif isinstance(spelling, Hashable) and spelling in self._positions:
-                return self._positions[spelling]
+            else:
+                with suppress(KeyError, TypeError):
+                    return self._positions[spelling]
         examples = ", ".join(repr(item) for item in self.labels[:3])
         raise InputError(f"The graph has no node {label!r}; its labels look like {examples}.")
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
-from outbreak import equations, expressions
+from outbreak import checks, equations, expressions, periods
 from outbreak.distributions import Distribution
 from outbreak.errors import InputError, unknown
 from outbreak.rates import ContactLaw, Value, parameter_value, variants
@@ -62,9 +62,9 @@ class Disease:
         dead: Sequence[str] | None = None,
         **parameters: Any,
     ) -> None:
-        if isinstance(rules, str) or not isinstance(rules, Iterable):
+        if isinstance(rules, str):
             raise InputError('Give the transitions as a list, such as ["I -> R: gamma"].')
-        transitions = tuple(parse_rule(rule) for rule in rules)
+        transitions = tuple(parse_rule(rule) for rule in checks.listed(rules, "The transitions"))
         order = _compartments(transitions, compartments)
         values = {key: parameter_value(value, key) for key, value in parameters.items()}
         _check_names(transitions, order, values)
@@ -77,6 +77,9 @@ class Disease:
                 f"The infected compartments must include an infectious one and leave out "
                 f"{roles.susceptible}; check the contact rules and `infected`."
             )
+        for t in transitions:
+            if has_contacts and t.source in set(roles.infected) - set(cases) and t.target in cases:
+                raise InputError(f"{t.source} leads to {t.target}, so add it to `infected`.")
         if dead is None:
             dead = ["D"] if "D" in set(order) - {t.source for t in transitions} - set(cases) else []
         self.__dict__.update(
@@ -114,16 +117,23 @@ class Disease:
         return _is_timed(transition, self.parameters)
 
     def replace(self, **parameters: Any) -> "Disease":
-        """A copy with other parameter values. Any of `beta`, `tau`, `r0` displaces the others."""
+        """A copy with other parameter values.
+
+        Any of `beta`, `tau` and `r0` displaces the others, as do `gamma` and `infectious_period`
+        and their like. A number for a timed stay is its new mean.
+        """
         displaced = TRANSMISSION if set(parameters) & set(TRANSMISSION) else ()
-        kept: dict[str, Any] = {key: value for key, value in self._values if key not in displaced}
+        kept = {key: value for key, value in self._values if key not in displaced}
+        return self._redeclared(*periods.resolve(self.rules, kept, parameters))
+
+    def _redeclared(self, rules: Sequence[str], parameters: Mapping[str, Any]) -> "Disease":
         return Disease(
-            self.rules,
+            rules,
             name=self.name,
             compartments=self.compartments,
             infected=self.infected,
             dead=self.dead,
-            **(kept | parameters),
+            **parameters,
         )
 
     def equations(self) -> str:
@@ -151,12 +161,12 @@ def _compartments(
     if not transitions:
         raise InputError('A disease needs at least one transition, such as "I -> R: gamma".')
     moved = [name for t in transitions for name in (t.source, t.target) if name]
-    order = tuple(dict.fromkeys(moved if listed is None else listed))
+    order = tuple(dict.fromkeys(moved if listed is None else checks.names(listed, "compartments")))
     if len(order) > MAX_COMPARTMENTS:
         raise InputError(f"{len(order)} compartments exceed the limit of {MAX_COMPARTMENTS}.")
     for name in order:
-        derived = str(name).endswith(("_sd", "_by_group"))
-        if not isinstance(name, str) or not re.fullmatch(NAME, name):
+        derived = name.endswith(("_sd", "_by_group"))
+        if not re.fullmatch(NAME, name):
             raise InputError(f"{name!r} cannot name a compartment; use letters, digits and _.")
         if name in _RESERVED or derived:
             raise InputError(f"Results use the name {name!r}; call the compartment something else.")
@@ -165,7 +175,7 @@ def _compartments(
 
 
 def _among(names: Sequence[str], compartments: tuple[str, ...]) -> tuple[str, ...]:
-    names = [names] if isinstance(names, str) else names
+    names = checks.names(names, "The compartments")
     for name in names:
         if name not in compartments:
             raise unknown("compartment", name, compartments)
@@ -187,6 +197,10 @@ def _check_names(
             raise InputError(
                 f'"{t}" uses {min(misplaced)}, a name kept for transmission; choose another.'
             )
+    if taken := set(used) & {"name", "compartments", "infected", "dead"}:
+        raise InputError(
+            f"Disease has an argument {min(taken)}; call the parameter something else."
+        )
     transmits = "beta" in used or "tau" in used
     ordinary = [name for name in used if name not in TRANSMISSION]
     known = [*(TRANSMISSION if transmits else ()), *ordinary]

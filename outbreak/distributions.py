@@ -128,7 +128,7 @@ class Weibull(Distribution):
     @property
     def variance(self) -> float:
         log_ratio = math.lgamma(1 + 2 / self.shape) - 2 * math.lgamma(1 + 1 / self.shape)
-        return self.mean**2 * math.expm1(log_ratio)
+        return self.mean**2 * math.expm1(log_ratio) if log_ratio < 700 else math.inf
 
     def draw(self, rng: np.random.Generator) -> float:
         return self.scale * rng.weibull(self.shape)

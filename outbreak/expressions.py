@@ -45,14 +45,15 @@ def parse(text: str) -> Expression:
             case ast.Name(id=name):
                 return name.replace(_LAMBDA, "lambda")
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
-                return float(value)
+                if value < 1e300:
+                    return float(value)
             case ast.UnaryOp(op=ast.USub(), operand=operand):
                 return Operation("-", 0.0, convert(operand))
             case ast.BinOp(left=left, op=sign, right=right) if type(sign) in _SIGNS:
                 return Operation(_SIGNS[type(sign)], convert(left), convert(right))
         raise problem
 
-    if len(text) > MAX_LENGTH or not text.isascii() or set(text) & set("#'\"\\"):
+    if len(text.replace(" ", "")) > MAX_LENGTH or not text.isascii() or set(text) & set("#'\"\\"):
         raise problem
     try:
         tree = ast.parse(text.strip().replace("lambda", _LAMBDA), mode="eval")

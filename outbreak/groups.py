@@ -47,13 +47,16 @@ class Groups:
             raise InputError("`reciprocal` corrects a contact matrix; give one, or leave it out.")
         layers = {} if matrix is None else matrix
         layers = layers if isinstance(layers, Mapping) else {EVERYONE: layers}
+        names = [str(name) for name in sizes]
+        if len(set(names)) < len(names):
+            raise InputError("Two groups have the same name; rename one.")
         self.__dict__.update(
             sizes=tuple(
                 (str(name), checks.number(size, f"The size of group {name}", positive=True))
                 for name, size in sizes.items()
             ),
-            layers=tuple((str(name), _matrix(m, len(sizes))) for name, m in layers.items()),
-            reciprocal=bool(reciprocal),
+            layers=tuple((str(name), _matrix(m, names)) for name, m in layers.items()),
+            reciprocal=checks.switch(reciprocal, "reciprocal"),
         )
 
 
@@ -98,8 +101,9 @@ def by_attribute(contacts: Contacts, attribute: str) -> Membership:
     values = contacts.node_data[attribute]
     if values.dtype.kind in "Of":
         for label, value in zip(contacts.labels, values, strict=True):
-            if value is None or value != value:
+            if value is None or (isinstance(value, float) and np.isnan(value)):
                 raise InputError(f"Node {label!r} has no {attribute!r}; give every node one.")
+        values = np.array([str(value) for value in values.tolist()])
     names, of_node, sizes = np.unique(values.astype(str), return_inverse=True, return_counts=True)
     _check_count(len(names))
     return Membership(tuple(names.tolist()), sizes, of_node.astype(np.uint8))
@@ -129,10 +133,25 @@ def _check_count(groups: int) -> None:
         raise InputError(f"{groups:,} groups exceed the limit of {MAX_GROUPS}; merge some.")
 
 
-def _matrix(given: Any, n: int) -> Matrix:
+def _in_order(frame: Any, names: list[str]) -> Any:
+    """A DataFrame with its rows in the order of the groups, if they are labelled at all."""
+    labels = [str(label) for label in frame.index]
+    if sorted(labels) == sorted(names):
+        return frame.iloc[[labels.index(name) for name in names]]
+    if labels != [str(k) for k in range(len(labels))]:
+        raise InputError(
+            f"Label the matrix with the groups' names, {', '.join(names)}, or not at all."
+        )
+    return frame
+
+
+def _matrix(given: Any, names: list[str]) -> Matrix:
+    n = len(names)
+    if hasattr(given, "columns"):
+        given = _in_order(_in_order(given, names).T, names).T
     try:
         matrix = np.array(given, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         matrix = np.empty(0)
     if matrix.shape != (n, n) or not (np.isfinite(matrix) & (matrix >= 0)).all():
         raise InputError(

@@ -34,12 +34,13 @@ class Vaccination:
     to: str = "V"
 
     def __post_init__(self) -> None:
-        if self.strategy not in STRATEGIES:
+        if str(self.strategy) not in STRATEGIES:
             raise unknown("vaccination strategy", self.strategy, STRATEGIES)
         self.__dict__.update(
             coverage=checks.share(self.coverage, "The vaccination coverage"),
+            to=str(self.to),
             day=checks.moment(self.day, "The day of vaccination"),
-            groups=_names(self.groups),
+            groups=checks.names(self.groups, "groups"),
         )
 
 
@@ -72,7 +73,9 @@ class Closing:
     end: Day | None = None
 
     def __post_init__(self) -> None:
-        self.__dict__.update(groups=_names(self.groups), **_period(self))
+        self.__dict__.update(groups=checks.names(self.groups, "groups"), **_period(self))
+        if self.layer is not None:
+            self.__dict__["layer"] = str(self.layer)
         if self.layer is None and not self.groups:
             raise InputError("A Closing needs a `layer` or `groups` whose contacts stop.")
 
@@ -137,10 +140,6 @@ def _isolated_twins(disease: Disease) -> dict[str, str]:
             "or declare isolation in the disease's own rules, with a stay of its own."
         )
     return twins
-
-
-def _names(groups: Sequence[str]) -> tuple[str, ...]:
-    return (groups,) if isinstance(groups, str) else tuple(dict.fromkeys(map(str, groups)))
 
 
 def _period(measure: Isolation | Closing) -> dict[str, Day | None]:

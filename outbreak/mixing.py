@@ -37,6 +37,8 @@ class Mixing:
         if self.scale == 0:
             what = "graph has no edges that carry weight" if graph else "contact matrix is all zero"
             raise InputError(f"The {what}, so nobody can be infected; add some contacts.")
+        if not np.isfinite(self.scale):
+            raise InputError("The contacts add up to infinity; divide their weights by a constant.")
         self._closings = []
         for closing in closings:
             if closing.layer is not None and closing.layer not in layers:

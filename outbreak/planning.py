@@ -16,7 +16,16 @@ from outbreak.errors import InputError
 from outbreak.groups import Membership
 from outbreak.interventions import ISOLATION
 from outbreak.mixing import Mixing
-from outbreak.rates import ByGroup, ContactLaw, Interpolated, Piece, Schedule, Seasonal, Single
+from outbreak.rates import (
+    ByGroup,
+    ContactLaw,
+    Interpolated,
+    Piece,
+    Schedule,
+    Seasonal,
+    Single,
+    Steps,
+)
 from outbreak.reproduction import homogeneous_r0
 from outbreak.timeline import Timeline
 from outbreak.transitions import Transition
@@ -67,6 +76,7 @@ def plan_timeline(
         tuple(tuple(_stay(t, group) for group in values) for t in model.transitions),
         np.array([mixing.matrix(day) for day in starts]),
         tuple(sorted((c for c in campaigns if c.day < days), key=lambda c: c.day)),
+        np.full(len(starts), scale),
     )
     if "r0" in model.parameters:
         return _scaled_to_r0(timeline, model, values, expected)
@@ -186,32 +196,31 @@ def _scaled_to_r0(
     Each value of r0 is converted with the other rates of the day on which it takes effect, so a
     later change in, say, gamma changes the reproduction number and leaves beta alone.
     """
-    for t in model.transitions:
-        if t.by and model.is_infection(t) and expressions.degrees(t.rate, _BETA) != (1, 1):
+    scaled = np.array([expressions.degrees(t.rate, _BETA) == (1, 1) for t in model.transitions])
+    for t, is_multiple in zip(model.transitions, scaled, strict=True):
+        if not is_multiple and ((t.by and model.is_infection(t)) or set(t.parameters) & set(_BETA)):
             raise InputError(f'r0 cannot set "{t}", which is no multiple of beta; give beta.')
     r0 = values[0]["beta"]
-    stepping = isinstance(r0, Schedule) and not isinstance(r0, Interpolated)
-    anchors = r0.days if stepping and isinstance(r0, Schedule) else [0.0]
-    gain = np.ones_like(timeline.level)
-    for day in (day for day in anchors if day < timeline.ends[-1]):
+    to_beta = timeline.to_beta.copy()
+    for day in r0.days if isinstance(r0, Steps | Seasonal) else [0.0]:
+        if day >= timeline.ends[-1]:
+            break
         rates = timeline.rates(day)
         for g, group in enumerate(values):
             now = {name: piece.at(day) for name, piece in _pieces(group, day, 1.0).items()}
-            for j, t in enumerate(model.transitions):
-                if t.by:
-                    rates[j, g] = expressions.evaluate(t.rate, now | dict.fromkeys(_BETA, 1.0))
+            now |= dict.fromkeys(_BETA, 1.0)
+            for j in np.flatnonzero(scaled):
+                rates[j, g] = expressions.evaluate(model.transitions[j].rate, now)
         per_beta = mixed_r0(model, timeline, rates, expected)
         if not 0 < per_beta < math.inf:
             cause = "cases never stop being infectious" if per_beta else "cases infect nobody"
             raise InputError(f"r0 cannot set beta, because {cause}; give beta or tau instead.")
-        for j, t in enumerate(model.transitions):
-            if expressions.degrees(t.rate, _BETA) == (1, 1):
-                gain[timeline.starts >= day, j] = 1 / per_beta
-            elif set(t.parameters) & set(_BETA):
-                raise InputError(f'r0 cannot set "{t}", which is no multiple of beta; give beta.')
+        to_beta[timeline.starts >= day] = 1 / per_beta
+    gain = np.where(scaled, to_beta[:, None], 1.0)[:, :, None]
     return replace(
         timeline,
         level=timeline.level * gain,
         slope=timeline.slope * gain,
         swing=timeline.swing * gain,
+        to_beta=to_beta,
     )

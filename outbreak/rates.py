@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 from outbreak import checks
@@ -56,7 +57,7 @@ class _Points:
         """The same schedule, with day numbers in place of dates."""
         return type(self)(dict(self._numbered(start, name)), name)
 
-    @property
+    @cached_property
     def days(self) -> list[float]:
         return [checks.day_number(day, None) for day, _ in self.points]
 
@@ -140,13 +141,14 @@ class ContactLaw:
     b: float = 0.0
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "b", checks.number(self.b, "`b` of a ContactLaw"))
         if (self.contacts is None) == (self.a is None) or (self.a is None and self.b):
             raise InputError(
                 "A ContactLaw takes `contacts` (standard incidence), `a` (mass action), "
                 "or `a` and `b` (saturating)."
             )
         object.__setattr__(self, "chance", checks.share(self.chance, "The chance of transmission"))
-        for name in ("contacts", "a", "b"):
+        for name in ("contacts", "a"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, checks.number(value, f"`{name}` of a ContactLaw"))
 

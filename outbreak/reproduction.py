@@ -17,17 +17,23 @@ from outbreak.roles import reachable
 
 
 def time_infected(
-    model: Disease, rates: NDArray[np.float64], stays: Sequence[Distribution | None]
+    model: Disease,
+    rates: NDArray[np.float64],
+    stays: Sequence[Distribution | None],
+    met: NDArray[np.float64] | None = None,
 ) -> NDArray[np.float64]:
     """(from, in): days that a person entering one infected compartment spends in each.
 
     `rates` and `stays` run along the transitions. Days are infinite where there is no way out.
+    An exit by contact counts only if `met` gives the share of people who induce it.
     """
     names = model.infected
     n = len(names)
+    by_contact = [bool(t.by) for t in model.transitions]
+    rates = np.where(by_contact, 0.0 if met is None else rates * met, rates)
     days, onward = np.zeros(n), np.zeros((n, n + 1))
     for c, name in enumerate(names):
-        exits = [(j, t) for j, t in enumerate(model.transitions) if t.source == name and not t.by]
+        exits = [(j, t) for j, t in enumerate(model.transitions) if t.source == name]
         hazard = sum(rates[j] for j, _ in exits)
         stay = next((stays[j] for j, _ in exits if stays[j]), None)
         completed = 0.0 if stay is None else stay.laplace(hazard) if hazard else 1.0
@@ -50,11 +56,11 @@ def infection_free(model: Disease, counts: NDArray[np.float64]) -> NDArray[np.fl
     """`counts` with everyone susceptible again; hosts and vectors each return to their own kind."""
     names = model.compartments
     links = [(t.source, t.target) for t in model.transitions if t.source and t.target]
-    links += [(b, a) for a, b in links]
+    backwards = [(b, a) for a, b in links]
     homes = [t.source for t in model.transitions if t.by and model.is_infection(t) and t.source]
     free = np.zeros(len(names))
     for name, count in zip(names, counts, strict=True):
-        kind = reachable([name], links)
+        kind = reachable([name], backwards) | reachable([name], links)
         home = next((h for h in [model.susceptible, *homes] if h in kind), model.susceptible)
         free[names.index(home)] += count
     return free
@@ -76,9 +82,11 @@ def homogeneous_r0(
         if t.by and t.source and t.target and model.is_infection(t):
             force = rates[j] * shares[names.index(t.source)] * sources[j, infected]
             new_cases[:, model.infected.index(t.target)] += force
-    days = time_infected(model, rates, stays)
+    days = time_infected(model, rates, stays, sources @ shares)
     days[~new_cases.any(axis=0)] = 0.0
     days[:, ~new_cases.any(axis=1)] = 0.0
-    if np.isinf(days).any():
+    with np.errstate(over="ignore", invalid="ignore"):
+        generation = days @ new_cases
+    if not np.isfinite(generation).all():
         return math.inf
-    return float(np.abs(np.linalg.eigvals(days @ new_cases)).max(initial=0.0))
+    return float(np.abs(np.linalg.eigvals(generation)).max(initial=0.0))

@@ -38,16 +38,23 @@ def find_roles(compartments: Sequence[str], transitions: Sequence[Transition]) -
         names = tuple(name for name in compartments if name in ill)
         return Roles(first, names, names)
 
-    inducers = {name for t in contacts for name, _ in t.by}
-    catching = [t for t in contacts if t.source not in inducers] or contacts
-    infectious = {name for t in catching for name, _ in t.by}
-    entries = {t.target for t in catching if t.target}
-    susceptible = next(name for name in compartments if name in {t.source for t in catching})
-    healthy = {susceptible} | ({t.source for t in catching} - entries)
-    moves = [(a, b) for a, b in moves if a not in healthy and b not in healthy]
-    on_the_way = reachable(entries, moves) & reachable(infectious, [(b, a) for a, b in moves])
+    sources = [t.source for t in contacts if t.source and t.source not in dict(t.by)]
+    susceptible = "S" if "S" in sources else sources[0] if sources else compartments[0]
+    infectious = {name for t in contacts for name, _ in t.by} - {susceptible}
+    # Whoever induces only moves that lead to no further inducer drops out, until none does.
+    for _ in compartments:
+        possible = [t for t in contacts if t.source not in infectious and t.target != susceptible]
+        entries = {t.target for t in possible if t.target}
+        healthy = {susceptible} | ({t.source for t in possible} - entries)
+        onward = [(a, b) for a, b in moves if a not in healthy and b not in healthy]
+        leading = reachable(infectious, [(b, a) for a, b in onward])
+        inducers = {name for t in possible if t.target in leading for name, _ in t.by}
+        if inducers - {susceptible} in (infectious, set()):
+            break
+        infectious = inducers - {susceptible}
+    infected = (reachable(entries, onward) & leading) | infectious
     return Roles(
         susceptible,
-        tuple(name for name in compartments if name in on_the_way | infectious),
+        tuple(name for name in compartments if name in infected),
         tuple(name for name in compartments if name in infectious),
     )

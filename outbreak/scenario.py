@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from outbreak import checks
+from outbreak import checks, periods
 from outbreak.contacts import Contacts
-from outbreak.disease import Disease
+from outbreak.disease import TRANSMISSION, Disease
 from outbreak.distributions import Distribution
 from outbreak.errors import InputError, unknown
 from outbreak.graphs.recipe import Recipe
@@ -70,7 +70,7 @@ class Scenario:
         population: int | float | None = None,
         *,
         contacts: Any = None,
-        initial: Mapping[str, Any],
+        initial: Mapping[str, Any] | None = None,
         days: float = 100,
         spacing: float = 1.0,
         start: date | str | None = None,
@@ -100,9 +100,9 @@ class Scenario:
             start=first_day,
             groups=groups,
             infectiousness=infectiousness,
-            interventions=tuple(interventions),
-            living=bool(living),
-            fresh_graph=bool(fresh_graph),
+            interventions=checks.listed(interventions, "interventions"),
+            living=checks.switch(living, "living"),
+            fresh_graph=checks.switch(fresh_graph, "fresh_graph"),
             _initial=frozen_initial(initial),
         )
         if self.days / self.spacing > MAX_ROWS:
@@ -158,9 +158,13 @@ class Scenario:
             changes["contacts"] = _contacts(changes["contacts"])
             if isinstance(changes["contacts"], Contacts):
                 settings["population"] = None
+        sized = isinstance(self.groups, Groups) and isinstance(changes.get("groups"), Groups)
+        if sized and self.population == sum(size for _, size in settings["groups"].sizes):
+            settings["population"] = None
         parameters = {key: changes.pop(key) for key in list(changes) if key not in settings}
         settings |= changes
-        known = [*settings, *settings["disease"].parameters, "beta", "tau", "r0"]
+        names = list(settings["disease"].parameters)
+        known = [*settings, *names, *periods.synonyms(names), *TRANSMISSION]
         for key in parameters:
             if key not in known:
                 raise unknown("setting or parameter", key, dict.fromkeys(known))
@@ -205,7 +209,7 @@ def _population(given: object, contacts: Contacts | Recipe | None, groups: objec
     if isinstance(contacts, Contacts):
         if contacts.n_edges == 0:
             raise InputError("The graph has no edges, so nobody can be infected; add some.")
-        if given is not None and given != contacts.n_nodes:
+        if given is not None and checks.whole(given, "population") != contacts.n_nodes:
             raise InputError(
                 f"population is {given}, but the graph has {contacts.n_nodes:,} nodes; "
                 "leave the population out."

@@ -46,6 +46,7 @@ def _frozen(amount: Any, name: str) -> Amount:
     if isinstance(amount, Mapping):
         return {str(k): _count_or_share(v, f"{name} in {k}") for k, v in amount.items()}
     if isinstance(amount, Iterable) and not isinstance(amount, str):
+        amount = amount if isinstance(amount, set | frozenset) else checks.listed(amount, name)
         # A set's order would depend on the hash seed.
         nodes = sorted(amount, key=repr) if isinstance(amount, set | frozenset) else amount
         return tuple(node.item() if isinstance(node, np.generic) else node for node in nodes)

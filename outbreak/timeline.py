@@ -29,7 +29,8 @@ class Timeline:
     - timed: zero. `stays[j][g]` is drawn on entering the source, or on day 0 for those who start
       there. Other exits race against it, and the first wins.
 
-    At one instant rates change first, then `campaigns` act in their order, then output is taken.
+    At one instant rates change first, then `campaigns` act in their order, then timed stays end,
+    and last the output and the peak are taken.
     """
 
     starts: NDArray[np.float64]
@@ -43,6 +44,8 @@ class Timeline:
     stays: tuple[tuple[Distribution | None, ...], ...]
     mixing: NDArray[np.float64]
     campaigns: tuple[Campaign, ...]
+    to_beta: NDArray[np.float64]
+    """(segment): what the user's `beta`, `tau` or `r0` was multiplied by to give `beta`."""
 
     @property
     def is_smooth(self) -> bool:

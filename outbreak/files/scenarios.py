@@ -1,18 +1,19 @@
 """Scenario files: TOML with a format number."""
 
+import difflib
 import inspect
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from outbreak.classics import MODELS, PERIODS
+from outbreak.classics import MODELS
 from outbreak.contacts import Contacts
 from outbreak.disease import TRANSMISSION, Disease
 from outbreak.errors import InputError, unknown
+from outbreak.files import scenario_toml
 from outbreak.files.atomic import whole_file
 from outbreak.files.scenario_values import decode, encode, encode_fields
 from outbreak.files.schema import (
@@ -26,6 +27,7 @@ from outbreak.files.schema import (
 from outbreak.graphs.recipe import FAMILIES
 from outbreak.groups import EVERYONE, Groups
 from outbreak.interventions import Closing, Isolation, Vaccination
+from outbreak.periods import PERIODS
 from outbreak.scenario import Scenario
 
 _MEASURES = {"vaccination": Vaccination, "isolation": Isolation, "closing": Closing}
@@ -51,14 +53,7 @@ def read_mapping(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The tables of a scenario file, not yet checked."""
     from outbreak.files.text import read_text
 
-    text = read_text(path)
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{Path(path).name} is not valid TOML: {error}. Write `key = value`, with text in "
-            "straight quotes, decimal points, and # before a title or comment."
-        ) from None
+    return scenario_toml.parse(read_text(path), Path(path).name)
 
 
 def scenario_text(scenario: Scenario) -> str:
@@ -126,10 +121,8 @@ def _disease(table: DiseaseTable) -> Disease:
         return Disease(table.transitions, **declared | values | standard)
     if table.model is None or table.transitions is not None:
         for key in given:
-            if "Did you mean" in str(
-                error := unknown("key of [disease]", key, ["model", "transitions"])
-            ):
-                raise error
+            if difflib.get_close_matches(key.lower(), ["model", "transitions"]):
+                raise unknown("key of [disease]", key, ["model", "transitions"])
         raise InputError('[disease] needs either `model`, such as "sir", or `transitions`.')
     if table.model.lower() not in MODELS:
         raise unknown("model", table.model, MODELS)

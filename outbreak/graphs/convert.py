@@ -85,7 +85,10 @@ def from_networkx(graph: "nx.Graph[Any]") -> Contacts:
         raise InputError(f"The edge {a!r} - {b!r} has weight {data['weight']!r}; give a number.")
     u = np.fromiter((number[edge[0]] for edge in edges), np.int32, len(edges))
     v = np.fromiter((number[edge[1]] for edge in edges), np.int32, len(edges))
-    weights = np.array(given, dtype=float)
+    try:
+        weights = np.array(given, dtype=float)
+    except OverflowError:
+        raise InputError("An edge's weight is too large for a float; scale them down.") from None
     directed = graph.is_directed()
     contacts = announce_loops(from_edges(u, v, labels, weights, directed=directed))
 
@@ -122,19 +125,34 @@ def to_networkx(contacts: Contacts) -> "nx.Graph[Any]":
     """See `Contacts.to_networkx`."""
     import networkx as nx
 
-    graph: nx.Graph[Any] = nx.DiGraph() if contacts.directed else nx.Graph()
+    kinds = (nx.MultiGraph, nx.MultiDiGraph) if contacts.layers else (nx.Graph, nx.DiGraph)
+    graph: nx.Graph[Any] = kinds[contacts.directed]()
     labels = contacts.labels
     graph.add_nodes_from(labels)
     for key, values in contacts.node_data.items():
         pairs = zip(labels, values.tolist(), strict=True)
         nx.set_node_attributes(graph, {k: value for k, value in pairs if value is not None}, key)
     sources = contacts._sources()
-    keep = slice(None) if contacts.directed else sources < contacts.indices
-    ends = [[labels[k] for k in side[keep].tolist()] for side in (sources, contacts.indices)]
-    if contacts.weights is None:
-        graph.add_edges_from(zip(*ends, strict=True))
-    else:
-        graph.add_weighted_edges_from(zip(*ends, contacts.weights[keep].tolist(), strict=True))
+    once = contacts.directed | (sources < contacts.indices)
+
+    def add(
+        keep: NDArray[np.bool_], weights: NDArray[np.float64] | None, **attributes: str
+    ) -> None:
+        ends = [[labels[k] for k in side[keep].tolist()] for side in (sources, contacts.indices)]
+        if weights is None:
+            graph.add_edges_from(zip(*ends, strict=True))
+        else:
+            edges = zip(*ends, weights[keep].tolist(), strict=True)
+            graph.add_weighted_edges_from(edges, **attributes)
+
+    if not contacts.layers:
+        add(once, contacts.weights)
+        return graph
+    whole = np.ones(len(sources)) if contacts.weights is None else contacts.weights
+    for name, part in contacts.layers.items():
+        add(once & (part > 0), part, layer=name)
+    rest = whole - sum(contacts.layers.values())
+    add(once & ((rest > 1e-12 * whole) | (whole == 0)), rest)
     return graph
 
 

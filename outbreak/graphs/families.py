@@ -73,7 +73,8 @@ def ws(n: int, rng: Generator, k: float, p: float) -> Contacts:
         free = first[(waiting[first] != to[first]) & (graph[waiting[first], to[first]] == 0)]
         graph += from_edges(waiting[free], to[free], range(n)).to_sparse()
         waiting = np.delete(waiting, free)
-    return from_edges(*sparse.triu(graph).coords, range(n))
+    edges = sparse.triu(graph)
+    return from_edges(edges.row, edges.col, range(n))
 
 
 def lattice(n: int, rng: Generator, k: float) -> Contacts:

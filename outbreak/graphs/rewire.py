@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from outbreak.contacts import Contacts
 from outbreak.errors import InputError
-from outbreak.graphs.convert import from_edges
+from outbreak.graphs.convert import entries, from_edges
 
 _SWAPS_PER_STUB = 10
 _MOST_SWAPS = 2_000_000
@@ -28,20 +28,34 @@ class _Stubs(NamedTuple):
     owner: NDArray[np.int32]
     partner: NDArray[np.int64]
     neighbour: NDArray[np.int32]
+    group: NDArray[np.uint8]
+    """Of each node. An edge only ever exchanges an end for another of the same group."""
 
 
 def with_degrees(degrees: NDArray[np.int64], rng: Generator, *, exactly: bool = True) -> Contacts:
     """A random graph with these degrees. Unless `exactly`, edges that cannot fit are left out."""
-    n = len(degrees)
-    owner = np.repeat(np.arange(n, dtype=np.int32), degrees)
+    owner = np.repeat(np.arange(len(degrees), dtype=np.int32), degrees)
     stubs = _paired(degrees, owner, rng.permutation(len(owner)))
     swaps = min(_SWAPS_PER_STUB * len(owner), _MOST_SWAPS)
     if not _mend(stubs, rng) and exactly:
         stubs = _paired(degrees, owner, _constructed(degrees))
         swaps = _SWAPS_PER_STUB * len(owner)
+    return _shuffled(stubs, swaps, rng)
+
+
+def within_groups(graph: Contacts, group: NDArray[np.uint8], rng: Generator) -> Contacts:
+    """Rewire an undirected graph, keeping the degrees and the edges between each two groups."""
+    owner = graph._sources()
+    partner = entries(graph, graph.indices, owner)
+    stubs = _Stubs(graph.indptr.copy(), owner, partner, graph.indices.copy(), group)
+    shares = np.bincount(group[owner]) / len(owner)
+    return _shuffled(stubs, int(_SWAPS_PER_STUB * len(owner) / (shares @ shares)), rng)
+
+
+def _shuffled(stubs: _Stubs, swaps: int, rng: Generator) -> Contacts:
     _shuffle(stubs, swaps, rng)
-    once = owner < stubs.neighbour
-    return from_edges(owner[once], stubs.neighbour[once], range(n))
+    once = stubs.owner < stubs.neighbour
+    return from_edges(stubs.owner[once], stubs.neighbour[once], range(len(stubs.group)))
 
 
 def _paired(
@@ -49,7 +63,8 @@ def _paired(
 ) -> _Stubs:
     partner = np.empty_like(order)
     partner[order[::2]], partner[order[1::2]] = order[1::2], order[::2]
-    return _Stubs(np.r_[0, np.cumsum(degrees)], owner, partner, owner[partner])
+    one_group = np.zeros(len(degrees), dtype=np.uint8)
+    return _Stubs(np.r_[0, np.cumsum(degrees)], owner, partner, owner[partner], one_group)
 
 
 def _constructed(degrees: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -81,7 +96,9 @@ def _try_swap(stubs: _Stubs, s: int, rng: Generator) -> bool:
     owner, partner, neighbour = stubs.owner, stubs.partner, stubs.neighbour
     t = int(rng.random() * len(owner))
     a, b, c, d = owner[s], owner[t], neighbour[s], neighbour[t]
-    if a == b or c == d or (a == c and b == d) or _joins(stubs, a, b) or _joins(stubs, c, d):
+    if stubs.group[b] != stubs.group[c] or a == b or c == d or (a == c and b == d):
+        return False
+    if _joins(stubs, a, b) or _joins(stubs, c, d):
         return False
     u, v = partner[s], partner[t]
     partner[s], partner[t], partner[u], partner[v] = t, s, v, u
