@@ -1,0 +1,175 @@
+"""From a scenario to the solution of its equations."""
+
+import math
+import secrets
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from meanfield.homogeneous import Homogeneous
+from meanfield.integrator import Method, Path, integrate
+from meanfield.landmarks import Landmarks
+from meanfield.steppers import DEEPEST, FIXED, Field
+from meanfield.system import System
+from outbreak import checks
+from outbreak.errors import InputError, unknown
+from outbreak.graphs.recipe import Recipe
+from outbreak.results import add_notice, make_result
+from outbreak.scenario import Scenario
+
+CLOSURES = ("homogeneous", "heterogeneous", "pairwise", "edge_based", "individual")
+MAX_STEPS = 10_000_000
+
+
+def solve(
+    scenario: Scenario,
+    *,
+    closure: str = "homogeneous",
+    method: str = "adaptive",
+    step: float | None = None,
+    tolerance: float | None = None,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Solve a scenario's mean-field equations.
+
+    >>> from outbreak import Scenario, sir
+    >>> flu = Scenario(sir(beta=0.5, gamma=0.2), population=50, initial={"I": 1}, days=100)
+    >>> round(float(solve(flu)["peak"]), 4)
+    12.0782
+
+    Args:
+        closure: "homogeneous" mixing, or on a graph "heterogeneous", "pairwise", "edge_based" or
+            "individual".
+        method: "adaptive" is accurate. "euler" and "rk4" show what a fixed step does, and are
+            never clipped.
+        step: Days in a fixed step. Steps end on its multiples, and also wherever a rate changes
+            or people are vaccinated. Rows between them are interpolated at the method's order.
+        tolerance: The relative error allowed to one adaptive step, from 1e-13 to 0.01.
+        seed: Fixes a generated graph, as in `abm.simulate`. If one is needed and not given, it is
+            drawn and recorded.
+
+    Returns:
+        The variables of an ensemble, without the run dimension and `events`. The epidemic is
+        over, for `duration` and `active`, when the infected are under half a person and falling.
+        The attributes `evaluations` (of the equations) and `steps` give the cost. A fixed step
+        adds `negative_day` and `blowup_day`, which are NaN if that did not happen.
+    """
+    require_scenario(scenario)
+    if closure not in CLOSURES:
+        raise unknown("closure", closure, CLOSURES)
+    step, tolerance = _check_method(method, step, tolerance, scenario.days)
+    seed = None if seed is None else checks.whole(seed, "seed")
+    attrs: dict[str, Any] = {"closure": closure, "method": method}
+    notices = []
+    needs_graph = closure != "homogeneous" or scenario.__dict__["_checked"] is None
+    if needs_graph and isinstance(scenario.contacts, Recipe):
+        attrs["seed"] = seed = secrets.randbits(32) if seed is None else seed
+        if scenario.fresh_graph:
+            notices.append("Each run has a graph of its own; the equations use that of run 0.")
+        scenario = scenario.realize(seed)
+
+    system = _build(closure, scenario)
+    how = Method(method, step, tolerance or system.tolerance)
+    field = Field(system)
+    marks = Landmarks(field, scenario._model, 0.0 if step else min(10 * how.tolerance, 1e-7))
+    path = integrate(field, scenario._plan, scenario.times, how, marks)
+    attrs |= {"evaluations": field.evaluations, "steps": path.steps}
+    result = _label(scenario, path, marks, how, attrs)
+    for notice in [*notices, *system.notices, *_findings(scenario, path, marks, how)]:
+        add_notice(result, notice)
+    return result
+
+
+def require_scenario(scenario: object) -> None:
+    """Refuse anything else, such as a bare disease."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"Expected a Scenario, not {type(scenario).__name__}; make one like "
+            'Scenario(disease, population=1000, initial={"I": 1}).'
+        )
+
+
+def _check_method(
+    method: str, step: object, tolerance: object, days: float
+) -> tuple[float | None, float | None]:
+    if method == "adaptive":
+        if step is not None:
+            raise InputError('The adaptive solver chooses its steps; add method="euler" or "rk4".')
+        if tolerance is None:
+            return None, None
+        allowed = checks.number(tolerance, "tolerance")
+        if not 1e-13 <= allowed <= 0.01:
+            raise InputError(f"tolerance must be from 1e-13 to 0.01; got {allowed:g}.")
+        return None, allowed
+    if not isinstance(method, str) or method not in FIXED:
+        raise unknown("method", method, ["adaptive", *FIXED])
+    if step is None:
+        raise InputError(f"{method} needs a step in days, such as step=1.")
+    if tolerance is not None:
+        raise InputError(f"{method} has a fixed step and no tolerance; drop one of the two.")
+    size = checks.number(step, "step", positive=True)
+    if days / size > MAX_STEPS:
+        raise InputError(
+            f"{days:g} days in steps of {size:g} exceed the limit of {MAX_STEPS:,} steps; "
+            "use a larger step."
+        )
+    return size, None
+
+
+def _build(closure: str, scenario: Scenario) -> System:
+    if closure == "homogeneous":
+        return Homogeneous(scenario)
+    return import_module("meanfield.closures").build(closure, scenario)
+
+
+def _label(
+    scenario: Scenario, path: Path, marks: Landmarks, how: Method, attrs: dict[str, Any]
+) -> xr.Dataset:
+    counts = path.counts
+    with np.errstate(all="ignore"):
+        incidence = np.diff(path.infections, axis=0, prepend=path.infections[:1])
+        if how.step:
+            attrs |= {"step": how.step, "negative_day": path.negative_day}
+            attrs |= {"blowup_day": path.blowup_day}
+        else:
+            # The true path is never negative, so this only brings a rounding error closer to it.
+            counts, incidence = np.maximum(counts, 0.0), np.maximum(incidence, 0.0)
+            attrs |= {"tolerance": how.tolerance}
+        whole = bool(np.isfinite(counts[-1]).all())
+        peak = (marks.peak, marks.peak_time) if whole else (math.nan, math.nan)
+        extras = {"duration": marks.duration if whole else math.nan, "active": marks.active}
+        return make_result(scenario, counts, incidence, *peak, extras=extras, attrs=attrs)
+
+
+def _findings(scenario: Scenario, path: Path, marks: Landmarks, how: Method) -> list[str]:
+    faults = [
+        f"{what} on day {day:g}"
+        for what, day in [("turns negative", path.negative_day), ("blows up", path.blowup_day)]
+        if not math.isnan(day)
+    ]
+    if faults:
+        return [
+            f"With {how.name} steps of {how.step:g} days the solution {' and '.join(faults)}. "
+            "Nothing was clipped; use a smaller step or the adaptive solver."
+        ]
+    notices = []
+    fewest, day = marks.trough
+    if fewest < math.inf:
+        notices.append(
+            f"In the equations the infected fall to {max(fewest, 0):.2g} people near day "
+            f"{day:.0f} and come back. Among whole people the infection would probably die out."
+        )
+    if marks.active:
+        notices.append(
+            f"The epidemic is still active in the equations on day {scenario.days:g}, with "
+            f"{marks.infected:,.4g} infected; final_size counts the infections until then."
+        )
+    timeline = scenario._plan.timeline
+    if marks.lowest[0] < DEEPEST and not timeline.is_constant:
+        notices.append(
+            f"The infected fall below {DEEPEST:g}, the limit of the arithmetic; "
+            "the equations cannot show a later wave that would grow from so few."
+        )
+    return notices
