@@ -31,12 +31,14 @@ class Edges:
         """Weights that people have set, in place of the graph's."""
         self._open: NDArray[np.float64] | None = wiring.open_share(0.0)
         self._people: list[Person] = []
+        self._states: list[int] = []
+        """A copy of everyone's state, so that looking over neighbours stays in the cache."""
         for day in sorted(set(process.rules.plan.mixing.days) - {0.0}):
             self._agenda.add(day, self._close_or_open)
 
     def start(self, people: list["Person"]) -> None:
         """Set all clocks, once everyone has a state."""
-        self._people = people
+        self._people, self._states = people, [person._state for person in people]
         for person in people:
             person._stamp += 1
         for person in people:
@@ -47,12 +49,13 @@ class Edges:
     def update(self, person: "Person", old: int) -> None:
         """Follow a change in a person's state or behaviour."""
         person._stamp += 1
-        for route in self._rules.induced_by[person._state]:
+        state = self._states[person.node] = person._state
+        for route in self._rules.induced_by[state]:
             self._arm_outgoing(person, route)
-        for route in self._rules.open_to[person._state]:
+        for route in self._rules.open_to[state]:
             for node in person.cell.incoming:
-                if (other := self._people[node])._state in route.strength:
-                    self._arm(other, person, route)
+                if self._states[node] in route.strength:
+                    self._arm(self._people[node], person, route)
 
     def neighbours(self, person: "Person") -> list["Person"]:
         """Those with an edge to or from a person."""
@@ -78,10 +81,10 @@ class Edges:
         self.start(self._people)
 
     def _arm_outgoing(self, person: "Person", route: Route) -> None:
-        people, exposed = self._people, route.source
+        states, exposed = self._states, route.source
         for node in person.cell.connections:
-            if people[node]._state == exposed:
-                self._arm(person, people[node], route)
+            if states[node] == exposed:
+                self._arm(person, self._people[node], route)
 
     def _arm(self, source: "Person", target: "Person", route: Route) -> None:
         _, new, rates, strength = route

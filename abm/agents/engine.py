@@ -4,8 +4,9 @@ Choose it for behaviour that a `Disease` cannot declare, or as a check on the co
 A run costs some microseconds for each person and each event, in one thread at a time.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +30,22 @@ class _Stopped(BaseException):
     """Unwinds a run that is no longer wanted, past any `except Exception` in a hook."""
 
 
+@contextmanager
+def _collector_paused(wanted: bool) -> Iterator[None]:
+    """A plain run makes no garbage but itself, and searching it for some is a third of its cost.
+
+    A user's hooks may make any amount, so they run with the collector on.
+    """
+    pause = wanted and gc.isenabled()
+    try:
+        if pause:
+            gc.disable()
+        yield
+    finally:
+        if pause:
+            gc.enable()
+
+
 class _MesaEngine:
     def __init__(self, rules: Rules, agent: type[Person], history: bool) -> None:
         self._rules, self._agent, self._history = rules, agent, history
@@ -41,7 +58,8 @@ class _MesaEngine:
         batch = Batch.zeros(self._rules.scenario, count)
         with suppress(_Stopped):
             for k in range(count):
-                self._fill(batch, k, int(seed), int(first) + k, pulse)
+                with _collector_paused(self._agent is Person):
+                    self._fill(batch, k, int(seed), int(first) + k, pulse)
         return batch
 
     def _fill(self, batch: Batch, k: int, seed: int, run: int, pulse: Callable[[], None]) -> None:
