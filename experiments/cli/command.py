@@ -8,7 +8,7 @@ from typing import Annotated, Any, get_type_hints
 
 from cyclopts import App, CycloptsError, Group, Parameter
 
-from experiments.cli import running, scenarios
+from experiments.cli import judging, running, scenarios
 from experiments.cli.flags import Flags, flag
 from experiments.cli.job import Job
 from outbreak.disease import TRANSMISSION
@@ -31,7 +31,7 @@ def command(
         without: Shared flags that would have no effect here, and so do not exist.
         defaults: This command's values for shared flags, such as `n=[50]`.
     """
-    shared = scenarios.DEFAULTS | running.DEFAULTS
+    shared = scenarios.DEFAULTS | running.DEFAULTS | judging.DEFAULTS
     if set(defaults) & set(TRANSMISSION):
         del shared["beta"]
     return lambda work: Command(name, work, example, without, shared | defaults)

@@ -12,6 +12,7 @@ from experiments.cli import flags, formats
 from experiments.cli.output import Output
 from experiments.cli.running import RunFlags
 from experiments.cli.terminal import Terminal
+from experiments.cli.unfinished import Unfinished
 from outbreak import InputError, Scenario
 
 if TYPE_CHECKING:
@@ -31,18 +32,21 @@ class Job(Terminal):
         self.name, self._arguments = name, list(arguments)
         self.running = RunFlags()
         self.resources = ExitStack()
+        self._begun, self._ensembles = False, 0
 
     def open(self, folder: Path) -> None:
         """Take the output folder, or refuse it."""
         self.output = Output(folder, self.name)
         self.resources.callback(self.output.close)
+        self._unfinished = Unfinished(self.output)
 
     @cached_property
     def seed(self) -> int:
         """The seed that was given, or that of the job being resumed, or else a new one."""
         if self.running.value("seed") is not None:
             return flags.count(self.running.value("seed"), "--seed")
-        return secrets.randbelow(10**9)
+        earlier = self._unfinished.seed() if self.running.resume else None
+        return secrets.randbelow(10**9) if earlier is None else earlier
 
     @property
     def command_line(self) -> str:
@@ -70,18 +74,36 @@ class Job(Terminal):
             ) from None
         return self.resources.enter_context(client)
 
+    def begin_runs(self, *, extending: bool = False) -> None:
+        """Take up or clear away an unfinished job. With `extending`, finished runs are reused."""
+        if not self._begun:
+            self._begun = True
+            self._unfinished.begin(self.seed, bool(self.running.resume), extending)
+
+    def checkpoint(self) -> Path:
+        """The folder for the batches of the next ensemble.
+
+        Folders go by order, not by name, so a changed job meets the old batches and is refused.
+        """
+        self.begin_runs()
+        self._ensembles += 1
+        return self.output.checkpoints / str(self._ensembles)
+
+    def run_options(self) -> dict[str, Any]:
+        """The run flags as options of `abm.simulate`, but for the number of runs."""
+        where = {"client": self.client} if self.client else {"workers": self.running.threads}
+        return {"seed": self.seed, "engine": self.running.value("engine"), **where}
+
     def simulate(self, scenario: Scenario, label: str, **options: Any) -> "xr.Dataset":
         """An ensemble as the run flags ask, with progress. `options` go to `abm.simulate`."""
         import abm
 
-        chosen = {
-            "runs": self.running.count,
-            "seed": self.seed,
-            "engine": self.running.value("engine"),
-            **({"client": self.client} if self.client else {"workers": self.running.threads}),
-        }
+        chosen = self.run_options() | {"runs": self.running.count}
+        chosen |= {"checkpoint": self.checkpoint(), "resume": True} | options
+        if "progress" in options:
+            return abm.simulate(scenario, **chosen)
         with self.progress(label) as advance:
-            return abm.simulate(scenario, **({"progress": advance} | chosen | options))
+            return abm.simulate(scenario, progress=advance, **chosen)
 
     def path(self, name: str) -> Path:
         """Where to write a file of any kind."""

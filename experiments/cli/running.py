@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from experiments.cli import flags
 from experiments.cli.flags import Flags, flag
-from outbreak.errors import unknown
+from outbreak.errors import InputError, unknown
 
 ENGINES = ("auto", "mesa", "fast", "leap")
 DEFAULTS: dict[str, Any] = {"engine": "auto", "runs": 200}
@@ -31,7 +31,9 @@ class RunFlags(Flags):
         if self.value("engine", "auto") not in ENGINES:
             raise unknown("engine", self.engine, ENGINES)
         for name in self.given("runs", "seed", "workers"):
-            flags.count(getattr(self, name), f"--{name}", least=0 if name == "seed" else 1)
+            value = flags.count(getattr(self, name), f"--{name}", least=int(name != "seed"))
+            if value >= 2**63:
+                raise InputError(f"--{name} must be below 2**63; got {value}.")
         if self.scheduler is not None:
             self.refuse("workers", because="with --scheduler, whose cluster has its own")
 

@@ -9,6 +9,7 @@ from experiments.cli import flags
 from experiments.cli.diseases import make_disease
 from experiments.cli.flags import Flags, flag
 from experiments.cli.reading import read_network
+from experiments.comparison.names import network_name
 from outbreak import Contacts, Disease, InputError, Scenario
 from outbreak.classics import MODELS
 from outbreak.errors import notify, unknown
@@ -41,10 +42,7 @@ class Case(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario) -> "Case":
         """Name a scenario's network."""
-        graph = scenario.contacts
-        if isinstance(graph, Contacts):
-            return cls(scenario, Path(graph.origin.path).name if graph.origin else "graph")
-        return cls(scenario, "mixed" if graph is None else str(graph))
+        return cls(scenario, network_name(scenario))
 
     @property
     def label(self) -> str:
@@ -82,6 +80,7 @@ class ScenarioFlags(Flags):
     ] = None
     days: Annotated[Text, flag("How long to run.", "DAYS")] = None
     spacing: Annotated[Text, flag("Days between output rows.", "DAYS")] = None
+    start: Annotated[Text, flag("The date of day 0, like 2020-01-23.", "DATE")] = None
 
     def cases(self) -> list[Case]:
         """A checked scenario for each network and size. The defaults give way to a file."""
@@ -120,11 +119,10 @@ class ScenarioFlags(Flags):
 
     def _settings(self, base: Scenario | None) -> dict[str, Any]:
         texts = {n: getattr(self, n) if base else self.value(n) for n in ("days", "spacing")}
-        return {
-            name: flags.real(text, f"--{name}", positive=True)
-            for name, text in texts.items()
-            if text is not None
+        spans = {
+            n: flags.real(t, f"--{n}", positive=True) for n, t in texts.items() if t is not None
         }
+        return spans | ({} if self.start is None else {"start": self.start})
 
     def _initial(self, disease: Disease, base: Scenario | None, size: int) -> dict[str, Any]:
         pairs = flags.assignments(self.initial, "--initial", form="COMPARTMENT=COUNT")

@@ -8,7 +8,7 @@ from typing import Any
 
 from rich.console import Console
 
-from outbreak.errors import Notice
+from outbreak.errors import InputError, Notice
 
 Advance = Callable[[int, int], None]
 """Called with how many are done, and of how many."""
@@ -26,6 +26,7 @@ class Terminal:
         plain: dict[str, Any] = {"markup": False, "highlight": False, "emoji": False}
         self._out, self._aside = Console(**plain), Console(stderr=True, **plain)
         self.notices: list[str] = []
+        self._about = ""
 
     def say(self, text: str) -> None:
         """Print a line of the result."""
@@ -75,6 +76,17 @@ class Terminal:
             yield lambda done, total: bar.update(task, completed=done, total=total)
 
     @contextmanager
+    def about(self, label: str) -> Iterator[None]:
+        """Say which case the notices and refusals within are about."""
+        self._about = prefix = f"{label}: " if label else ""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{prefix}{error}") from None
+        finally:
+            self._about = ""
+
+    @contextmanager
     def collecting_notices(self) -> Iterator[None]:
         """Show each `Notice` once, and keep it in `notices`."""
         with warnings.catch_warnings():
@@ -84,9 +96,9 @@ class Terminal:
             def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
                 if not issubclass(category, Notice):
                     usual(message, category, *place)
-                elif str(message) not in self.notices:
-                    self.notices.append(str(message))
-                    self.aside(f"Note: {message}", "yellow")
+                elif not {str(message), text := f"{self._about}{message}"} & set(self.notices):
+                    self.notices.append(text)
+                    self.aside(f"Note: {text}", "yellow")
 
             warnings.showwarning = show  # type: ignore[assignment]
             yield

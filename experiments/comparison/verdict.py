@@ -24,6 +24,8 @@ MEASURES = {"final_size": "final size", "peak": "peak", "peak_time": "peak day"}
 TOLERANCE = 0.05
 RISK = 0.01
 """The chance that the true gap is past one of its bounds."""
+REACH = float(special.ndtri(1 - RISK))
+"""How many standard errors away the bounds are, with many runs."""
 _MOST_RUNS = 10**9
 
 
@@ -151,7 +153,7 @@ def _upper(values: NDArray[np.float64]) -> float:
     m, centred = len(values), values - values.mean()
     sd = math.sqrt((centred**2).mean() / (m + 1))
     skew = 2 * (centred**3).mean() / ((m + 1) * (m + 2) * sd**3) if sd else 0.0
-    z = special.ndtri(1 - RISK)
+    z = REACH
     if abs(skew) > 1e-3:
         shape = 4 / skew**2
         z = (special.gammaincinv(shape, 1 - RISK if skew > 0 else RISK) - shape) * skew / 2
@@ -169,5 +171,5 @@ def _runs_needed(runs: int, gap: float, low: float, high: float, tolerance: floa
     excess = (gap - low) / (gap - tolerance)
     if gap < tolerance:
         excess = max((high - gap) / (tolerance - gap), (gap - low) / (tolerance + gap))
-    for_power = 1 + special.ndtri(0.8) / special.ndtri(1 - RISK)
+    for_power = 1 + special.ndtri(0.8) / REACH
     return int(min(float(f"{runs * (excess * for_power) ** 2 + 1:.1e}"), _MOST_RUNS))

@@ -40,9 +40,10 @@ class Marked(NamedTuple):
 
 
 class Image(NamedTuple):
-    """A drawn figure: its data address, its width in inches, and the names of its files."""
+    """A drawn figure: data addresses of it and of any narrow form, its width, and its files."""
 
     address: str
+    narrow: str
     inches: float
     files: dict[str, str]
 
@@ -55,7 +56,7 @@ class Report:
         self.finding = [finding] if isinstance(finding, str) else list(finding)
         self._blocks: list[Block] = []
         self._open = self._blocks
-        self._figures: dict[str, Figure] = {}
+        self._figures: dict[str, tuple[Figure, Figure | None]] = {}
 
     def section(self, heading: str) -> None:
         """Start a section, which the table of contents lists."""
@@ -91,13 +92,16 @@ class Report:
         numeric = [all(_is_numeric(row[k]) for row in cells) for k in range(len(headings))]
         self._add("table", headings=headings, rows=cells, numeric=numeric, caption=caption)
 
-    def figure(self, name: str, figure: "Figure", caption: str = "") -> None:
-        """A figure, which is also saved as `name`.png and `name`.svg."""
+    def figure(
+        self, name: str, figure: "Figure", caption: str = "", *, narrow: "Figure | None" = None
+    ) -> None:
+        """A figure, also saved as `name`.png and `name`.svg. Phones show `narrow`, if given."""
         if name in self._figures:
             raise ValueError(f"The report already has a figure called {name}.")
-        self._figures[name] = figure
-        described = " ".join(figure.get_suptitle().split()) or caption or name
-        self._add("figure", name=name, caption=caption, alt=described)
+        self._figures[name] = figure, narrow
+        self._add(
+            "figure", name=name, caption=caption, title=figure.get_suptitle().replace("\n", " ")
+        )
 
     def equations(self, disease: Disease) -> None:
         """A disease's equations, with their LaTeX to copy."""
@@ -131,7 +135,7 @@ class Report:
         from experiments.figures.style import image
 
         images = {}
-        for done, (name, figure) in enumerate(self._figures.items(), 1):
+        for done, (name, (figure, narrow)) in enumerate(self._figures.items(), 1):
             drawn = {kind: image(figure, kind) for kind in (("png", "svg") if path else ("png",))}
             files = {}
             for kind, data in drawn.items():
@@ -139,9 +143,9 @@ class Report:
                     path(f"{name}.{kind}").write_bytes(data)
                     files[kind.upper()] = path(f"{name}.{kind}").name
             sharp = "svg" in drawn and len(drawn["svg"]) < 2 * len(drawn["png"])
-            kind, media = ("svg", "svg+xml") if sharp else ("png", "png")
-            address = f"data:image/{media};base64,{base64.b64encode(drawn[kind]).decode()}"
-            images[name] = Image(address, figure.get_figwidth(), files)
+            wide = _address(drawn["svg"], "svg+xml") if sharp else _address(drawn["png"], "png")
+            slim = _address(image(narrow, "png"), "png") if narrow else ""
+            images[name] = Image(wide, slim, figure.get_figwidth(), files)
             if advance:
                 advance(done, len(self._figures))
         return images
@@ -171,6 +175,10 @@ class Report:
 
     def _add(self, kind: str, **content: Any) -> None:
         self._open.append({"kind": kind, **content})
+
+
+def _address(data: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
 
 
 def _cell(value: object) -> Marked:

@@ -1,0 +1,76 @@
+"""The flags that say which equations are judged, how strictly, and against what data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from experiments.cli import flags
+from experiments.cli.flags import Flags, flag
+from experiments.cli.reading import SeriesFlags
+from outbreak import Scenario
+from outbreak.errors import unknown
+
+if TYPE_CHECKING:
+    from experiments.comparison.observed import Observed
+
+CLOSURES = ("homogeneous", "heterogeneous", "pairwise", "edge_based", "individual")
+DEFAULTS = {"closure": "homogeneous", "tolerance": "5%"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class VerdictFlags(Flags):
+    """Verdict"""
+
+    closure: Annotated[
+        str | None, flag(f"The equations to judge on graphs: {', '.join(CLOSURES)}.", "NAME")
+    ] = None
+    tolerance: Annotated[
+        str | None, flag("How far the agents' means may be from the equations.", "SHARE")
+    ] = None
+    precision: Annotated[
+        str | None,
+        flag("Add runs until the standard errors are this share of the ODE's values.", "SHARE"),
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.closure is not None and self.closure.replace("-", "_") not in CLOSURES:
+            raise unknown("closure", self.closure, CLOSURES)
+        for name in self.given("tolerance", "precision"):
+            self.share(name)
+
+    def share(self, name: str) -> float:
+        """The tolerance, or a precision that was given."""
+        return flags.fraction(self.value(name), f"--{name}")
+
+    def equations(self, scenarios: Sequence[Scenario]) -> str:
+        """The closure for those of the scenarios that have a graph."""
+        closure: str = self.value("closure").replace("-", "_")
+        if closure != "homogeneous" and all(each.contacts is None for each in scenarios):
+            self.refuse("closure", because="without a graph, like --network er:10")
+        return closure
+
+
+@dataclass(frozen=True, kw_only=True)
+class ObservedFlags(SeriesFlags):
+    """Observed cases"""
+
+    observed: Annotated[Path | None, flag("A table of cases to draw over the runs.", "FILE")] = None
+    observed_as: Annotated[
+        list[str] | None,
+        flag(
+            "What its columns are: a compartment, prevalence, incidence or cumulative.",
+            "COLUMN=WHAT",
+            many=True,
+        ),
+    ] = None
+
+    def matched(self, scenario: Scenario) -> "list[Observed]":
+        """The columns of the table that the scenario has a counterpart of."""
+        told = flags.assignments(self.observed_as, "--observed-as", form="COLUMN=WHAT")
+        table = self.table(self.observed)
+        if table is None:
+            return []
+        from experiments.comparison.observed import match
+
+        return match(table, scenario, told)

@@ -1,0 +1,58 @@
+"""What an interrupted job leaves in the output folder: its seed, and its finished batches."""
+
+import json
+import shutil
+from contextlib import suppress
+
+from experiments.cli.output import Output
+from outbreak.errors import InputError, notify
+from outbreak.files.atomic import whole_file
+
+_WORTH_KEEPING = 60
+"""Seconds of work that are not thrown away for want of a flag."""
+
+
+class Unfinished:
+    """The checkpoints of one output folder."""
+
+    def __init__(self, output: Output) -> None:
+        self._output, self._folder = output, output.checkpoints
+        self._record = self._folder / "job.json"
+
+    def seed(self) -> int | None:
+        """The seed of the interrupted job, or else of the last finished one."""
+        for path in (self._record, self._output.earlier("summary.json")):
+            with suppress(OSError, ValueError, KeyError, TypeError):
+                if path is not None:
+                    return int(json.loads(path.read_bytes())["seed"])
+        return None
+
+    def begin(self, seed: int, resume: bool, extending: bool) -> None:
+        """Make ready for a job's first ensemble."""
+        if resume and self._record.exists():
+            if self.seed() != seed:
+                raise InputError(f"The job to resume has seed {self.seed()}; leave out --seed.")
+            return
+        if resume and not extending:
+            self._nothing_to_resume()
+        if self._seconds() > _WORTH_KEEPING:
+            raise InputError(
+                f"{self._output.folder} holds {self._seconds() / 60:,.0f} minutes of an unfinished "
+                f"job. Add --resume to go on with it, or delete {self._folder}."
+            )
+        shutil.rmtree(self._folder, ignore_errors=True)
+        self._folder.mkdir(exist_ok=True)
+        with whole_file(self._record) as temporary:
+            temporary.write_text(json.dumps({"seed": seed}))
+
+    def _nothing_to_resume(self) -> None:
+        if self._output.earlier("summary.json"):
+            raise InputError(
+                f"The job in {self._output.folder} has finished, and has no runs that this one "
+                "can take over. Leave out --resume to replace it, or give another --out."
+            )
+        notify(f"There was nothing to resume in {self._output.folder}, so all runs are new.")
+
+    def _seconds(self) -> float:
+        stamps = [path.stat().st_mtime for path in self._folder.rglob("*") if path.is_file()]
+        return max(stamps) - min(stamps) if stamps else 0.0

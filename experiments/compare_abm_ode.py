@@ -1,0 +1,45 @@
+"""The main command: ensembles of agents over the ODE."""
+
+import sys
+from typing import Annotated
+
+from experiments.cli import Job, RunFlags, ScenarioFlags, command, flag
+from experiments.cli.judging import ObservedFlags, VerdictFlags
+
+
+@command(
+    "compare_abm_ode",
+    example="--n 50 5000 --network mixed ba:5 --r0 2 --seed 1\n"
+    "examples/flu.toml --tolerance 10% --precision 1%",
+    n=[50, 500, 5000, 100000],
+    network=["mixed", "er:10"],
+)
+def main(
+    scenario: ScenarioFlags,
+    running: RunFlags,
+    verdict: VerdictFlags,
+    observed: ObservedFlags,
+    job: Job,
+    *,
+    animation: Annotated[
+        bool, flag("Also save one outbreak of the first case that is small enough, as a GIF.")
+    ] = False,
+) -> None:
+    """Lay ensembles of agents over the ODE, and judge the gap.
+
+    Every size runs on every network.
+    """
+    cases = scenario.cases()
+    closure = verdict.equations([case.scenario for case in cases])
+    seen = observed.matched(cases[0].scenario)
+    precision = verdict.share("precision") if verdict.precision else None
+
+    from experiments.studies import comparing
+
+    judging = comparing.Judging(closure, verdict.share("tolerance"), precision)
+    found = comparing.run_cases(job, cases, judging)
+    comparing.publish(job, found, seen)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

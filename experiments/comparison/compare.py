@@ -1,0 +1,172 @@
+"""Agents against equations, from Python."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+import abm
+import meanfield
+from experiments.comparison import findings, tables, verdict
+from experiments.comparison.analysis import Analysis
+from experiments.comparison.ensembles import Ensemble, gather, until_precise
+from experiments.comparison.estimates import Estimate
+from experiments.comparison.names import network_name
+from outbreak import InputError, Scenario, checks
+from outbreak.files.scenarios import to_mapping
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_RUNS = 200
+
+
+def compare(
+    scenario: Scenario | xr.Dataset,
+    runs: int | xr.Dataset | None = None,
+    *,
+    seed: int | None = None,
+    closure: str = "homogeneous",
+    tolerance: float | str = verdict.TOLERANCE,
+    precision: float | str | None = None,
+    engine: str = "auto",
+    workers: int | str = 1,
+    agent: type | None = None,
+    client: Any = None,
+) -> "Comparison":
+    """Run a scenario as agents, solve it as equations, and judge the equations.
+
+    Args:
+        scenario: Or an ensemble from `abm.simulate` or `abm.load`, which knows its scenario.
+        runs: How many, by default 200; or an ensemble of this scenario.
+        closure: Which equations to judge, as in `meanfield.solve`.
+        tolerance: How far the agents' mean final size, peak and peak day may be from the
+            equations', as a share of those: 0.05 or "5%".
+        precision: Add runs until the standard errors of those means are such a share at most.
+        seed, engine, workers, agent, client: As in `abm.simulate`.
+    """
+    tolerance = _share(tolerance, "tolerance")
+    precision = None if precision is None else _share(precision, "precision")
+    means = {"workers": workers, "agent": agent, "client": client}
+    if isinstance(scenario, xr.Dataset):
+        if runs is not None:
+            raise InputError("An ensemble has its runs; leave out `runs`, or use abm.extend.")
+        scenario, runs = abm.scenario_of(scenario), scenario
+    if isinstance(runs, xr.Dataset):
+        unused = {"seed": seed is not None, "engine": engine != "auto"}
+        if precision is None:
+            unused |= {"workers": workers != 1, "agent": bool(agent), "client": client is not None}
+        for name in filter(unused.get, unused):
+            raise InputError(f"{name} has no effect on runs that are already made; leave it out.")
+        check_ensemble(runs, scenario)
+        seed, ensemble = int(runs.attrs["seed"]), Ensemble(runs, runs)
+        ode = meanfield.solve(scenario, closure=closure, seed=seed)
+    else:
+        count = _RUNS if runs is None else checks.whole(runs, "runs", least=1)
+        ode = meanfield.solve(scenario, closure=closure, seed=seed)
+        seed = ode.attrs.get("seed", seed)
+        ensemble = gather(scenario, count, None, seed=seed, engine=engine, **means)
+    case = Analysis(scenario, ensemble, ode, tolerance, network_name(scenario))
+    if precision is not None:
+
+        def more(total: int, kept: xr.Dataset) -> Ensemble:
+            return gather(scenario, total, kept, seed=seed, engine=engine, **means)
+
+        case = replace(
+            case, ensemble=until_precise(ensemble, ode, precision, case.may_fizzle, more)
+        )
+    return Comparison(case)
+
+
+def check_ensemble(runs: xr.Dataset, scenario: Scenario) -> None:
+    """Refuse runs of another scenario, and runs without their curves."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"Expected a Scenario or an ensemble, not {type(scenario).__name__}.")
+    graph = scenario.contacts if hasattr(scenario.contacts, "n_nodes") else None
+    theirs, ours = to_mapping(abm.scenario_of(runs, contacts=graph)), to_mapping(scenario)
+    if changed := [key for key in theirs | ours if theirs.get(key) != ours.get(key)]:
+        raise InputError(f"The runs are of a scenario that differs in its {changed[0]}.")
+    needed = [*scenario.compartments, "incidence"]
+    shapes = {runs[name].dims if name in runs else () for name in needed}
+    if shapes != {("run", "time")} or runs.sizes["time"] != len(scenario.times):
+        raise InputError("A comparison needs the runs' whole curves, as abm.simulate gives them.")
+
+
+def _share(value: object, name: str) -> float:
+    share = checks.share(value, name)
+    if not 0 < share < 1:
+        raise InputError(f'{name} must be above 0 and below 1, like 0.05 or "5%"; got {value!r}.')
+    return share
+
+
+class Comparison:
+    """What `compare` found. It shows itself in a notebook. Sizes are in people."""
+
+    def __init__(self, case: Analysis) -> None:
+        self._case = case
+
+    @property
+    def verdict(self) -> str:
+        """One of "adequate", "inadequate" and "undecided"."""
+        return self._case.outcome
+
+    @property
+    def sentence(self) -> str:
+        """The verdict in plain words."""
+        return self._case.sentence
+
+    @property
+    def runs_needed(self) -> int | None:
+        """If the verdict is undecided, about how many runs would decide it."""
+        return verdict.runs_to_decide(self._case.verdicts.values())
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each measure: the ODE, the runs' mean, error and quantiles, and a verdict."""
+        return tables.measure_table(self._case).loc["all"]
+
+    @property
+    def major_table(self) -> pd.DataFrame | None:
+        """The same over the major outbreaks; `None` unless there are minor ones too."""
+        return tables.measure_table(self._case).loc["major"] if self._case.major_verdicts else None
+
+    @property
+    def major(self) -> xr.DataArray | None:
+        """Whether each run is a major outbreak; `None` if that cannot be told."""
+        found, runs = self._case.outbreaks.major, self._case.ensemble.every["run"]
+        return None if found is None else xr.DataArray(found, {"run": runs}, name="major")
+
+    @property
+    def curves(self) -> pd.DataFrame:
+        """The infectious in time: the ODE, the runs' means, and their curve boxplot."""
+        return tables.shape_table(self._case)
+
+    @property
+    def rms_gap(self) -> Estimate:
+        """The `mean` and `se` of the root mean square of (infectious in a run - in the ODE)/N."""
+        return self._case.rms_gap
+
+    @property
+    def runs(self) -> xr.Dataset:
+        """The ensemble; of very many runs, the first ones."""
+        return self._case.ensemble.kept
+
+    @property
+    def ode(self) -> xr.Dataset:
+        """The solution of the equations."""
+        return self._case.ode
+
+    def figure(self) -> "Figure":
+        """The runs with the equations laid over them, as a matplotlib figure."""
+        from experiments.figures.courses import overlays
+
+        return overlays([self._case], findings.short_verdict(self._case))
+
+    def __repr__(self) -> str:
+        return "\n".join(findings.finding([self._case]))
+
+    def _repr_html_(self) -> str:
+        from experiments.comparison.page import notebook_view
+
+        return notebook_view(self._case).fragment()

@@ -1,0 +1,279 @@
+"""The report of a comparison."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from experiments.comparison import findings, rows, tables
+from experiments.comparison.analysis import Analysis
+from experiments.comparison.observed import Observed
+from experiments.comparison.trends import trends
+from experiments.figures import courses, outcomes
+from experiments.pages.numbers import listed, percent
+from experiments.pages.report import Report
+from experiments.pages.scenarios import settings_of
+
+Cases = Sequence[Analysis]
+_ERRORS = "A number after ± is one standard error of the Monte Carlo estimate."
+
+
+def notebook_view(case: Analysis) -> Report:
+    """The finding, the overlay and the numbers."""
+    report = Report(case.label, findings.finding([case]))
+    report.figure("overlay", courses.overlays([case], findings.short_verdict(case)))
+    report.table(rows.measures(case), f"{case.runs:,} runs, {rows.engine(case)}. {_ERRORS}")
+    return report
+
+
+def full_report(cases: Cases, observed: Sequence[Observed] = ()) -> Report:
+    """Everything about some cases, the most important first."""
+    models = listed(dict.fromkeys(case.scenario.disease.name for case in cases))
+    report = Report(f"{models}: agents against the ODE", findings.finding(cases))
+    _overlay(report, cases, observed)
+    _verdict(report, cases)
+    _gap(report, cases)
+    _outbreaks(report, cases)
+    _shapes(report, cases)
+    _outcomes(report, cases)
+    _groups(report, cases)
+    _graphs(report, cases)
+    _theory(report, cases)
+    _scenario(report, cases)
+    return report
+
+
+def _overlay(report: Report, cases: Cases, observed: Sequence[Observed]) -> None:
+    report.section("Agents over the ODE")
+    title = findings.headline(cases)
+    counts = listed(dict.fromkeys(f"{len(case.infectious):,}" for case in cases), "or")
+    report.figure(
+        "overlay",
+        courses.overlays(cases, title, observed),
+        f"The share of people who are infectious, in {counts} runs a panel. Each day, the bands "
+        "hold the middle 50% and 90% of the runs.",
+        narrow=courses.overlays(cases, title, observed, across=2) if len(cases) > 1 else None,
+    )
+    for k, seen in enumerate(observed, 1):
+        if seen.quantity not in ("prevalence", cases[0].attrs["infectious"]):
+            figure = courses.observed_series(cases, seen, _agreement(cases, seen))
+            report.figure(f"observed-{k}", figure, "Nothing is fitted; fit_outbreak does that.")
+        else:
+            report.text(_agreement(cases, seen))
+
+
+def _agreement(cases: Cases, seen: Observed) -> str:
+    def inside(case: Analysis) -> int:
+        band = np.quantile(seen.modelled(case.ensemble.kept), [0.05, 0.95], axis=0)
+        low, high = (np.interp(seen.days, case.times, edge) for edge in band)
+        return int(((low <= seen.values) & (seen.values <= high)).sum())
+
+    best = max(cases, key=inside)
+    at_best = f", at best ({best.label})" if len(cases) > 1 else ""
+    return (
+        f"{inside(best)} of {len(seen.days)} observed values of “{seen.column}” lie within "
+        f"the 90% band of the runs{at_best}."
+    )
+
+
+def _verdict(report: Report, cases: Cases) -> None:
+    report.section("Verdict")
+    report.text(
+        "The ODE is adequate if the agents' mean final size, peak and peak day are all within "
+        f"{percent(cases[0].tolerance)} of its own (--tolerance). The means are over all runs, "
+        "and each run has its own peak. Where the runs are too few to tell, the verdict is "
+        "undecided, and gives the number of runs that would probably decide."
+    )
+    report.table(rows.overview(cases), f"Sizes are shares of the population. {_ERRORS}")
+    if flat := [case.label for case in cases if "peak_time" not in case.verdicts]:
+        which = f" ({'; '.join(flat)})" if len(flat) < len(cases) else ""
+        report.text(f"The peak day is not judged, as the ODE does not rise and then fall{which}.")
+    if min(case.runs for case in cases) > 1:
+        report.figure(
+            "verdict",
+            outcomes.verdicts(cases, findings.tally(cases)),
+            "The true gap lies beyond either end of a bar about 1 time in 100. A bar wholly inside "
+            "the tolerance is adequate, and one wholly outside it is not.",
+        )
+
+
+def _gap(report: Report, cases: Cases) -> None:
+    if found := trends(cases):
+        report.section("Gap against N")
+        courses_ = [
+            f"{'is unclear' if t.course == 'unclear' else t.course} {findings.where(t.cases[0])}"
+            for t in found
+        ]
+        title = f"As N grows, the gap {listed(courses_)}" if len(found) < 4 else "The gap against N"
+        report.figure(
+            "gap",
+            outcomes.gap_against_size(found, title),
+            "The gap is the root mean square, over runs and days, of the difference between a "
+            "run's infectious and the ODE's. Bars reach two standard errors, and thin lines are "
+            "the fits. A gap that is only chance falls as 1/√N, a slope of −0.5.",
+        )
+
+
+def _outbreaks(report: Report, cases: Cases) -> None:
+    report.section("Minor and major outbreaks")
+    report.text(
+        "While cases are few, an outbreak can die out by chance. The ODE knows nothing of this: "
+        "if it grows at all, it describes a major outbreak."
+    )
+    mixed = [case for case in cases if case.outbreaks.has_both]
+    title = "The runs' final sizes, against the ODE's single value"
+    if mixed:
+        worst = min(mixed, key=lambda case: case.outbreaks.chance.mean)
+        title = f"{percent(1 - worst.outbreaks.chance.mean, 2)} of the runs die out early"
+        title += f" ({worst.label})" * (len(cases) > 1) + ", which the ODE cannot show"
+    report.figure(
+        "final_size",
+        outcomes.final_sizes(cases, title),
+        "The final size counts all infections, the first cases too. Each panel has its own axes.",
+        narrow=outcomes.final_sizes(cases, title, across=2) if len(cases) > 1 else None,
+    )
+    report.table(
+        rows.outbreaks(cases),
+        "The cut lies in the valley between the two humps. The branching process gives the "
+        "chance of a major outbreak in a very large population.",
+    )
+    if unclear := [case for case in cases if case.outbreaks.major is None]:
+        report.bullets(f"{case.label}: {case.outbreaks.sentence}" for case in unclear)
+
+
+def _shapes(report: Report, cases: Cases) -> None:
+    report.section("The shape of an outbreak")
+    worst = max(cases, key=_flattening)
+    which = f" ({worst.label})" * (len(cases) > 1)
+    lower = percent(_flattening(worst), 2)
+    report.figure(
+        "means",
+        courses.means(cases, f"The mean curve peaks {lower} lower than the runs themselves{which}"),
+        "Averaging flattens the curve twice: runs that died out count as zero, and the others "
+        "peak on different days. Taking only the major outbreaks undoes the first, and shifting "
+        "them to take off together undoes the second.",
+    )
+    worst = max(cases, key=_above_band)
+    which = f" ({worst.label})" * (len(cases) > 1)
+    title = (
+        f"{percent(_above_band(worst), 2)} of outbreaks peak above the day-by-day 50% band{which}"
+    )
+    report.figure(
+        "curve_boxplot",
+        courses.curve_boxes(cases, title),
+        "A band made day by day understates the peak, because the runs peak on different days: "
+        "only a quarter of them should top it. These envelopes of whole curves, ranked by band "
+        "depth, do not (Juul et al. 2021). Minor outbreaks are left out where they can be told.",
+    )
+    report.figure(
+        "compartments", courses.compartments(cases), "Solid lines are the runs, and dashed the ODE."
+    )
+
+
+def _flattening(case: Analysis) -> float:
+    peak = case.verdicts["peak"].agents.mean
+    return max(1 - float(case.means["all"].max()) / peak, 0.0) if peak else 0.0
+
+
+def _above_band(case: Analysis) -> float:
+    runs = case.infectious[case.typical]
+    return float((runs.max(axis=1) > np.quantile(runs, 0.75, axis=0).max()).mean())
+
+
+def _outcomes(report: Report, cases: Cases) -> None:
+    report.section("Run by run")
+    ranges = [np.quantile(c.measures["peak"][0], [0.05, 0.95]) / c.population for c in cases]
+    k = int(np.argmax([high - low for low, high in ranges]))
+    title = (
+        f"In 9 runs of 10 the peak is from {percent(ranges[k][0])} to {percent(ranges[k][1])} of N"
+    )
+    report.figure(
+        "distributions",
+        outcomes.distributions(cases, title + f" ({cases[k].label})" * (len(cases) > 1)),
+        "An outbreak lasts until nobody is infected; in the ODE, until under half a person is. "
+        "Where some runs are not over, their duration is unknown and there is no box.",
+    )
+    for case in cases:
+        with report.details(f"{case.label}: {rows.badge(case.verdicts)}", shown=len(cases) == 1):
+            report.text(f"{case.sentence} {case.outbreaks.sentence}")
+            gap = "The gap is the agents' mean less the ODE, as a share of the ODE."
+            report.table(rows.measures(case), f"All {case.runs:,} runs. {gap}")
+            if case.major_verdicts:
+                report.table(rows.measures(case, major=True), "The major outbreaks alone.")
+
+
+def _groups(report: Report, cases: Cases) -> None:
+    grouped = [case for case in cases if case.scenario.groups is not None]
+    if grouped:
+        report.section("By group")
+    for k, case in enumerate(grouped, 1):
+        sizes = tables.group_table(case)["mean"]
+        title = (
+            f"The final size ranges from {percent(sizes.min())} ({sizes.idxmin()}) "
+            f"to {percent(sizes.max())} ({sizes.idxmax()})"
+        )
+        if len(cases) > 1:
+            report.heading(case.label)
+        report.figure("groups" if k == 1 else f"groups-{k}", courses.groups(case, title))
+        report.table(rows.groups(case), "Final sizes are shares of each group on day 0.")
+
+
+def _graphs(report: Report, cases: Cases) -> None:
+    if not (described := rows.graphs(cases)):
+        return
+    report.section("The contact graphs" if len(described) > 1 else "The contact graph")
+    fresh = any(case.scenario.fresh_graph for case in cases)
+    report.table(
+        described,
+        "Clustering is the share of paths of two edges that close into a triangle. Assortativity "
+        "is the correlation of the degrees at the ends of an edge."
+        + " Where each run has its own graph, this is that of the first."
+        * fresh,
+    )
+    if found := rows.thresholds(cases):
+        report.table(found, "A large outbreak needs R on the graph above 1: β above its threshold.")
+    report.text("The command `epigap mixing` splits the gap on a graph into its causes.")
+
+
+def _theory(report: Report, cases: Cases) -> None:
+    report.section("Theory")
+    known = [c for c in cases if c.theory.noise is not None or c.theory.master is not None]
+    if known:
+        report.figure(
+            "theory",
+            courses.spreads(known, "The spread of the runs, and what theory predicts without them"),
+            "The master equation is exact. The linear-noise band surrounds the ODE, and holds "
+            "only when the first cases are many.",
+        )
+    if exact := rows.exact_sizes(cases):
+        report.table(exact, "The agents should be within about two standard errors of exact.")
+    reasons: dict[tuple[str, str], list[str]] = {}
+    for case in cases:
+        for part in case.theory.left_out.items():
+            reasons.setdefault(part, []).append(case.label)
+    if reasons:
+        with report.details("Theory that is left out, and why", shown=not known):
+            report.bullets(
+                f"{name}{'' if len(at) == len(cases) else ' (' + '; '.join(at) + ')'}: {reason}"
+                for (name, reason), at in reasons.items()
+            )
+
+
+def _scenario(report: Report, cases: Cases) -> None:
+    report.section("What was run")
+    for family in dict.fromkeys(case.family for case in cases):
+        members = [case for case in cases if case.family == family]
+        if family:
+            report.heading(family)
+        settings = [settings_of(case.scenario) for case in members]
+        names = dict.fromkeys(name for each in settings for name in each)
+        values = {
+            name: dict.fromkeys(each[name] for each in settings if name in each) for name in names
+        }
+        report.facts({name: " | ".join(texts) for name, texts in values.items()})
+        report.equations(members[0].scenario._model)
+    report.table(rows.runs(cases))
+    if partial := [case for case in cases if not case.ensemble.is_whole]:
+        report.text(
+            "To bound memory, bands, shapes, deaths and groups come from the first "
+            f"{len(partial[0].infectious):,} runs. Verdicts and means use them all."
+        )

@@ -1,0 +1,190 @@
+"""Figures of the epidemic in time, with a panel for each case."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from experiments.comparison.analysis import Analysis
+from experiments.comparison.observed import Observed
+from experiments.figures import style
+from experiments.figures.grid import case_panels, finish
+from experiments.figures.overlay import observations, overlay
+from outbreak.results import prevalence
+
+_DOTTED: dict[str, Any] = {"color": style.GREY, "linestyle": ":", "linewidth": 1.8, "zorder": 5}
+_MOST_GROUPS = 24
+
+
+def _in_time(
+    cases: Sequence[Analysis],
+    draw: Callable[[Axes, Analysis], None],
+    title: str,
+    quantity: str = "infectious",
+    *,
+    across: int = 4,
+    zoom: bool = False,
+) -> Figure:
+    figure, panels = case_panels(cases, title, across)
+    for panel, case in zip(panels, cases, strict=True):
+        draw(panel, case)
+        panel.set_xlim(0, max(map(_last_day, cases)) if zoom else case.scenario.days)
+        panel.set_xlim(0, min(panel.get_xlim()[1], case.scenario.days))
+    return finish(figure, panels, "day", f"{quantity}, % of N")
+
+
+def _last_day(case: Analysis) -> float:
+    """When there is nothing more to see."""
+    top = np.maximum(np.quantile(case.infectious, 0.95, axis=0), case.ode_infectious)
+    return float(case.times[min(np.flatnonzero(top >= 0.03 * top.max())[-1] + 1, len(top) - 1)])
+
+
+def _colour(case: Analysis) -> str:
+    names = case.attrs["infectious"].split()
+    return (
+        style.colours(case.scenario.compartments)[names[0]] if len(names) == 1 else style.VERMILION
+    )
+
+
+def _ode(panel: Axes, case: Analysis) -> None:
+    panel.plot(case.times, case.ode_infectious / case.population, label=case.equations, **style.ODE)
+
+
+def overlays(
+    cases: Sequence[Analysis], title: str, observed: Sequence[Observed] = (), across: int = 4
+) -> Figure:
+    """The runs' infectious with the equations over them, and any observations of the same."""
+    closed = any(case.closure != "homogeneous" for case in cases)
+
+    def draw(panel: Axes, case: Analysis) -> None:
+        people, plain = case.population, case.closure == "homogeneous"
+        overlay(panel, case.times, case.infectious / people, colour=_colour(case))
+        if closed:
+            shares = prevalence(case.homogeneous) / people
+            panel.plot(case.times, shares, label="homogeneous ODE", **_DOTTED)
+        if not (closed and plain):
+            _ode(panel, case)
+        for seen in observed:
+            if seen.quantity in ("prevalence", case.attrs["infectious"]):
+                observations(panel, seen.days, seen.values / people, f"observed: {seen.column}")
+
+    return _in_time(cases, draw, title, across=across)
+
+
+def compartments(cases: Sequence[Analysis]) -> Figure:
+    """Every compartment: the runs' mean and 90% band, and the equations."""
+
+    def draw(panel: Axes, case: Analysis) -> None:
+        for name, colour in style.colours(case.scenario.compartments).items():
+            shares = case.ensemble.kept[name].values / case.population
+            band = np.quantile(shares, [0.05, 0.95], axis=0)
+            panel.fill_between(case.times, *band, color=colour, alpha=0.18, lw=0)
+            panel.plot(case.times, shares.mean(axis=0), color=colour, lw=2, label=f"mean of {name}")
+            look = style.ODE | {"color": colour, "linewidth": 1.4}
+            panel.plot(case.times, case.ode[name] / case.population, **look)
+        panel.fill_between([], [], color=style.GREY, alpha=0.3, lw=0, label="90% of runs")
+        panel.plot([], [], label=case.equations, **style.ODE)
+
+    worst = max(cases, key=_largest_miss)
+    title = f"The mean of a compartment is off the ODE by up to {_largest_miss(worst):.1%} of N"
+    return _in_time(cases, draw, title + f" ({worst.label})" * (len(cases) > 1), "people")
+
+
+def _largest_miss(case: Analysis) -> float:
+    names, kept = case.scenario.compartments, case.ensemble.kept
+    misses = [abs(kept[c].values.mean(axis=0) - case.ode[c].values).max() for c in names]
+    return float(max(misses)) / case.population
+
+
+def means(cases: Sequence[Analysis], title: str) -> Figure:
+    """Three means of the runs, and the exact mean where the master equation gives it."""
+    looks = {
+        "aligned": ("major outbreaks, aligned in time", style.SERIES[6], 1.5),
+        "major": ("major outbreaks", style.PURPLE, 2.0),
+        "all": ("all runs", style.VERMILION, 2.2),
+    }
+
+    def draw(panel: Axes, case: Analysis) -> None:
+        for depth, (kind, (label, colour, width)) in enumerate(reversed(looks.items())):
+            if kind in case.means and (kind != "major" or case.outbreaks.has_both):
+                shares = case.means[kind] / case.population
+                panel.plot(
+                    case.times, shares, color=colour, lw=width, label=label, zorder=2 + depth
+                )
+        if (exact := case.theory.master) is not None:
+            shares = prevalence(exact).values / case.population
+            panel.plot(case.times, shares, label="exact mean (master equation)", **_DOTTED)
+        _ode(panel, case)
+
+    return _in_time(cases, draw, title, zoom=True)
+
+
+def curve_boxes(cases: Sequence[Analysis], title: str) -> Figure:
+    """Envelopes of the most central whole curves, against the day-by-day band."""
+
+    def draw(panel: Axes, case: Analysis) -> None:
+        box, people, colour = case.box, case.population, _colour(case)
+        for band, share, alpha in ((box.outer, 90, 0.16), (box.inner, 50, 0.32)):
+            label = f"central {share}% of curves"
+            panel.fill_between(
+                case.times, *band / people, color=colour, alpha=alpha, lw=0, label=label
+            )
+        panel.plot(case.times, box.central / people, color=colour, lw=1.6, label="most central run")
+        for edge in np.quantile(case.infectious[case.typical], [0.25, 0.75], axis=0) / people:
+            panel.plot(case.times, edge, color=style.SERIES[6], lw=1, label="50% band, day by day")
+        _ode(panel, case)
+
+    return _in_time(cases, draw, title, zoom=True)
+
+
+def spreads(cases: Sequence[Analysis], title: str) -> Figure:
+    """The runs' mean and spread in the first infectious compartment, under those of theory."""
+
+    def draw(panel: Axes, case: Analysis) -> None:
+        name, people = case.attrs["infectious"].split()[0], case.population
+        runs = case.ensemble.kept[name].values / people
+        mean, sd = runs.mean(axis=0), runs.std(axis=0)
+        look: dict[str, Any] = {"color": style.colours(case.scenario.compartments)[name], "lw": 0}
+        label = f"runs: mean of {name} ± sd"
+        panel.fill_between(case.times, mean - sd, mean + sd, alpha=0.35, label=label, **look)
+        solid = {"color": style.SERIES[6], "linewidth": 1.1}
+        for theory, kind, line in (
+            (case.theory.noise, "linear noise", style.ODE | {"linewidth": 1.1}),
+            (case.theory.master, "exact (master equation)", solid),
+        ):
+            for sign in (-1, 1) if theory is not None else ():
+                edge = (theory[name] + sign * theory[f"{name}_sd"]) / people
+                panel.plot(case.times, edge, label=kind, **line)
+
+    return _in_time(cases, draw, title, zoom=True)
+
+
+def groups(case: Analysis, title: str) -> Figure:
+    """An overlay for each group, or for the largest if there are very many."""
+    members, names = case.realized._plan.members, case.attrs["infectious"].split()
+    shown = np.sort(np.argsort(-members.sizes, kind="stable")[:_MOST_GROUPS])
+    runs, ode = (
+        sum(r[f"{c}_by_group"].values for c in names) for r in (case.ensemble.kept, case.ode)
+    )
+    figure, panels = style.new_panels(len(shown), title=title)
+    for panel, g in zip(panels, shown, strict=True):
+        people = members.sizes[g]
+        shares = runs[..., g] / people, ode[:, g] / people
+        overlay(
+            panel, case.times, *shares, colour=_colour(case), singles=3, ode_label=case.equations
+        )
+        panel.set_title(f"{members.names[g][:24]} ({people:,})", fontsize=10.5)
+    return finish(figure, panels, "day", "infectious, % of group")
+
+
+def observed_series(cases: Sequence[Analysis], seen: Observed, title: str) -> Figure:
+    """One observed column over the same quantity of the runs and the equations, in people."""
+    figure, panels = case_panels(cases, title)
+    for panel, case in zip(panels, cases, strict=True):
+        colour = style.colours(case.scenario.compartments).get(seen.quantity, _colour(case))
+        modelled = seen.modelled(case.ensemble.kept), seen.modelled(case.ode)
+        overlay(panel, case.times, *modelled, colour=colour, ode_label=case.equations)
+        observations(panel, seen.days, seen.values, f"observed: {seen.column}")
+    return finish(figure, panels, "day", seen.meaning, in_percent=False)

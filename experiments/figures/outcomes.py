@@ -1,0 +1,154 @@
+"""Figures of how the runs ended, and of how far that is from the equations."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from experiments.comparison.analysis import Analysis
+from experiments.comparison.tables import IN_PEOPLE
+from experiments.comparison.trends import Trend
+from experiments.comparison.verdict import MEASURES
+from experiments.figures import style
+from experiments.figures.grid import case_panels, finish
+from experiments.pages.numbers import percent
+
+NAMES = MEASURES | {"deaths": "deaths", "duration": "duration"}
+_OUTCOMES = {
+    "adequate": (style.GREEN, "o"),
+    "undecided": (style.GREY, "D"),
+    "inadequate": (style.VERMILION, "X"),
+}
+_BINS, _MOST_DOTS = 50, 200
+
+
+def gap_against_size(trends: Sequence[Trend], title: str) -> Figure:
+    """The gap on log-log axes, with the fitted slope of each series."""
+    figure, panels = style.new_figure(title=title)
+    panel = panels[0, 0]
+    for k, trend in enumerate(trends):
+        sizes = np.array([case.population for case in trend.cases], dtype=float)
+        gaps, errors = np.array([case.rms_gap for case in trend.cases]).T
+        label = f"{trend.name}: slope {trend.slope.text()}"
+        if trend.course != "falls" and len(sizes) > 2:
+            label += f", at the end {trend.last_slope.text()}"
+        colour = style.SERIES[k % len(style.SERIES)]
+        look = {"marker": style.MARKERS[k % len(style.MARKERS)], "color": colour}
+        panel.errorbar(sizes, gaps, 2 * errors, capsize=3, lw=2, label=label, **look)
+        centred = np.log(sizes) - np.log(sizes).mean()
+        fitted = np.exp(np.log(gaps).mean() + trend.slope.mean * centred)
+        panel.plot(sizes, fitted, color=colour, lw=0.8, alpha=0.6)
+    ends = np.array([f(c.population for t in trends for c in t.cases) for f in (min, max)], float)
+    first = trends[0].cases[0]
+    chance = 0.6 * first.rms_gap.mean * np.sqrt(first.population / ends)
+    panel.plot(ends, chance, color=style.GREY, ls=":", lw=1.8, label="slope −0.5, for comparison")
+    panel.set(xscale="log", yscale="log", xlabel="population N", ylabel="rms gap, % of N")
+    if panel.get_ylim()[1] < 1000 * panel.get_ylim()[0]:
+        panel.yaxis.get_major_locator().set_params(subs=(1, 2, 5))
+    style.percent_axis(panel.yaxis)
+    panel.tick_params(which="minor", left=False, bottom=False, labelleft=False)
+    style.legend(figure)
+    return figure
+
+
+def final_sizes(cases: Sequence[Analysis], title: str, across: int = 4) -> Figure:
+    """Histograms of the final size, with the equations' value and any exact distribution."""
+    figure, panels = case_panels(cases, title, across)
+    for panel, case in zip(panels, cases, strict=True):
+        sizes, ode = case.measures["final_size"]
+        edges, people = _whole_bins(min(sizes.min(), ode), max(sizes.max(), ode)), case.population
+        shares = np.histogram(sizes, edges)[0] / len(sizes)
+        panel.stairs(shares, edges / people, fill=True, color=style.SKY, label="runs")
+        if (exact := case.theory.final_sizes) is not None:
+            chances = np.histogram(exact["size"], edges, weights=exact.values)[0]
+            look: dict[str, Any] = {"color": style.SERIES[6], "lw": 1.3, "zorder": 3}
+            panel.stairs(chances, edges / people, label="exact distribution", **look)
+        if case.outbreaks.has_both:
+            cut = (case.outbreaks.threshold + 0.5) / people
+            panel.axvline(cut, color=style.GREY, ls=":", label="minor | major")
+        panel.axvline(ode / people, label=case.equations, **style.ODE)
+        panel.locator_params(axis="x", nbins=4)
+        style.percent_axis(panel.xaxis)
+    return finish(figure, panels, "final size, % of N", "share of runs", same_scale=False)
+
+
+def _whole_bins(low: float, high: float) -> Any:
+    """Bins that each hold equally many whole numbers; others would draw a comb."""
+    first, last = math.floor(low), math.ceil(high)
+    width = math.ceil((last - first + 1) / _BINS)
+    return first - 0.5 + width * np.arange((last - first) // width + 2, dtype=float)
+
+
+def _rows(cases: Sequence[Analysis], names: Sequence[str], title: str) -> tuple[Figure, list[Axes]]:
+    """A panel for each measure, with a row in it for each case."""
+    size = (10 / len(names), 0.9 + 0.36 * len(cases))
+    figure, grid = style.new_figure(1, len(names), title=title, size=size)
+    for panel in grid.flat:
+        panel.set(yticks=[], ylim=(len(cases) - 0.45, -0.55))
+        panel.locator_params(axis="x", nbins=4)
+    grid[0, 0].set_yticks(range(len(cases)), [textwrap.fill(case.label, 32) for case in cases])
+    grid[0, 0].grid(axis="y", visible=False)
+    return figure, list(grid.flat)
+
+
+def verdicts(cases: Sequence[Analysis], title: str) -> Figure:
+    """Each gap with its bounds, against the tolerance."""
+    names = [name for name in MEASURES if any(name in case.verdicts for case in cases)]
+    figure, panels = _rows(cases, names, title)
+    allowed = cases[0].tolerance
+    for panel, name in zip(panels, names, strict=True):
+        label = f"tolerance, ±{percent(allowed)}"
+        panel.axvspan(-allowed, allowed, color=style.GREEN, alpha=0.13, lw=0, label=label)
+        panel.axvline(0, color=style.INK, lw=0.8)
+        for row, case in enumerate(cases):
+            if found := case.verdicts.get(name):
+                colour, marker = _OUTCOMES[found.outcome]
+                panel.plot([found.low, found.high], [row, row], color=colour, lw=2)
+                panel.plot(found.gap.mean, row, marker, color=colour, ms=7, label=found.outcome)
+        panel.set_xlabel(f"{NAMES[name]}: agents − ODE, % of ODE")
+        style.percent_axis(panel.xaxis)
+    style.legend(figure)
+    return figure
+
+
+def distributions(cases: Sequence[Analysis], title: str) -> Figure:
+    """Each measure in each run, as dots under a box, with the equations' value."""
+    names = [n for n in NAMES if any(n in c.measures and _ended(c, n).size for c in cases)]
+    figure, panels = _rows(cases, names, title)
+    # Multiples of the golden ratio spread dots evenly without random numbers.
+    jitter = 0.6 * (np.arange(_MOST_DOTS) * 0.618034 % 1 - 0.5)
+    for panel, name in zip(panels, names, strict=True):
+        dots = []
+        for row, case in enumerate(cases):
+            if name not in case.measures:
+                continue
+            unit = case.population if name in IN_PEOPLE else 1
+            values = _ended(case, name) / unit
+            dots += [(x, row + dy) for x, dy in zip(values, jitter, strict=False)]
+            if len(values) == len(case.measures[name][0]):
+                _box(panel, row, values)
+            mark = {"color": style.INK, "ms": 15, "mew": 2, "zorder": 5}
+            panel.plot(case.measures[name][1] / unit, row, "|", label="ODE", **mark)
+        panel.plot(*np.transpose(dots), ".", color=style.SKY, ms=4, mew=0, zorder=2, label="a run")
+        panel.set_xlabel(f"{NAMES[name]}, % of N" if name in IN_PEOPLE else f"{NAMES[name]}, days")
+        if name in IN_PEOPLE:
+            style.percent_axis(panel.xaxis)
+    style.legend(figure)
+    return figure
+
+
+def _ended(case: Analysis, name: str) -> Any:
+    values = case.measures[name][0]
+    return values[~np.isnan(values)]
+
+
+def _box(panel: Axes, row: int, values: Any) -> None:
+    low, lower, median, upper, high = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95])
+    look: dict[str, Any] = {"color": style.BLUE, "zorder": 3, "solid_capstyle": "butt"}
+    panel.plot([low, high], [row, row], lw=1.2, label="90% of runs", **look)
+    panel.plot([lower, upper], [row, row], lw=5, label="50% of runs", **look)
+    panel.plot(median, row, "o", mfc="white", ms=5, label="median", **look)
