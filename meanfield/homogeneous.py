@@ -38,7 +38,7 @@ class Homogeneous(System):
         self.notices = [*reactions.notices, *_left_out(scenario)]
 
     def derivative(self, day: float, state: Array, segment: int) -> Array:
-        return self._changes @ self.reactions.fluxes(day, state[: self._n], segment)
+        return self._changes.dot(self.reactions.fluxes(day, state[: self._n], segment))
 
     def counts(self, states: Array) -> Array:
         return self.reactions.counts(states[..., : self._n])

@@ -57,7 +57,7 @@ def integrate(
         ):
             for campaign in timeline.campaigns:
                 if campaign.day == day:
-                    state = _vaccinate(system, state, campaign)
+                    state = vaccinate(system, state, campaign)
             if landmarks:
                 landmarks.open(day, state)
             for step in _steps(field, plan, float(day), float(end), state, method):
@@ -83,7 +83,7 @@ def _steps(
     return adaptive_steps(field, day, end, state, method.tolerance, infected)
 
 
-def _vaccinate(system: System, state: Array, campaign: Campaign) -> Array:
+def vaccinate(system: System, state: Array, campaign: Campaign) -> Array:
     """On day 0 the doses are whole, so that agents and equations start from the same numbers."""
     eligible = float(system.counts(state)[campaign.groups, campaign.source].sum())
     rounded = campaign.day == 0 and eligible > 0

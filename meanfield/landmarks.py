@@ -62,7 +62,7 @@ class Landmarks:
         """End a segment. A path that levels off is still rising, if by less than the noise."""
         level = self._value >= self.peak * (1 - self._noise) > self._first
         if level and self._moved and self.peak_time >= self._opened:
-            self.peak_time = day
+            self.peak, self.peak_time = self._value, day
 
     @property
     def active(self) -> bool:

@@ -1,4 +1,4 @@
-"""The well-mixed model as reactions between variables, one for each group, compartment and stage."""
+"""The well-mixed model as reactions among variables, one to each group, compartment and stage."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -91,6 +91,9 @@ class Reactions:
         force = n + np.searchsorted(contacts, self.transition) * groups + g
         self._who = np.where(self.source == OUTSIDE, one, self.source)
         self._drive = np.where(self.is_contact, force, np.where(per_capita, sizes + g, one))
+        self._pairs = np.r_[self._who, self._drive]
+        self._probing = not self.living and n * len(self._pairs) <= _DENSE // 4
+        self._probed: tuple[int, Array, Array] = (-1, np.empty(0), np.empty(0))
         self._factors = np.r_[np.zeros(sizes), self.plan.members.sizes, 1.0]
         self._forces, self._sizes = slice(n, sizes), slice(sizes, one)
 
@@ -142,10 +145,25 @@ class Reactions:
 
     def fluxes(self, day: float, states: Array, segment: int) -> Array:
         """(..., reaction): people a day, in states of shape (..., variable)."""
-        factors = self._fill(states, segment)
-        return (
-            self.rates(day, segment) * factors.take(self._who, -1) * factors.take(self._drive, -1)
-        )
+        return self.rates(day, segment) * self.propensities(states, segment)
+
+    def propensities(self, states: Array, segment: int) -> Array:
+        """(..., reaction): the fluxes if every rate were 1."""
+        if self._probing:
+            gains, offsets = self._affine(segment)
+            both = np.dot(states, gains) + offsets
+        else:
+            both = self._fill(states, segment).take(self._pairs, -1)
+        return both[..., : len(self.source)] * both[..., len(self.source) :]
+
+    def _affine(self, segment: int) -> tuple[Array, Array]:
+        """Unless N moves, both factors are affine in the state, so one product gives them all."""
+        known, gains, offsets = self._probed
+        if known != segment:
+            probes = self._fill(np.eye(self.size + 1, self.size), segment)[:, self._pairs]
+            gains, offsets = probes[:-1] - probes[-1], probes[-1]
+            self._probed = segment, gains, offsets
+        return gains, offsets
 
     def _fill(self, states: Array, segment: int) -> Array:
         lead = states.shape[:-1]

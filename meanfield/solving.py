@@ -73,7 +73,7 @@ def solve(
     system = _build(closure, scenario)
     how = Method(method, step, tolerance or system.tolerance)
     field = Field(system)
-    marks = Landmarks(field, scenario._model, 0.0 if step else min(10 * how.tolerance, 1e-7))
+    marks = Landmarks(field, scenario._model, 0.0 if step else min(300 * how.tolerance, 1e-4))
     path = integrate(field, scenario._plan, scenario.times, how, marks)
     attrs |= {"evaluations": field.evaluations, "steps": path.steps}
     result = _label(scenario, path, marks, how, attrs)

@@ -137,7 +137,7 @@ def _flood(field: Field, day: float, state: Array) -> float:
 def _stiff(field: Field, day: float, end: float, state: Array, step: float) -> bool:
     """Whether stability holds the explicit steps back, and so many are left that it matters."""
     small = len(state) <= _SMALL
-    if (end - day) / step < (2_000 if small else 50_000):
+    if (end - day) / step < np.clip(50 * len(state), 2_000, 50_000):
         return False
     # Power iteration finds the Jacobian's largest eigenvalue; the method is stable up to 6 / step.
     slope, nudge = field.at(day, state), 1e-7 * np.linalg.norm(state)
