@@ -6,10 +6,16 @@ from outbreak.lazy import lazy_names
 
 if TYPE_CHECKING:
     from experiments.comparison.compare import compare
+    from experiments.ladder.averted import cases_averted
     from experiments.ladder.explain import explain_gap
 
 __getattr__ = lazy_names(
-    __name__, {"compare": "comparison.compare", "explain_gap": "ladder.explain"}
+    __name__,
+    {
+        "compare": "comparison.compare",
+        "explain_gap": "ladder.explain",
+        "cases_averted": "ladder.averted",
+    },
 )
 
-__all__ = ["compare", "explain_gap"]
+__all__ = ["cases_averted", "compare", "explain_gap"]
