@@ -147,9 +147,9 @@ class Table:
         kind = self._frame[column].dtype.kind
         return kind == "O" and all(map(numbers.is_missing, self.text(column).values))
 
-    def numbers(self, column: int) -> NDArray[np.float64]:
+    def numbers(self, column: int, rows: slice = slice(None)) -> NDArray[np.float64]:
         """A column's numbers, with NaN where one is missing. Any other text is refused."""
-        cells = self._frame[column].to_numpy()
+        cells = self._frame[column].to_numpy()[rows]
         if cells.dtype.kind != "O" and np.isfinite(cells).all():
             return cells.astype(float)
         text = self.text(column)
@@ -164,7 +164,7 @@ class Table:
                     f"{self.place(text.first_row(k))}: {text.values[k][:40]!r} in "
                     f"{self.title(column)} is not a number like 1234{mark}5; correct it."
                 )
-        return np.array(values, dtype=float)[text.codes]
+        return np.array(values, dtype=float)[text.codes[rows]]
 
     def _mark(self, column: int) -> str:
         """The decimal mark, as given, or as the column, the others or the separator show it."""
@@ -258,7 +258,6 @@ class Table:
                     dtype=dict.fromkeys(set(range(self.width)) - set(plain), object),
                     na_filter=False,
                     skipinitialspace=True,
-                    float_precision="round_trip" if len(self._data) < 2**24 else None,
                 )
         except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
             if plain and isinstance(error, OverflowError):

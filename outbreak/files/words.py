@@ -1,4 +1,3 @@
-# ruff: noqa: RUF001
 """What people call their columns, in English, Czech, Slovak and Bulgarian."""
 
 import re
@@ -34,7 +33,7 @@ class Words:
 
 
 SOURCE = Words(
-    "i u source* src from fromnode* fromid ego egoid sender infector origin tail "
+    "i u source* src from fromnode* fromid ego egoid sender actor infector origin tail "
     "zdroj od z kdo kto източник от кой"
 )
 TARGET = Words(
@@ -52,7 +51,9 @@ DIRECTION = Words("type direction directed")
 GROUP = Words(
     "group class classname department grade skupina třída trieda oddělení oddelenie група клас"
 )
-NODE = Words("id node nodeid vertex person name label osoba jméno meno uzel uzol лице име възел")
+NODE = Words(
+    "id node nodeid vertex person user name label osoba jméno meno uzel uzol лице име възел"
+)
 
 DATE = Words("date dates daterep datetime datum* dne дата")
 CLOCK = Words("t time times timestamp* timestep step čas време")
@@ -71,11 +72,13 @@ COUNTED = Words(_COUNTED)
 COUNT = Words(f"{_COUNTED} new infected infections dead recovered nakažen* заразени")
 NOT_CUMULATIVE = Words(
     "new daily weekly incidence prevalence active current* mean sd rate infectious nov* denn* "
-    "týdenn* přírůst* prírast* aktivn* нов* днев* активн*"
+    "týdenn* přírůst* prírast* aktivn* aktuáln* нов* днев* активн*"
 )
 CUMULATIVE = Words("cum cumul* cumsum kumul* кумул* натрупан*")
 SO_FAR = Words("total confirmed celkem celkov* spolu общо всички")
 TOTAL = Words("total totals grandtotal sum celkem součet spolu súčet celkom общо всичко сума")
+WHOLE = Words("all world overall всички")
+MEASURE = Words(f"{_COUNTED} recovered tests nakažení vyléčení")
 PLACE = Words("lat latitude long lon lng longitude")
 ROW_NUMBER = Words("id index no row x unnamed0")
 CODE = Words("id uid fips code code3 kód код")

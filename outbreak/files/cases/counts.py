@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from outbreak.errors import InputError
 from outbreak.files import words
-from outbreak.files.cases.regions import needs_region, region_rows
+from outbreak.files.cases.regions import check_sum, needs_region, region_rows
 from outbreak.files.cases.times import Times
 from outbreak.files.tables import Table
 from outbreak.limits import MAX_ROWS
@@ -45,6 +45,7 @@ def from_wide(table: Table, times: Times, region: Region) -> Counts:
     values = [table.numbers(k)[rows].sum() for k in times.columns]
     first = table.place(int(rows.argmax()))
     if rows.sum() > 1:
+        check_sum(table, rows, others)
         table.notes.append(f"added up {rows.sum():,} rows")
         first += " and others"
     frame = pd.DataFrame({COUNT: values}, index=times.days).sort_index()
@@ -151,6 +152,9 @@ def _check_repeats(
         raise InputError("No row has a time; name the right column with time=.")
     again = pd.Index(times.days[rows]).duplicated()
     if not again.any():
+        for k in labels:
+            if 1 < len(np.unique(table.text(k).codes[rows])) <= rows.sum() / 5:
+                table.notes.append(f"rows of every value of {table.title(k)} (region= chooses)")
         return
     parts = [k for k in labels if table.names[k] and table.names[k] not in words.ROW_NUMBER]
     keys = pd.DataFrame({k: table.text(k).codes[rows] for k in parts} | {-1: times.days[rows]})
@@ -165,6 +169,7 @@ def _check_repeats(
         raise needs_region(
             table, min(varied, key=lambda k: (table.is_numeric(k), keys[k].nunique()))
         )
+    check_sum(table, rows, parts)
 
 
 def _added_up(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from outbreak.errors import InputError, unknown
+from outbreak.files import words
 from outbreak.files.tables import Table
 from outbreak.files.words import fold
 
@@ -24,6 +25,24 @@ def region_rows(table: Table, region: str | Sequence[str], among: list[int]) -> 
     if not rows.any():
         raise InputError(f"No row has all of {', '.join(map(repr, names))}; check region=.")
     return rows
+
+
+def check_sum(table: Table, rows: NDArray[np.bool_], among: list[int]) -> None:
+    """Refuse to add up rows that include their own total, or count different things."""
+    for k in among:
+        codes, values = table.text(k)
+        names = [values[code] for code in np.unique(codes[rows])]
+        if len(names) < 2 or table.names[k] in words.ROW_NUMBER or table.is_numeric(k):
+            continue
+        totals = [name for name in names if name in words.TOTAL or name in words.WHOLE]
+        measures = [name for name in names if words.MEASURE.within(name)]
+        if totals or len(measures) > 1:
+            fault = "holds the others" if totals else "is not the same thing as the others"
+            name = (totals or measures)[0]
+            raise InputError(
+                f"Its rows cannot be added up, as {name!r} in {table.title(k)} {fault}; "
+                f'choose one by adding it to the names in region=, as in region="{name}".'
+            )
 
 
 def needs_region(table: Table, column: int) -> InputError:

@@ -59,9 +59,9 @@ def is_matrix(table: Table) -> bool:
     if names is not None and len(columns) <= 20:
         numbered = len({re.sub(r"\d+", "", table.names[k]) for k in columns[1:]}) == 1
         mirrored = set(table.text(columns[0]).values[:30]) & set(names) if len(table) < 30 else ()
-        if not (numbered and len(columns) > 3) and len(mirrored) < 2:
-            if named_ends(table) or any(is_heading(name) and len(name) > 1 for name in names):
-                return False
+        listed = named_ends(table) or any(is_heading(name) and len(name) > 1 for name in names)
+        if listed and not (numbered and len(columns) > 3) and len(mirrored) < 2:
+            return False
     if not all(_is_numeric_or_blank(table, k) for k in columns[1:]):
         return False
     if len(columns) > _WIDEST_EDGE_LIST and (names is None or not table.is_numeric(columns[0])):

@@ -24,14 +24,18 @@ Row = tuple[int, str]
 def read_pajek(text: str) -> Listing:
     """The first network of a file. Its relations, if it has several, become layers."""
     labels: Sequence[Hashable] = ()
-    parts, notes = [], []
+    parts = []
+    notes: list[str] = []
+    first_mode = 0
     for name, heading, rows in _sections(text):
         if name == "vertices" and not labels:
             labels = _vertices(heading, rows, notes)
+            modes = re.match(r"\s*\d+\s+(\d{1,18})", heading)
+            first_mode = int(modes[1]) if modes else 0
         elif name in _LINES and labels:
             relation = re.match(r'\s*:\s*(\d+)\s*(?:"(.*)")?', heading)
             layer = (relation[2] or relation[1]) if relation else ""
-            parts.append((name, layer, _cells(name, rows, len(labels))))
+            parts.append((name, layer, _cells(name, rows, len(labels), first_mode)))
         elif labels:
             notes.append(f"*{name} and what follows it is not used")
             break
@@ -44,9 +48,10 @@ def read_pajek(text: str) -> Listing:
     if not np.isnan(cells[:, 2]).all():
         listing.weights = np.where(np.isnan(cells[:, 2]), 1, cells[:, 2])
         listing.weighed_by = "the lines' values"
-    listing.mutual = np.repeat([name.startswith("edges") for name, _, _ in parts], sizes)
+    mutual = {"edges", "edgeslist", "matrix"} if first_mode else {"edges", "edgeslist"}
+    listing.mutual = np.repeat([name in mutual for name, _, _ in parts], sizes)
     kinds = {name for name, _, part in parts if len(part)} or {name for name, _, _ in parts}
-    if not kinds <= {"edges", "edgeslist"}:
+    if not kinds <= mutual:
         listing.direction = "unless symmetric" if kinds == {"matrix"} else "directed"
     names = list(dict.fromkeys(layer for _, layer, part in parts if len(part)))
     if len(names) > 1:
@@ -82,14 +87,20 @@ def _vertices(heading: str, rows: list[Row], notes: list[str]) -> Sequence[Hasha
     return numbers
 
 
-def _cells(section: str, rows: list[Row], n: int) -> NDArray[np.float64]:
-    """Source, target and value; the value is NaN where there is none."""
+def _cells(section: str, rows: list[Row], n: int, first_mode: int) -> NDArray[np.float64]:
+    """Source, target and value; the value is NaN where there is none.
+
+    In a two-mode matrix the rows are the `first_mode` vertices and the columns the others.
+    """
     if section == "matrix":
         values = [_number(cell, line) for line, text in rows for cell in text.split()]
-        if len(values) != n * n:
-            raise InputError(f"*Matrix has {len(values):,} numbers, not {n} by {n}; correct it.")
-        matrix = np.reshape(values, (n, n))
-        return np.c_[np.argwhere(matrix) + 1, matrix[matrix != 0]]
+        height, width = first_mode or n, n - first_mode
+        if len(values) != height * width or width < 1:
+            raise InputError(
+                f"*Matrix has {len(values):,} numbers, not {height} by {width}; correct it."
+            )
+        matrix = np.reshape(values, (height, width))
+        return np.c_[np.argwhere(matrix) + np.array([1, first_mode + 1]), matrix[matrix != 0]]
     cells = []
     for line, text in rows:
         first, *others = text.split()

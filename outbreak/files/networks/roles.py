@@ -19,6 +19,7 @@ Roles = dict[str, int]
 ROLES = ("i", "j", "t", "weight", "distance", "layer", "group_i", "group_j", "-")
 _SHORT = {"w": "weight", "time": "t", "source": "i", "target": "j", "_": "-", "d": "distance"}
 _SHORT |= {"ci": "group_i", "cj": "group_j"}
+_HEAD = slice(100_000)
 _UNIX_TIMES = 3e8
 """Seconds from 1970 to 1979: later times are far above any weight."""
 
@@ -48,7 +49,7 @@ def spelled(table: Table, roles: Roles) -> str:
     return f'columns="{" ".join(by_column.get(k, "-") for k in table.columns)}"'
 
 
-def named_ends(table: Table) -> Roles:
+def named_ends(table: Table, *, strict: bool = False) -> Roles:
     """The two ends of an edge, if the header names them."""
     source, target = (_named(table, w, table.columns) for w in (words.SOURCE, words.TARGET))
     if source is not None and target is not None:
@@ -56,15 +57,19 @@ def named_ends(table: Table) -> Roles:
     other = (words.GROUP, words.CLOCK, words.DATE, words.DAY, words.WEIGHT, words.NO_COUNT)
     pairs = numbered_pairs(table.names)
     pairs = [p for p in pairs if p[0] in words.NODE or not any(p[0] in w for w in other)]
+    pairs = [pair for pair in pairs if pair[0] != "c"] or pairs
     if not pairs or len(table.columns) > 20:
         return {}
-    _, i, j = min(pairs, key=lambda pair: not words.NODE.within(pair[0]))
-    return {"i": i, "j": j}
+    pairs = [pair for pair in pairs if words.NODE.within(pair[0])][:1] or pairs
+    options = [{"i": i, "j": j} for _, i, j in pairs]
+    if len(options) > 1 and strict:
+        raise _ambiguous(spelled(table, options[0]), spelled(table, options[1]))
+    return options[0]
 
 
 def named_roles(table: Table, weight: int | None) -> Roles:
     """From the header; if it does not name the ends, they are the first columns left."""
-    roles = named_ends(table)
+    roles = named_ends(table, strict=True)
     if weight is not None:
         roles["weight"] = weight
     for stem, i, j in numbered_pairs(table.names):
@@ -101,7 +106,7 @@ def guessed_roles(table: Table, columns: list[int]) -> Roles:
         roles = {"t": first, "i": second, "j": third}
         if len(rest) >= 2 and not any(map(table.is_numeric, rest[:2])):
             roles |= {"group_i": rest[0], "group_j": rest[1]}
-    elif _is_time(table, third):
+    elif _is_time(table, third) or _follows_pairs(table, first, second, third):
         roles["t"] = third
     elif len(rest) == 1 and _is_time(table, rest[0]):
         roles |= {"t": rest[0]} | ({"weight": third} if table.is_numeric(third) else {})
@@ -145,7 +150,23 @@ def _is_time(table: Table, column: int) -> bool:
     """Whether a column holds dates or Unix times."""
     if not table.is_numeric(column):
         return _is_dated(table, column)
-    return bool((table.numbers(column) >= _UNIX_TIMES).all())
+    return bool((table.numbers(column, _HEAD) >= _UNIX_TIMES).all())
+
+
+def _follows_pairs(table: Table, first: int, second: int, third: int) -> bool:
+    """Whether the third column rises steadily while pairs come again, as no weight would."""
+    if not table.is_numeric(third):
+        return False
+    values = table.numbers(third, _HEAD)
+    if values[0] == values[-1] or not (np.diff(values) >= 0).all():
+        return False
+    ends = [table.labels(k) for k in (first, second)]
+    return _repeats(*(end.codes if isinstance(end, Text) else end for end in ends)) > 0.1
+
+
+def _repeats(one: NDArray[np.int64], other: NDArray[np.int64]) -> float:
+    """The share of the first rows that repeat an earlier one."""
+    return float(pd.MultiIndex.from_arrays([one[_HEAD], other[_HEAD]]).duplicated().mean())
 
 
 def _are_records(table: Table, first: int, second: int, third: int) -> bool:
@@ -165,6 +186,8 @@ def _are_records(table: Table, first: int, second: int, third: int) -> bool:
 
 def _names(table: Table, column: int) -> NDArray[np.int64] | None:
     """The whole numbers in a column, with -1 in empty cells; `None` if some are fractions."""
+    if (table.numbers(column, _HEAD) % 1 > 0).any():
+        return None
     cells = table.labels(column)
     if not isinstance(cells, Text):
         return cells
@@ -183,12 +206,10 @@ def _votes_for_records(a: NDArray[np.int64], b: NDArray[np.int64], c: NDArray[np
     edges, records = (_overlap(*sets[k : k + 2]) for k in (0, 1))
     if max(edges, records) > max(0.2, 5 * min(edges, records)):
         return records > edges
-    head = slice(100_000)
     loops_as_edges, loops_as_records = (a == b).mean(), (b == c).mean()
-    repeats = pd.MultiIndex.from_arrays([a[head], b[head]]).duplicated().mean()
     for_records = (
         records > max(0.2, 2 * edges)
-        or (in_order and repeats > 0.02)
+        or (in_order and _repeats(a, b) > 0.02)
         or (loops_as_edges > 0 and loops_as_records == 0 and in_order)
     )
     for_edges = (
