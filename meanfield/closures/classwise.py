@@ -28,7 +28,7 @@ class Classwise(System):
         self.start = np.r_[person.place(start.people(classes)).ravel(), np.zeros(person.groups)]
         infected = np.repeat(person.is_infected, len(classes.group))
         self.fading = np.r_[infected, np.zeros(person.groups, dtype=bool)]
-        self.notices = person.notices
+        self.notices, self.tolerance = person.notices, person.tolerance
 
     def _people(self, states: Array) -> Array:
         return states[..., : self._cells].reshape(*states.shape[:-1], *self._shape)
@@ -78,5 +78,5 @@ class Independent(Classwise):
             self.notices = [
                 *self.notices,
                 f"In the {name} closure only the mean of individual infectiousness matters, so the "
-                "equations are the same as without it. The pairwise and edge_based closures see it.",
+                "equations are the same as without it. pairwise and edge_based see more.",
             ]

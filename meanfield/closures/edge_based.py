@@ -11,6 +11,7 @@ susceptible, and the neighbour's chances divided by theta, which keeps them from
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from meanfield.closures.edges import averaging_notices, require_undirected, shares, strengths
 from meanfield.closures.nodes import Start, classify, vaccination_chances
@@ -59,11 +60,12 @@ class EdgeBased(System):
         self._cuts = np.cumsum([0, *(part.size for part in parts)])
         self.start = _flat(parts)
         infected = person.is_infected
-        self.fading = self._filled(infected[:, None], False, False, infected[:, None, None, None])
+        self.fading = self._filled(infected[:, None], 0, 0, infected[:, None, None, None]) > 0
         self.unit = self._filled(1.0, 1.0, 1e6, 1 / len(graph.indices))
+        self.tolerance = person.tolerance
         self.notices = [*person.notices, *averaging_notices("edge_based", plan, graph)]
 
-    def _filled(self, *values: object) -> Array:
+    def _filled(self, *values: ArrayLike) -> Array:
         return _flat([np.broadcast_to(v, s) for v, s in zip(values, self._shapes, strict=True)])
 
     def _part(self, states: Array, k: int) -> Array:
@@ -148,11 +150,11 @@ def _given_test_node(pairs: Array) -> Array:
 def _check_one_way(plan: Plan) -> None:
     model, timeline = plan.model, plan.timeline
     exposed = {model.susceptible, *(t.source for t in model.transitions if t.by)}
-    happens = timeline.ceilings().any(axis=(0, 2))
+    highest = timeline.ceilings().max(axis=(0, 2))
     ways_in = [
         f'"{t}"'
-        for t, can in zip(model.transitions, happens, strict=True)
-        if t.target in exposed and (can or model.is_timed(t))
+        for t, rate in zip(model.transitions, highest, strict=True)
+        if t.target in exposed and (rate > 0 or model.is_timed(t))
     ]
     ways_in += [
         f"vaccination on day {c.day:g}"
@@ -162,6 +164,6 @@ def _check_one_way(plan: Plan) -> None:
     ways_in += [f'"{t}"' for t in model.transitions if model.is_timed(t) and t.source in exposed]
     if ways_in:
         raise InputError(
-            "The edge_based closure needs a disease with no way back to susceptible, and no change "
-            f'in who is susceptible but by leaving; {ways_in[0]} breaks that. Use closure="pairwise".'
+            "The edge_based closure needs a disease with no way back to susceptible, nor any "
+            f'other change in how susceptible people are, such as {ways_in[0]}; use "pairwise".'
         )

@@ -20,14 +20,12 @@ MOST_STAGES = 50
 class Individual(Independent):
     """Every node is a class of its own."""
 
-    tolerance = 1e-8
-
     def __init__(self, scenario: Scenario, graph: Contacts) -> None:
         self._plan = plan = scenario._plan
         classes = classify(plan, graph, each_node=True)
         super().__init__(graph, Person(plan, stages=MOST_STAGES), classes, Start(plan, graph))
-        # One person is spread over all nodes, and the total is what must be accurate.
-        self.unit = 1e3 / max(graph.n_nodes, 1e3)
+        # On a large graph a step is dear, and the nodes' errors average out in the totals.
+        self.tolerance = max(self.tolerance, 1e-6 if graph.n_nodes > 10_000 else 1e-8)
         self._node = np.argsort(classes.of_node)
         self._known: tuple[int, sparse.csc_array] | None = None
         self._note_spread("individual", scenario.infectiousness)

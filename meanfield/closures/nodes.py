@@ -87,7 +87,7 @@ def vaccination_chances(
     eligible = np.maximum(eligible, 0.0) * included
     doses = share * eligible.sum()
     if campaign.strategy == "random" or not 0 < doses < eligible.sum():
-        return share * included
+        return np.where(included, share, 0.0)
     if campaign.strategy == "degree":
         degree = classes.degree.astype(np.int64)
         at = np.bincount(degree, eligible)

@@ -35,8 +35,6 @@ LEAST_CLUSTERING = 0.002
 class Pairwise(Classwise):
     """After the people and infections come the pairs, (state, group) by (state, group)."""
 
-    tolerance = 1e-9
-
     def __init__(self, scenario: Scenario, graph: Contacts) -> None:
         require_undirected("pairwise", graph)
         plan, spread = scenario._plan, scenario.infectiousness

@@ -28,6 +28,7 @@ class Person:
         emits: (kind, state, group): how infectious a person is.
         changes: (state, move): what each move adds.
         infecting: (move): 1 for those that make a case, else 0.
+        tolerance: The relative error worth asking of the integrator.
     """
 
     def __init__(
@@ -42,6 +43,8 @@ class Person:
                 f"The equations are approximate for individual infectiousness: they use {LEVELS} "
                 "levels of it."
             )
+        # Digits beyond the error of an approximation are not worth their many steps.
+        self.tolerance = 1e-7 if self.notices else 1e-9
         self._cases = np.isin(model.compartments, model.infected)
         self._number = self._list_states()
         self.size = len(self._number)
@@ -86,7 +89,8 @@ class Person:
             ends = self._place_of(reactions.source[r]), self._place_of(reactions.target[r])
             alike.setdefault((int(reactions.transition[r]), *ends), []).append(r)
 
-        source, kind, infecting, entries, rows = [], [], [], [], []
+        source, kind, infecting, entries = [], [], [], []
+        rows: list[NDArray[np.int64]] = []
         for (j, (c, stage), target), of_groups in alike.items():
             row = np.full(self.groups, -1)
             row[reactions.reaction_group[of_groups]] = of_groups

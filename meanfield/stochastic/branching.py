@@ -1,0 +1,226 @@
+"""The chance of a major outbreak: that the branching process of the first cases never dies out."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+
+from meanfield.closures.nodes import Classes, Start, classify, vaccination_chances
+from meanfield.closures.pairwise import excess_clustering
+from meanfield.stochastic.course import (
+    Course,
+    can_be_reinfected,
+    concrete_plan,
+    groups_are_alike,
+    infected_mask,
+    moves,
+    one_kind_of_case,
+)
+from meanfield.system import Array
+from outbreak.contacts import Contacts
+from outbreak.errors import InputError, notify
+from outbreak.plan import Plan
+from outbreak.reproduction import infection_free
+from outbreak.roles import reachable
+from outbreak.scenario import Scenario
+
+_WHAT = "The chance of a major outbreak"
+
+
+def major_outbreak_probability(scenario: Scenario) -> float:
+    """The chance that the first cases start an outbreak which grows with the population.
+
+    It is the limit for many people, at constant rates. Those who start immune, or are vaccinated
+    on day 0, stay out of reach. Well mixed, it covers any stays, individual infectiousness and
+    groups. A graph counts by its degrees only, as a configuration graph.
+
+    >>> from outbreak import sir
+    >>> flu = Scenario(sir(beta=0.5, gamma=0.2), population=1000, initial={"I": 1})
+    >>> round(major_outbreak_probability(flu), 9)
+    0.6
+    """
+    plan = concrete_plan(scenario, _WHAT)
+    if not plan.timeline.is_constant:
+        raise _refusal("needs constant rates and contacts, and no vaccination after day 0")
+    if plan.graph is None:
+        groups = np.arange(len(plan.members.names))
+        chances = _well_mixed(scenario, plan)
+        return _any_first_case(plan, chances, groups, plan.members.of(plan.seeding.nodes))
+    _check_graph(plan, plan.graph)
+    classes = classify(plan, plan.graph)
+    chances = _on_graph(scenario, plan, plan.graph, classes)
+    named = classes.of_node[plan.seeding.nodes]
+    return _any_first_case(plan, chances, classes.group, named, np.bincount(classes.of_node))
+
+
+def _refusal(reason: str) -> InputError:
+    return InputError(f"{_WHAT} by the branching process {reason}; simulate to estimate it.")
+
+
+def _well_mixed(scenario: Scenario, plan: Plan) -> Array:
+    """(group, compartment): the chance that one case there has descendants for ever.
+
+    Infections whose lines survive are a thinned Poisson process along the case's course, and its
+    own line survives if there is any.
+    """
+    timeline, infected = plan.timeline, infected_mask(plan)
+    people = plan.seeding.expected.copy()
+    for campaign in timeline.campaigns:
+        eligible = people[:, campaign.source] * campaign.groups
+        moved = eligible * campaign.doses(eligible.sum()) / (eligible.sum() or 1.0)
+        people[:, campaign.source] -= moved
+        people[:, campaign.target] += moved
+    people = people * ~infected + [infection_free(plan.model, row * infected) for row in people]
+    alive = ~np.isin(plan.model.compartments, plan.model.dead) | (not scenario.living)
+    sizes = np.maximum(people @ alive, 1.0)
+    _check_at_rest(plan, people, sizes, scenario.living)
+
+    contacts = [move for move in moves(plan, by_contact=True) if infected[move.target]]
+    entries = sorted({int(move.target or 0) for move in contacts})
+    groups, rates = len(people), timeline.rates(0.0)
+    # (infector's group, its compartment, new case's group, its entry): infections a day.
+    births = np.zeros((*people.shape, groups, len(entries)))
+    for j, source, target in contacts:
+        reach = timeline.mixing[0].T * rates[j] * people[:, source] / sizes[:, None]
+        births[..., entries.index(target or 0)] += timeline.sources[j][..., None] * reach[:, None]
+    births = births.reshape(*people.shape, -1)
+    courses = [Course(plan, g, scenario.infectiousness) for g in range(groups)]
+
+    def survives(child: Array) -> Array:
+        each = [course.hit(child @ births[g].T) for g, course in enumerate(courses)]
+        return np.stack(each, axis=-2)
+
+    def of_entries(child: Array) -> Array:
+        return survives(child)[..., entries].reshape(child.shape)
+
+    return survives(_largest_fixed_point(of_entries, births.shape[-1]))
+
+
+def _check_at_rest(plan: Plan, people: Array, sizes: Array, living: bool = False) -> None:
+    """The branching process holds the uninfected fixed, so nothing else may change them."""
+    model, rates = plan.model, plan.timeline.rates(0.0)
+    infected = infected_mask(plan)
+    net, gross = np.zeros(people.shape), np.zeros(people.shape)
+    for j, source, target in moves(plan, by_contact=False):
+        t = model.transitions[j]
+        flux = rates[j] * (people[:, source] if t.source else sizes if t.per_capita else 1.0)
+        timed = model.is_timed(t) and people[:, source].any()
+        if timed or (model.is_infection(t) and flux.any()):
+            raise _refusal(f'needs the uninfected to stay as they are, which "{t}" prevents')
+        for c, sign in [(source, -1), (target, 1)]:
+            if c is not None:
+                net[:, c] += sign * flux
+                gross[:, c] += flux
+    # Whoever leads to the susceptible, or to the count of the living, matters as they do.
+    links = [(move.target, move.source) for move in moves(plan, by_contact=False)]
+    exposed = reachable([move.source for move in moves(plan, by_contact=True)], links)
+    drifting = (np.abs(net) > 1e-9 * gross).any(axis=0)
+    for c, name in enumerate(model.compartments):
+        if drifting[c] and (c in exposed or living):
+            raise _refusal(f"needs {name} to stay as it is without infection, and it does not")
+    for j, _, _ in moves(plan, by_contact=True):
+        if plan.timeline.sources[j][:, ~infected].any():
+            raise _refusal(f'needs all who induce "{model.transitions[j]}" to count as infected')
+
+
+def _check_graph(plan: Plan, graph: Contacts) -> None:
+    weighted = graph.weights is not None and np.ptp(graph.weights) > 0
+    if graph.directed or graph.timing or weighted or plan.mixing.open_share(0.0) is not None:
+        raise _refusal(
+            "takes a graph by its degrees, with no weights, direction, timing or closing"
+        )
+    if not groups_are_alike(plan):
+        raise _refusal("needs the same rates for all groups on a graph")
+    if can_be_reinfected(plan):
+        raise _refusal("needs a disease with no way back to susceptible on a graph")
+    if (clustering := excess_clustering(graph)) > 0.02:
+        notify(
+            f"{_WHAT} is that of a random graph with the same degrees. This graph has a "
+            f"clustering of {clustering:.2g} beyond chance, which usually lowers it."
+        )
+
+
+def _on_graph(scenario: Scenario, plan: Plan, graph: Contacts, classes: Classes) -> Array:
+    """(class, compartment): the chance that a first case there has descendants for ever.
+
+    A case's edges share its stay and infectiousness, so they do not transmit independently. But
+    if m of them lead to someone whose line would survive, all that matters is whether any of the
+    m transmits, and together they are one hazard m times as large.
+    """
+    emits, takes, entries = one_kind_of_case(plan, _refusal)
+    infected, s = infected_mask(plan), plan.model.compartments.index(plan.model.susceptible)
+    people = Start(plan, graph).people(classes)
+    for campaign in plan.timeline.campaigns:
+        eligible = people[s] @ campaign.groups[classes.group]
+        share = campaign.doses(eligible) / (eligible or 1.0)
+        moved = people[s] * vaccination_chances(campaign, share, people[s], classes, graph)
+        people[s] -= moved
+        people[campaign.target] += moved
+    people[s] += people[infected].sum(axis=0)
+    people[infected] = 0.0
+    _check_at_rest(plan, classes.total(people).T, plan.members.sizes.astype(float))
+
+    degrees = classes.degree.astype(np.int64)
+    one_edge = emits[0] * takes[0] / graph.degrees.mean()
+    hazards = np.outer(np.arange(degrees.max() + 1), one_edge)
+    any_of = Course(plan, 0, scenario.infectiousness).hit(hazards)
+    reached = people[s] * degrees / len(graph.indices)
+    through = _thinning(np.maximum(degrees - 1, 0), any_of @ entries[:, None])
+
+    def along_an_edge(chances: Array) -> Array:
+        return np.array([reached @ through(p) for p in chances[:, 0]])
+
+    return _thinning(degrees, any_of)(_largest_fixed_point(along_an_edge, 1)[0])
+
+
+def _thinning(edges: NDArray[np.int64], values: Array) -> Callable[[float], Array]:
+    """p -> for each number of `edges`, the mean row values[m], m being Binomial(edges, p)."""
+    distinct, back = np.unique(edges, return_inverse=True)
+    kept = np.concatenate([np.arange(k + 1) for k in distinct])
+    among = np.repeat(distinct, distinct + 1)
+
+    def mean(p: float) -> Array:
+        terms = stats.binom.pmf(kept, among, p)[:, None] * values[kept]
+        return np.add.reduceat(terms, np.flatnonzero(kept == 0))[back]
+
+    return mean
+
+
+def _largest_fixed_point(survives: Callable[[Array], Array], size: int) -> Array:
+    """The largest p = survives(p), for a function of (batch, size) that is rising and concave.
+
+    From 1, Newton's method falls to it without overshooting, and even at the threshold halves the
+    distance at each step, where plain iteration would take millions.
+    """
+    p = np.ones(size)
+    for _ in range(200):
+        if p.max(initial=0.0) < 1e-9:
+            return np.zeros(size)
+        nudges = np.where(p > 0.5, -1e-6, 1e-6) * p.max()
+        here, *beside = survives(np.vstack([p, p + np.diag(nudges)]))
+        if np.abs(here - p).max() <= 1e-14 * p.max():
+            break
+        slopes = (np.array(beside) - here).T / nudges
+        step = np.linalg.lstsq(np.eye(size) - slopes, here - p)[0]
+        p = np.clip(p + step, 0.0, here)
+    return p
+
+
+def _any_first_case(
+    plan: Plan,
+    chances: Array,
+    group: NDArray[np.int64],
+    named: NDArray[np.int64],
+    sizes: NDArray[np.int64] | None = None,
+) -> float:
+    """Combine the (class, compartment) chances. Classes have a `group`, and hold `named` nodes."""
+    seeding = plan.seeding
+    free = (plan.members.sizes if sizes is None else sizes) - np.bincount(named, None, len(group))
+    members = (group == np.arange(len(seeding.in_group))[:, None]) * free
+    in_group = members @ chances / np.maximum(members.sum(axis=1, keepdims=True), 1)
+    left = members.sum(axis=1) - seeding.in_group.sum(axis=1)
+    anywhere = left @ in_group / max(left.sum(), 1)
+    all_end = np.prod(1 - chances[named, seeding.node_compartments])
+    all_end *= np.prod((1 - in_group) ** seeding.in_group)
+    return float(np.clip(1 - all_end * np.prod((1 - anywhere) ** seeding.anywhere), 0.0, 1.0))

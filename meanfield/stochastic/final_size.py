@@ -1,0 +1,215 @@
+"""The exact distribution of the final size in a well-mixed population.
+
+Who is infected in the end does not depend on when contacts are made (Ludwig, Math. Biosci. 23:33,
+1975), so cases may take turns, each making all its contacts at once. That is a Markov chain on
+(susceptibles left, turns taken), whatever the stays are. Its probabilities are sums of products,
+unlike the classical triangular equations, whose alternating sums lose all digits by N = 100.
+"""
+
+import math
+from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
+from itertools import islice
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.signal import lfilter
+
+from meanfield.stochastic import contact_counts as counting
+from meanfield.stochastic.contact_counts import NEGLIGIBLE, Counts
+from meanfield.stochastic.course import (
+    Exits,
+    exits,
+    infected_mask,
+    mixed_plan,
+    moves,
+    one_kind_of_case,
+)
+from outbreak.errors import InputError
+from outbreak.plan import Plan
+from outbreak.roles import reachable
+from outbreak.scenario import Scenario
+
+MAX_POPULATION = 100_000
+MAX_WORK = 2e11
+"""Multiplications, roughly; about a minute."""
+_WHAT = "The exact final-size distribution"
+_BLOCK = 32
+
+
+def final_size_distribution(scenario: Scenario) -> xr.DataArray:
+    """The chance of each final size 0..N, the first cases included, once the outbreak is over.
+
+    It covers one well-mixed group at constant rates in which nobody is infected twice: SIR,
+    SEIR(D) and their like, with any stays, individual infectiousness and vaccination on day 0.
+    The limit is 100,000 people. `days` does not cut the outbreak short.
+
+    >>> from outbreak import sir
+    >>> flu = Scenario(sir(beta=0.5, gamma=0.2), population=50, initial={"I": 1})
+    >>> round(float(final_size_distribution(flu).sel(size=1)), 6)
+    0.289855
+    """
+    plan = mixed_plan(scenario, _WHAT)
+    _check_setting(scenario, plan)
+    counts = plan.seeding.counts.copy()
+    for campaign in plan.timeline.campaigns:
+        doses = campaign.doses(counts[campaign.source])
+        counts[campaign.source] -= doses
+        counts[campaign.target] += doses
+    ways = [exits(plan, 0, c) for c in range(len(counts))]
+    susceptible = plan.model.compartments.index(plan.model.susceptible)
+    emits, takes, entries = one_kind_of_case(plan, _refusal)
+    rates = emits[0] * takes[0] * plan.timeline.mixing[0, 0, 0]
+    present = _check_course(scenario, ways, (counts > 0) | (entries > 0), susceptible)
+
+    n = int(counts[susceptible])
+    first = int(counts[infected_mask(plan)].sum())
+    chances = np.zeros(scenario.population + 1)
+    if n == 0 or not rates[present].any():
+        chances[first] = 1.0
+    else:
+        # After this many contacts among n people, the chance that any was missed is negligible.
+        most = math.ceil(n * math.log(n / NEGLIGIBLE))
+        rates = rates * n / scenario.population
+        at_first, of_one = np.ones(1), np.zeros(1)
+        for c in present:
+            made = counting.contacts_made(c, ways, rates, scenario.infectiousness, most)
+            of_one = counting.added(of_one, entries[c] * made)
+            at_first = counting.together(at_first, counting.repeated(made, counts[c], most), most)
+        at_first, of_one = counting.trimmed(at_first), counting.trimmed(of_one)
+        _check_work(n, len(at_first), len(of_one))
+        chances[first : first + n + 1] = _take_turns(_reached(at_first, n), _reached(of_one, n), n)
+    return xr.DataArray(
+        chances / chances.sum(),
+        {"size": np.arange(len(chances))},
+        name="probability",
+        attrs={"population": scenario.population},
+    )
+
+
+def _refusal(reason: str) -> InputError:
+    return InputError(f"{_WHAT} {reason}; simulate, or use master_equation for small populations.")
+
+
+def _check_setting(scenario: Scenario, plan: Plan) -> None:
+    if scenario.population > MAX_POPULATION:
+        raise InputError(
+            f"{_WHAT} is limited to {MAX_POPULATION:,} people. For more, use "
+            "major_outbreak_probability and linear_noise, which are accurate there."
+        )
+    if len(plan.members.names) > 1:
+        raise _refusal("does not cover groups")
+    if not plan.timeline.is_constant:
+        raise _refusal("needs constant rates, and no vaccination after day 0")
+    if any(move.source is None for move in moves(plan, by_contact=False)):
+        raise _refusal("needs a population that nobody enters")
+
+
+def _check_course(
+    scenario: Scenario, ways: list[Exits], entered: NDArray[np.bool_], susceptible: int
+) -> list[int]:
+    """Refuse courses that the chain cannot follow; return where cases start."""
+    model = scenario._model
+    names, infected = model.compartments, infected_mask(scenario._plan)
+    if ways[susceptible].rates or ways[susceptible].stay:
+        raise _refusal(f"needs contact to be the only way out of {model.susceptible}")
+    links = [
+        (c, to)
+        for c, way in enumerate(ways)
+        for to in [way.after_stay, *(to for to, _ in way.rates)]
+        if to is not None
+    ]
+    starts = [int(c) for c in np.flatnonzero(entered) if c != susceptible]
+    visited = reachable(starts, links)
+    links = [(a, b) for a, b in links if a in visited]
+    if susceptible in visited:
+        raise _refusal(f"needs a disease with no way back to {model.susceptible}")
+    if any(infected[b] and not infected[a] for a, b in links):
+        raise _refusal("needs every infection to come from a contact")
+    dying = any(names[c] in model.dead for c in visited)
+    if scenario.living and (dying or model.is_open):
+        raise _refusal("needs a constant N, which `living` changes")
+    try:
+        TopologicalSorter({c: [a for a, b in links if b == c] for c in visited}).prepare()
+    except CycleError:
+        raise _refusal("needs a course that visits no compartment twice") from None
+    return [c for c in starts if infected[c]]
+
+
+def _check_work(n: int, first_contacts: int, contacts: int) -> None:
+    turns = min(n, 50 * math.sqrt(n))
+    if n * (5 * (first_contacts + contacts) + turns * min(contacts, n)) > MAX_WORK:
+        raise InputError(
+            f"{_WHAT} would take too long: among {n:,} susceptibles, one case may make up to "
+            f"{contacts:,} contacts and the first cases {first_contacts:,}. "
+            "Use a smaller population, or simulate."
+        )
+
+
+def _reached(contacts: Counts, n: int) -> Counts:
+    """How many different people, of n, are reached by so many contacts made at random."""
+    reached, now = np.zeros(n + 1), np.zeros(n + 2)
+    known = np.arange(n + 1) / n
+    now[0], low, high = 1.0, 0, 1
+    for chance in contacts:
+        reached[low:high] += chance * now[low:high]
+        new = now[low:high] * (1 - known[low:high])
+        now[low:high] *= known[low:high]
+        now[low + 1 : high + 1] += new
+        high += high <= n and now[high] > NEGLIGIBLE**2
+        low += now[low] < NEGLIGIBLE**2
+    endless = 1 - contacts.sum()
+    reached[n] += endless if endless > 1e-11 else 0.0
+    return counting.trimmed(reached / reached.sum())
+
+
+def _thinned(infects: Counts, n: int) -> Iterator[Counts]:
+    """How many one case infects among n, n - 1, ... 0 people.
+
+    Leaving out one of s people at random takes away one of m infections with chance m / s.
+    """
+    for s in range(n, 0, -1):
+        yield infects
+        lost = infects * np.arange(len(infects)) / s
+        infects = infects * (s - np.arange(len(infects))) / s
+        infects[:-1] += lost[1:]
+        infects = counting.trimmed(infects)
+    yield infects
+
+
+def _take_turns(by_first: Counts, by_one: Counts, n: int) -> Counts:
+    """The chances of 0..n new cases, given how many the first cases and any other one infect.
+
+    Row k holds, for each t, the chance of ever having k new cases of whom t have had their turn.
+    The outbreak ends where t = k. Rows are found a block at a time, and only over the range of
+    t that is not negligible; `ahead` holds what finished blocks have passed on to later rows.
+    """
+    ended = np.zeros(n + 1)
+    offspring = _thinned(by_one, n)
+    ahead, low = by_first[:, None], 0
+    for top in range(0, n + 1, _BLOCK):
+        laws = list(islice(offspring, _BLOCK))
+        size, reach = len(laws), len(laws[0])
+        steps = np.zeros((size, size + reach))
+        for r, law in enumerate(laws):
+            steps[r, r : r + len(law)] = law
+        # Turns that infect nobody lengthen a row, by a geometric number for each row of the block.
+        idle = min(float(steps.diagonal().max()), 1 - 1e-9)
+        margin = size + (3 * size - 2 * math.log(NEGLIGIBLE)) / (1 - idle)
+        width = int(min(ahead.shape[1] + margin, top + size - low)) + 1
+        rows = np.zeros((max(len(ahead), size + reach), width + 1))
+        rows[: len(ahead), : ahead.shape[1]] = ahead[:, : width + 1]
+        for r in range(size):
+            rows[r, 1:] += steps[:r, r] @ rows[:r, :-1]
+            last = top + r - low
+            # The trace keeps the tail from the subnormal numbers on which processors are slow.
+            rows[r] = lfilter([1.0], [1.0, -steps[r, r]], rows[r] + 1e-200)
+            ended[top + r] = rows[r, last] if 0 <= last <= width else 0.0
+            rows[r, max(last, 0) :] = 0.0
+        rows[size : size + reach, 1:] += steps[:, size:].T @ rows[:size, :-1]
+        alive = np.flatnonzero(rows[size:].max(axis=0) > NEGLIGIBLE)
+        if not len(alive):
+            break
+        ahead, low = rows[size:, alive[0] : alive[-1] + 1], low + int(alive[0])
+    return np.where(ended > NEGLIGIBLE, ended, 0.0)

@@ -1,0 +1,38 @@
+"""Means and standard deviations through time, in the form that both theories return."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from meanfield.reactions import Reactions
+from meanfield.system import Array
+from outbreak.results import make_result
+from outbreak.scenario import Scenario
+
+
+def tallies(reactions: Reactions) -> sparse.csr_array:
+    """(tally, variable): the people in each compartment of each group, and then of all groups."""
+    groups, n = reactions.first.shape
+    rows = np.r_[reactions.group * n, np.full(reactions.size, groups * n)]
+    rows += np.tile(reactions.compartment, 2)
+    columns = np.tile(np.arange(reactions.size), 2)
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)))
+
+
+def label(
+    scenario: Scenario, means: Array, variances: Array, infections: Array, **attrs: Any
+) -> xr.Dataset:
+    """From (time, tally) means and variances, and (time, group) infections since day 0."""
+    shape = (len(means), -1, len(scenario.compartments))
+    counts = np.maximum(means, 0.0).reshape(shape)[:, :-1]
+    spread = np.sqrt(np.maximum(variances, 0.0)).reshape(shape)
+    incidence = np.maximum(np.diff(infections, axis=0, prepend=0.0), 0.0)
+    result = make_result(scenario, counts, incidence, np.nan, np.nan, attrs=attrs)
+    for c, name in enumerate(scenario.compartments):
+        result[f"{name}_sd"] = ("time", spread[:, -1, c])
+        if scenario.groups is not None:
+            result[f"{name}_sd_by_group"] = (("time", "group"), spread[:, :-1, c])
+    # The mean of the runs' peaks is not the peak of the mean, and moments cannot give it.
+    return result.drop_vars(["peak", "peak_time"])
