@@ -1,0 +1,1 @@
+"""From the ODE to a scenario, one assumption at a time."""

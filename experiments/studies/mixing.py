@@ -1,0 +1,191 @@
+"""The ladder of each case, with its closures ranked, as a report."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+import meanfield
+from experiments.cli import Case, Job
+from experiments.cli.formats import file_stem
+from experiments.comparison import rows
+from experiments.comparison.analysis import Analysis
+from experiments.comparison.ensembles import Ensemble
+from experiments.comparison.estimates import Estimate
+from experiments.comparison.verdict import MEASURES
+from experiments.ladder import waterfall
+from experiments.ladder.closures import Ranking, error, rank_closures
+from experiments.ladder.explain import Ladder, climb
+from experiments.ladder.rungs import build_rungs
+from experiments.pages.numbers import percent
+from experiments.pages.report import Marked, Report
+from outbreak import Scenario
+
+TONES = {"adequate": "good", "inadequate": "bad", "undecided": "open"}
+_MEANINGS = {
+    "ODE": "one kind of person, exponential stays, and everyone meets everyone",
+    "finite population": "the same as agents; where many die out early, only the major outbreaks",
+    "early extinction": "all runs, those that died out by chance included",
+    "complete graph": "contacts are the N - 1 others, rather than all N",
+    "few contacts each": "random graphs in which everyone has the mean degree",
+    "unequal degrees": "random graphs in which everyone has their real degree",
+    "mixing between groups": "the real amount of contact between each two groups, such as classes",
+    "clustering and communities": "the real graph, with all edges equally strong",
+    "one-way contacts": "edges that transmit in their own direction only",
+    "unequal contact strengths": "the real weights",
+    "timing of contacts": "each contact at its recorded time, at equal total contact",
+    "differences between groups": "each group's own rates, in place of their mean",
+    "shape of the stays": "the real distributions of the stays, at equal mean",
+    "differences in infectiousness": "each case's own infectiousness, at equal mean",
+    "targeted vaccination": "the real choice of whom to vaccinate, in place of a random one",
+}
+
+
+def analyse(case: Case, runs: xr.Dataset, tolerance: float) -> Analysis:
+    """Runs against the homogeneous ODE of their own scenario."""
+    ode = meanfield.solve(case.scenario, seed=int(runs.attrs["seed"]))
+    return Analysis(case.scenario, Ensemble(runs, runs), ode, tolerance, case.network)
+
+
+def explain(job: Job, cases: Sequence[Case], tolerance: float) -> None:
+    """Climb each case's ladder, and publish."""
+    found = []
+    for case in cases:
+        with job.about(case.label if len(cases) > 1 else ""):
+            table, runs = _climb(job, case)
+            analysis = analyse(case, runs, tolerance)
+            found.append((analysis, table, rank_closures(analysis)))
+        job.save_ensemble(case.label, runs)
+
+    finding = [
+        f"{case.label}. {waterfall.sentence(table)} {ranking.sentence}"
+        for case, table, ranking in found
+    ]
+    report = Report("Why the agents differ from the ODE", finding)
+    for each in found:
+        _section(report, *each)
+        job.show(_ladder_rows(each[1], ["final_size"]))
+    for line in finding:
+        job.say(line)
+    for name, tables in {
+        "ladder": [table for _, table, _ in found],
+        "closures": [closure_table(ranking) for _, _, ranking in found],
+    }.items():
+        labelled = pd.concat(tables, keys=[case.label for case in cases], names=["case"])
+        job.save_table(name, labelled.reset_index())
+    job.publish(report, {"cases": [_summary(*each) for each in found]})
+
+
+def _climb(job: Job, case: Case) -> Ladder:
+    rungs, done = build_rungs(case.scenario, job.seed), 0
+    with job.progress(f"{case.label}, {len(rungs)} rungs") as advance:
+
+        def simulate(scenario: Scenario, **options: Any) -> xr.Dataset:
+            def count(made: int, _: int) -> None:
+                advance(done + made, len(rungs) * job.running.count)
+
+            nonlocal done
+            runs = job.simulate(scenario, case.label, progress=count, **options)
+            done += options["runs"]
+            return runs
+
+        return climb(rungs, job.running.count, job.seed, simulate)
+
+
+def _section(report: Report, case: Analysis, table: pd.DataFrame, ranking: Ranking) -> None:
+    report.section(case.label)
+    report.figure(
+        f"waterfall-{file_stem(case.label)}",
+        waterfall.waterfall(table, case.label),
+        f"Each rung changes one thing at equal beta, and is the mean of {case.runs:,} runs on the "
+        f"{table.attrs['engine']} engine. The last is the scenario itself.",
+        narrow=waterfall.waterfall(table, case.label, across=1),
+    )
+    report.text(
+        "The split depends on the order of the rungs, because causes interact: unequal degrees, "
+        "for one, also make early extinction likelier. The whole gap does not depend on it. "
+        "Rungs that do not apply are left out."
+    )
+    report.table(
+        _ladder_rows(table, waterfall.measures_of(table)),
+        "Means over runs, ± one standard error. A step is the change from the row above.",
+    )
+    with report.details("What each rung is"):
+        report.facts({name: _MEANINGS[name] for name in table.index})
+    report.heading("Which equations would do")
+    report.text(
+        f"{ranking.sentence} Each closure is solved for the scenario itself, with any groups and "
+        "timed stays. Gaps are the agents' mean less the closure's value, as a share of the latter."
+    )
+    report.table(_closure_rows(ranking))
+    remarks = {
+        **ranking.caveats,
+        **{n: f"Does not apply. {why}" for n, why in ranking.refused.items()},
+    }
+    report.bullets(f"{name}: {text}" for name, text in remarks.items() if text)
+    if described := rows.graphs([case]):
+        report.heading("The contact graph")
+        report.facts(described[0])
+    with report.details("What was run"):
+        report.scenario(case.scenario)
+
+
+def _ladder_rows(table: pd.DataFrame, measures: Sequence[str]) -> list[dict[str, str]]:
+    columns = {"rung": list(table.index)}
+    for name in measures:
+        people = name != "peak_time"
+        levels, steps = (waterfall.estimates(table, key) for key in (name, f"{name}_step"))
+        columns[MEASURES[name]] = [level.text(as_percent=people) for level in levels]
+        shown = [step.text(as_percent=people, sign=True) for step in steps[1:]]
+        columns[f"step in {MEASURES[name]}"] = ["", *shown]
+    chances = zip(table["major"], table["major_se"], strict=True)
+    columns["major outbreaks"] = [Estimate(*pair).text(as_percent=True) for pair in chances]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _closure_rows(ranking: Ranking) -> list[dict[str, object]]:
+    return [
+        {
+            "closure": name,
+            "verdict": Marked(ranking.outcome(name), TONES[ranking.outcome(name)]),
+            "largest gap": percent(error(verdicts), 2),
+            **{MEASURES[k]: v.gap.text(as_percent=True, sign=True) for k, v in verdicts.items()},
+        }
+        for name, verdicts in ranking.judged.items()
+    ]
+
+
+def closure_table(ranking: Ranking) -> pd.DataFrame:
+    """A row for each closure and measure, in people and days."""
+    records = [
+        {
+            "closure": name,
+            "measure": measure,
+            "runs": "major" if ranking.major_only else "all",
+            "equations": found.ode,
+            "agents": found.agents.mean,
+            "agents_se": found.agents.se,
+            "verdict": found.outcome,
+        }
+        for name, verdicts in ranking.judged.items()
+        for measure, found in verdicts.items()
+    ]
+    return pd.DataFrame(records).set_index("closure")
+
+
+def _summary(case: Analysis, table: pd.DataFrame, ranking: Ranking) -> dict[str, Any]:
+    shares = table.copy()
+    shares[[c for c in table if not c.startswith(("peak_time", "major"))]] /= case.population
+    return {
+        "population": case.population,
+        "network": case.network,
+        "engine": table.attrs["engine"],
+        "runs": case.runs,
+        "rungs": shares.reset_index().to_dict("records"),
+        "closures": {
+            name: {"error": error(verdicts), "verdict": ranking.outcome(name)}
+            for name, verdicts in ranking.judged.items()
+        },
+        "simplest_adequate": ranking.simplest,
+    }
