@@ -60,7 +60,7 @@ def make_agenda(population: int, days: float, pace: float, room: int) -> Agenda:
         np.zeros(buckets + 1, _BUCKET),
         np.empty(chunks * _CHUNK, EVENT),
         np.roll(np.arange(chunks, dtype=np.uint32), -1),
-        np.empty(line, EVENT),
+        np.zeros(line, EVENT),
         np.empty(2 * line + 1, np.uint32),
         np.empty(chunks * _CHUNK, EVENT),
         np.zeros(2, EVENT),
@@ -115,10 +115,9 @@ def take(agenda: Agenda, limit: float) -> Record:
 
 
 @inline
-def upcoming(agenda: Agenda, ahead: int) -> int:
-    """The node of an event that is about so many places away, or 0: a hint for prefetching."""
-    place = agenda.state.next + ahead
-    return agenda.line[place].node if place < agenda.state.lined else 0
+def upcoming(agenda: Agenda, ahead: int) -> Record:
+    """The event about so many places away, or else an old or blank one: a hint for prefetching."""
+    return agenda.line[min(agenda.state.next + ahead, agenda.state.lined)]
 
 
 @helper

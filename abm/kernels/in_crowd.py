@@ -43,14 +43,13 @@ def run_in_crowd(
         now, done = 0.0, 0
         for k in range(len(course.rates.pieces)):
             while True:
-                pause = min(next_pause(course, campaigns, done), course.rates.breaks[k + 1])
+                pause = next_pause(campaigns, done, course.rates.breaks[k + 1])
                 if not _run_until(rng, aside, course, crowd, work, out, k, now, pause, stop):
                     return run
                 now = pause
-                if done == len(campaigns.entries) or campaigns.entries[done].day > now:
+                if done == len(campaigns.entries) or campaigns.entries[done].pause > now:
                     break
-                vaccinate(rng, campaigns, done, people, agenda, tally)
-                done += 1
+                done = vaccinate(rng, campaigns, done, people, agenda, tally)
         finish(tally, out)
         dismiss(crowd, people)
         restore(people)

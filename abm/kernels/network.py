@@ -37,6 +37,8 @@ class Network(NamedTuple):
     channels: NDArray[np.void]
     effects: NDArray[np.int32]
     """(transition, kind): the kind that a contact makes of someone, or one of the values above."""
+    recurs: bool
+    """Whether a second contact along an edge can ever have an effect."""
 
 
 def make_network(plan: Plan, graph: Contacts, course: Course) -> Network:
@@ -52,6 +54,7 @@ def make_network(plan: Plan, graph: Contacts, course: Course) -> Network:
         (gains[k, j], ceilings[j], j, steady[j], course.kinds["interruptible"][k])
         for k, j in zip(kinds, transitions, strict=True)
     ]
+    effects = _effects(plan, course)
     return Network(
         constant(graph.indptr, "i8"),
         constant(graph.indices, "i4").view(np.uint32),
@@ -59,7 +62,8 @@ def make_network(plan: Plan, graph: Contacts, course: Course) -> Network:
         hours,
         constant(np.searchsorted(kinds, np.arange(len(gains) + 1)), "u4"),
         np.array(channels, _CHANNEL),
-        constant(_effects(plan, course), "i4"),
+        constant(effects, "i4"),
+        bool(np.isin(effects[transitions], [ANY_TIME, AFTER_EXIT]).any()),
     )
 
 

@@ -8,6 +8,8 @@ have an effect. An edge is a Poisson process, so it may be restarted at any late
 not depend on its own future. A heavy edge therefore costs no more than a light one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,8 +21,24 @@ from abm.kernels.network import AFTER_EXIT, NEVER, Network
 from abm.kernels.people import People, enter, factor_of, is_due, restore
 from abm.kernels.placing import next_pause, place, vaccinate
 from abm.kernels.random import Stream, exponential, stream, uniform
-from abm.kernels.tally import Outcome, begin, count_move, finish, log_move
+from abm.kernels.tally import Outcome, Tally, begin, count_move, finish, log_move
 from abm.kernels.workspace import Workspace
+
+
+class _World(NamedTuple):
+    course: Course
+    network: Network
+    people: People
+    agenda: Agenda
+
+
+class _Link(NamedTuple):
+    """One channel of `source`, along the edge that leads to `node`."""
+
+    source: int
+    channel: int
+    edge: int
+    node: int
 
 
 @kernel
@@ -35,42 +53,24 @@ def run_on_graph(
 ) -> int:
     """Fill `out` with the runs from `first` on. Returns how many were made before any stop."""
     people, agenda, tally, start, campaigns = work
+    world = _World(course, network, people, agenda)
     for run in range(len(out.peak)):
         rng = stream(seed, first + run)
         begin(tally, run)
         place(rng, start, people, agenda)
-        for done in range(len(campaigns.entries) + 1):
-            pause = next_pause(course, campaigns, done)
-            while not (stop[0] or agenda.state.full):
-                event = take(agenda, pause)
-                now, node, source = event.time, event.node, event.source
-                if now > pause:
-                    break
-                _fetch_ahead(network, people, agenda)
-                old, new = people.kind[node], _outcome(course, network, people, agenda, event)
-                if new >= 0:
-                    count_move(tally, out, now, old, new)
-                    if len(tally.log) and new != old:
-                        log_move(tally, node, new, source)
-                    enter(rng, course, people, agenda, node, new, now)
-                    _spread(rng, course, network, people, agenda, node, now)
-                if source != NOBODY and _is_live(network, people, event):
-                    _offer(
-                        rng,
-                        course,
-                        network,
-                        people,
-                        agenda,
-                        source,
-                        event.channel,
-                        event.edge,
-                        now,
-                        True,
-                    )
+        done, pause = 0, next_pause(campaigns, 0, course.days)
+        while True:
             if stop[0] or agenda.state.full:
                 return run
-            if done < len(campaigns.entries):
-                vaccinate(rng, campaigns, done, people, agenda, tally)
+            event = take(agenda, pause)
+            if event.time <= pause:
+                _fetch_ahead(network, people, agenda)
+                _happen(rng, world, tally, out, event)
+            elif done < len(campaigns.entries):
+                done = vaccinate(rng, campaigns, done, people, agenda, tally)
+                pause = next_pause(campaigns, done, course.days)
+            else:
+                break
         finish(tally, out)
         restore(people)
     return len(out.peak)
@@ -79,11 +79,13 @@ def run_on_graph(
 @inline
 def _fetch_ahead(network: Network, people: People, agenda: Agenda) -> None:
     """Start loading the memory of the next events, in two stages since one needs the other."""
-    far = upcoming(agenda, 8)
-    prefetch(people.kind, far)
-    prefetch(people.records, far)
-    prefetch(network.indptr, far)
-    edge = network.indptr[upcoming(agenda, 3)]
+    far = upcoming(agenda, 16)
+    prefetch(people.kind, far.node)
+    prefetch(people.records, far.node)
+    prefetch(network.indptr, far.node)
+    if network.recurs:
+        prefetch(people.records, far.source)
+    edge = network.indptr[upcoming(agenda, 8).node]
     prefetch(network.indices, edge)
     prefetch(network.indices, edge + 12)
     if len(network.weights):
@@ -92,41 +94,39 @@ def _fetch_ahead(network: Network, people: People, agenda: Agenda) -> None:
 
 
 @inline
-def _is_live(network: Network, people: People, contact: Record) -> bool:
-    """Whether the source of a contact is still in the stay in which it was booked."""
-    sure = not network.channels[contact.channel].interruptible
-    return sure or people.records[contact.source].stamp == contact.stamp
+def _happen(rng: Stream, world: _World, tally: Tally, out: Outcome, event: Record) -> None:
+    """Carry out an exit or a contact, unless it has been overtaken, and book what follows."""
+    course, network, people, agenda = world
+    now, node, source = event.time, event.node, event.source
+    old = people.kind[node]
+    if source == NOBODY:
+        if not is_due(course, people, agenda, node, now):
+            return
+        new = np.int32(people.records[node].bound)
+    else:
+        channel = network.channels[event.channel]
+        if channel.interruptible and people.records[source].stamp != event.stamp:
+            return
+        new = network.effects[channel.transition, old]
+    if new >= 0:
+        count_move(tally, out, now, old, new)
+        if len(tally.log) and new != old:
+            log_move(tally, node, new, source)
+        enter(rng, course, people, agenda, node, new, now)
+        _spread(rng, world, node, now)
+    if network.recurs and source != NOBODY:
+        _offer(rng, world, _Link(source, event.channel, event.edge, node), now, True)
 
 
 @inline
-def _outcome(
-    course: Course, network: Network, people: People, agenda: Agenda, event: Record
-) -> int:
-    """The kind that an event makes of its node; negative if it does nothing."""
-    node = event.node
-    if event.source == NOBODY:
-        due = is_due(course, people, agenda, node, event.time)
-        return people.records[node].bound if due else NEVER
-    effect = network.effects[network.channels[event.channel].transition, people.kind[node]]
-    return effect if _is_live(network, people, event) else NEVER
-
-
-@inline
-def _spread(
-    rng: Stream,
-    course: Course,
-    network: Network,
-    people: People,
-    agenda: Agenda,
-    node: int,
-    now: float,
-) -> None:
+def _spread(rng: Stream, world: _World, node: int, now: float) -> None:
     """Offer the first contact along each edge of someone who has just moved.
 
     Lay the edges end to end, each as long as its weight and standing for the whole stay. The
     contacts are a Poisson process on that line, so one exponential jump passes over all the edges
     that have none, and where it lands within an edge gives the time.
     """
+    course, network, people, _ = world
     kind, weights = people.kind[node], network.weights
     for index in range(network.first_channel[kind], network.first_channel[kind + 1]):
         channel = network.channels[index]
@@ -147,27 +147,18 @@ def _spread(
                 x -= int(x)
             else:
                 break
-            _offer(rng, course, network, people, agenda, node, index, edge, now + x * stay, False)
+            link = _Link(node, index, edge, network.indices[edge])
+            _offer(rng, world, link, now + x * stay, False)
             edge += 1
 
 
 @inline
-def _offer(
-    rng: Stream,
-    course: Course,
-    network: Network,
-    people: People,
-    agenda: Agenda,
-    source: int,
-    index: int,
-    edge: int,
-    time: float,
-    spent: bool,
-) -> None:
-    """Book an edge's next useful contact, given a candidate at the ceiling rate or a spent one."""
-    channel, node = network.channels[index], network.indices[edge]
-    j, kind = channel.transition, people.kind[node]
-    effect = network.effects[j, kind]
+def _offer(rng: Stream, world: _World, link: _Link, time: float, spent: bool) -> None:
+    """Book a link's next useful contact, given a candidate at the ceiling rate or a spent one."""
+    course, network, people, agenda = world
+    source, index, edge, node = link
+    channel, kind = network.channels[index], people.kind[node]
+    j, effect = channel.transition, network.effects[channel.transition, kind]
     if effect == NEVER:
         return
     end = min(people.records[source].until, course.days)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.kernels.agenda import Agenda
-from abm.kernels.compiling import constant, helper, layout
-from abm.kernels.course import Course, number, width
+from abm.kernels.compiling import constant, helper, inline, layout
+from abm.kernels.course import number, width
 from abm.kernels.people import People, send
 from abm.kernels.random import Stream, below, exponential, uniform
 from abm.kernels.tally import Tally
@@ -17,7 +17,8 @@ from outbreak.plan import Plan
 
 _DRAW = layout(first="i8", among="i8", count="i8", step="i8")
 """`count` people not yet placed, out of `order[first:first + among]`, go `step` compartments on."""
-_CAMPAIGN = layout(day="f8", coverage="f8", step="i8", strategy="i8")
+_CAMPAIGN = layout(day="f8", pause="f8", coverage="f8", step="i8", strategy="i8")
+"""It acts on the state at `pause`: just before its day, and so before a stay that ends then."""
 _STRATEGIES = ("random", "degree", "acquaintance")
 _RANDOM, _DEGREE, _ACQUAINTANCE = range(3)
 
@@ -61,17 +62,17 @@ def make_start(plan: Plan, order: NDArray[np.integer], named: NDArray[np.integer
 
 def make_campaigns(plan: Plan, slots: int) -> Campaigns:
     """The campaigns of a population that has room for so many people."""
-    campaigns, graph = plan.timeline.campaigns, plan.graph
-    eligible = np.zeros((len(campaigns), len(plan.members.names), width(plan.model)), bool)
-    for row, campaign in zip(eligible, campaigns, strict=True):
-        row[:, campaign.source] = campaign.groups
-    entries = [
-        (c.day, c.coverage, c.target - c.source, _STRATEGIES.index(c.strategy)) for c in campaigns
-    ]
+    campaigns, graph, groups = plan.timeline.campaigns, plan.graph, len(plan.members.names)
+    eligible = np.zeros((len(campaigns), groups, width(plan.model)), bool)
+    entries = []
+    for row, c in zip(eligible, campaigns, strict=True):
+        row[:, c.source] = c.groups
+        strategy = _STRATEGIES.index(c.strategy)
+        entries.append((c.day, math.nextafter(c.day, 0), c.coverage, c.target - c.source, strategy))
     used = {c.strategy for c in campaigns}
     return Campaigns(
         np.array(entries, _CAMPAIGN),
-        eligible.reshape(len(campaigns), math.prod(eligible.shape[1:])),
+        eligible.reshape(len(campaigns), groups * width(plan.model)),
         constant(graph.degrees if graph and "degree" in used else [], "f8"),
         constant(naming_weights(graph) if graph and "acquaintance" in used else [], "f8"),
         np.empty(slots if campaigns else 0, np.uint32),
@@ -96,20 +97,38 @@ def place(rng: Stream, start: Start, people: People, agenda: Agenda) -> None:
             send(people, agenda, start.order[index], np.int64(0), 0.0)
 
 
-@helper
-def next_pause(course: Course, campaigns: Campaigns, done: int) -> float:
-    """The day of the next campaign, or else the last day."""
-    return campaigns.entries[done].day if done < len(campaigns.entries) else course.days
+@inline
+def next_pause(campaigns: Campaigns, done: int, end: float) -> float:
+    """Until when to make events: up to the next campaign, or else to `end`."""
+    return min(campaigns.entries[done].pause, end) if done < len(campaigns.entries) else end
 
 
 @helper
 def vaccinate(
-    rng: Stream, campaigns: Campaigns, which: int, people: People, agenda: Agenda, tally: Tally
-) -> None:
-    """Book the moves of a campaign: those eligible draw keys, and the smallest keys win."""
-    campaign, nodes, keys = campaigns.entries[which], campaigns.nodes, campaigns.keys
-    count = 0
-    for node in range(len(people.kind)):
+    rng: Stream, campaigns: Campaigns, done: int, people: People, agenda: Agenda, tally: Tally
+) -> int:
+    """Book the moves of all the next day's campaigns. Returns how many are then done."""
+    nodes, day, given = campaigns.nodes, campaigns.entries[done].day, 0
+    for node in range(len(nodes)):
+        nodes[node] = node
+    while done < len(campaigns.entries) and campaigns.entries[done].day == day:
+        for _ in range(_choose(rng, campaigns, done, people, nodes[given:])):
+            send(people, agenda, nodes[given], campaigns.entries[done].step, day)
+            given += 1
+        done += 1
+    if day > 0:
+        tally.state.events -= given  # They will be counted as moves, but are no transitions.
+    return done
+
+
+@inline
+def _choose(
+    rng: Stream, campaigns: Campaigns, which: int, people: People, nodes: NDArray[np.uint32]
+) -> int:
+    """Bring the eligible who draw the smallest keys to the front of `nodes`, and say how many."""
+    campaign, keys, count = campaigns.entries[which], campaigns.keys, 0
+    for index in range(len(nodes)):
+        node = nodes[index]
         if not campaigns.eligible[which, people.kind[node]]:
             continue
         key = uniform(rng)
@@ -118,14 +137,11 @@ def vaccinate(
         elif campaign.strategy == _ACQUAINTANCE:
             # As in `Campaign.choose`: exponential clocks, and last those whom nobody can name.
             key = min(exponential(rng) / campaigns.naming[node], 1e300 * (1 + key))
-        nodes[count], keys[count] = node, key
+        nodes[index], nodes[count], keys[count] = nodes[count], node, key
         count += 1
     doses = math.floor(campaign.coverage * count + (0.5 + 5e-10))  # as `Campaign.doses`
     _partition(keys, nodes, count, doses)
-    for index in range(doses):
-        send(people, agenda, nodes[index], campaign.step, campaign.day)
-    if campaign.day > 0:
-        tally.state.events -= doses  # They will be counted as moves, but are no transitions.
+    return doses
 
 
 @helper
