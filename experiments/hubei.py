@@ -1,0 +1,49 @@
+"""The command `hubei`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from experiments.cli import Job, RunFlags, command, flag, flags
+from experiments.cli.judging import ObservedFlags
+from experiments.studies.hubei_source import LATEST_SHIFT
+from outbreak import InputError
+
+
+@command(
+    "hubei",
+    example="--seed 1\n--observed time_series_covid19_confirmed_global.csv --shift 3",
+    without=["observed"],
+    engine="leap",
+)
+def main(
+    running: RunFlags,
+    tables: ObservedFlags,
+    job: Job,
+    *,
+    observed: Annotated[
+        list[Path] | None,
+        flag("Tables of reported cases, recoveries or deaths, such as JHU's.", "FILE", many=True),
+    ] = None,
+    shift: Annotated[str, flag("Move the lockdown so many days either way.", "DAYS")] = "7",
+) -> None:
+    """Model COVID-19 in Hubei in 2020: SIR and SEIRD, with and without the lockdown."""
+    days = flags.count(shift, "--shift", least=1)
+    if days > LATEST_SHIFT:
+        raise InputError(
+            f"A lockdown {days} days earlier is before day 0; use up to {LATEST_SHIFT}."
+        )
+    if running.engine == "mesa":
+        raise InputError(
+            "58.5 million Mesa agents do not fit in memory; use --engine leap or fast."
+        )
+    if not observed:
+        tables.table(None)
+    from experiments.studies.hubei_observed import read_observed
+    from experiments.studies.hubei_report import run
+
+    run(days, read_observed(observed or [], tables), job)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,54 @@
+"""Reported counts for Hubei, matched to the quantities of the SEIRD model."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from experiments.cli import flags
+from experiments.cli.judging import ObservedFlags
+from experiments.comparison.observed import Observed, match
+from experiments.studies import hubei_source as source
+from outbreak import InputError
+from outbreak.errors import unknown
+
+_TITLES = {"cumulative": "cases", "R": "recoveries", "D": "deaths"}
+
+
+class Reported(NamedTuple):
+    """A column, and the name of its file."""
+
+    series: Observed
+    file: str
+
+    @property
+    def title(self) -> str:
+        """Such as "deaths"."""
+        return _TITLES.get(self.series.quantity, self.series.meaning)
+
+
+def read_observed(paths: Sequence[Path], given: ObservedFlags) -> list[Reported]:
+    """Each column of each file that the model has a counterpart of."""
+    told = flags.assignments(given.observed_as, "--observed-as", form="COLUMN=WHAT")
+    tables = {path: _table(path, given) for path in paths}
+    columns = [column for table in tables.values() for column in table]
+    for column in told:
+        if column not in columns:
+            raise unknown("column", column, columns)
+    scenario = source.scenario("SEIRD", 0).replace(days=source.LAST_DAY)
+    return [
+        Reported(series, path.name)
+        for path, table in tables.items()
+        for series in match(table, scenario, {k: v for k, v in told.items() if k in table})
+    ]
+
+
+def _table(path: Path, given: ObservedFlags) -> pd.DataFrame:
+    """The rows of Hubei, unless the user names a region or the table has none."""
+    if "region" not in flags.assignments(given.series, "--series", form="KEY=VALUE"):
+        with suppress(InputError):
+            return replace(given, series=[*(given.series or ()), "region=Hubei"]).table(path)
+    return given.table(path)

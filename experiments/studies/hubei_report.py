@@ -1,0 +1,287 @@
+"""The study `hubei`, from its experiments to its report."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from experiments.cli import Job
+from experiments.comparison.estimates import Estimate, mean_of
+from experiments.pages.numbers import MISSING, listed, number, percent
+from experiments.pages.report import Report
+from experiments.studies import hubei_figures as figures
+from experiments.studies import hubei_source as source
+from experiments.studies.hubei import (
+    METHODS,
+    Experiment,
+    curve_rows,
+    disagreement,
+    figure_rows,
+    run_experiment,
+)
+from experiments.studies.hubei_observed import Reported
+from experiments.studies.hubei_source import MODELS
+
+Experiments = dict[tuple[str, int | None], Experiment]
+_MEASURES = {
+    "infected": "Infected",
+    "infected_but_exposed": f"… but the first {source.EXPOSED}",
+    "recovered": "Recovered",
+    "dead": "Dead",
+    "peak": "Peak of I",
+    "peak_day": "… on day",
+    "rise": "Largest daily rise of I",
+    "rise_day": "… on day",
+    "end_day": "Over on day",
+}
+
+
+def run(shift: int, reported: Sequence[Reported], job: Job) -> None:
+    """Run the four experiments and the moved lockdowns, and publish."""
+    experiments: Experiments = {
+        (model, delay): run_experiment(model, delay, job)
+        for model in MODELS
+        for delay in (None, -shift, 0, shift)
+    }
+    four = [experiments[model, delay] for model in MODELS for delay in (None, 0)]
+    finding = [_lockdown_found(experiments), _step_found(experiments, four)]
+    report = Report("The Hubei lockdown of 2020", [*finding, _timing_found(experiments, shift)])
+    _add_comparison(report, experiments, four)
+    _add_course(report, experiments, four)
+    _add_timing(report, experiments, shift)
+    held = _add_reported(report, reported, [experiments[model, 0] for model in MODELS], job)
+    _add_source(report)
+
+    every = experiments.values()
+    job.save_table("figures", pd.DataFrame([row for e in every for row in figure_rows(e)]))
+    job.save_table("curves", pd.concat(table for e in every for table in curve_rows(e)))
+    job.show([{"Infected": e.label} | _cells(e, "infected") | _printed_total(e) for e in every])
+    job.publish(report, {"experiments": [_summary(e) for e in every], "observed": held})
+
+
+def _printed_total(experiment: Experiment) -> dict[str, str]:
+    but = experiment.figures["published"].get("infected_but_exposed")
+    return {METHODS["published"]: f"{number(but.mean)} + {source.EXPOSED}"} if but else {}
+
+
+def _summary(experiment: Experiment) -> dict[str, Any]:
+    """In people and days. Only the agents' figures are a mean with an error."""
+    runs = experiment.results["agents"]
+    return {
+        "model": experiment.model,
+        "measures": experiment.measures,
+        "lockdown_delay": experiment.delay,
+        "engine": runs.attrs["engine"],
+        "runs": runs.sizes["run"],
+    } | {
+        method: {name: x if method == "agents" else x.mean for name, x in found.items()}
+        for method, found in experiment.figures.items()
+    }
+
+
+def _lockdown_found(experiments: Experiments) -> str:
+    free, locked = experiments["SEIRD", None], experiments["SEIRD", 0]
+    return (
+        f"In the SEIRD model, the lockdown takes the epidemic from {number(free.value('ode'))} "
+        f"infected and {number(free.value('ode', 'dead'))} dead to {number(locked.value('ode'))} "
+        f"and {number(locked.value('ode', 'dead'))}."
+    )
+
+
+def _step_factors(experiments: Experiments) -> str:
+    locked = [experiments[model, 0] for model in MODELS]
+    first, second = (f"{e.value('ode') / e.value('euler'):.1f}" for e in locked)
+    return (
+        f"Solved accurately, the lockdown leaves {first} times as many infected as by daily steps "
+        f"in {MODELS[0]}, and {second} times in {MODELS[1]}."
+    )
+
+
+def _step_found(experiments: Experiments, four: Sequence[Experiment]) -> str:
+    locked = experiments["SIR", 0]
+    agents = locked.figures["agents"]["infected"]
+    return (
+        "Euler steps of one day reproduce the published figures to within "
+        f"{percent(max(map(disagreement, four)), 1)}. {_step_factors(experiments)} In SIR the "
+        f"agents give {agents.text()}, against {number(locked.value('ode'))} by the accurate ODE "
+        f"and {number(locked.value('published'))} as published."
+    )
+
+
+def _timing_found(experiments: Experiments, shift: int) -> str:
+    early, real, late = (experiments["SEIRD", delay] for delay in (-shift, 0, shift))
+    return (
+        f"In SEIRD, a {early.measures} leaves {percent(early.value('ode') / real.value('ode'), 2)} "
+        f"of the infections, and a {late.measures} "
+        f"{number(late.value('ode') / real.value('ode'), 2)} times as many."
+    )
+
+
+def _cell(measure: str, figure: Estimate | None) -> str:
+    if figure is None or math.isnan(figure.mean):
+        return MISSING
+    exact = math.isnan(figure.se)
+    if not measure.endswith("_day"):
+        return f"{figure.mean:,.0f}" if exact else figure.text()
+    day, when = f"{round(figure.mean, 1):g}" if exact else figure.text(), source.dated(figure.mean)
+    return f"{day} ({when.day} {when:%b %Y})"
+
+
+def _cells(experiment: Experiment, measure: str) -> dict[str, str]:
+    found = experiment.figures
+    return {name: _cell(measure, found[method].get(measure)) for method, name in METHODS.items()}
+
+
+def _add_comparison(report: Report, experiments: Experiments, four: Sequence[Experiment]) -> None:
+    runs = four[0].results["agents"]
+    report.section("Published, daily Euler, accurate and stochastic")
+    report.figure(
+        "solvers",
+        figures.solvers(four, _step_factors(experiments)),
+        "A daily step grows by 1 + r where the equations grow by exp(r). Without measures that "
+        "mostly delays the peak; a lockdown on a fixed date turns the delay into a smaller size.",
+    )
+    report.text(
+        f"Totals are those of {source.LAST}, day {source.LAST_DAY}. Day 0 is {source.START}; the "
+        "source counts from 1, so it prints each day one higher. The agents' figures are means "
+        f"± one standard error over {runs.sizes['run']:,} runs of all {source.POPULATION:,} "
+        f"people (engine: {runs.attrs['engine']}). A run is over when its last case ends, and an "
+        "equation when the infected fall below half a person."
+    )
+    for experiment in four:
+        report.heading(experiment.label)
+        rows = [
+            {"": _MEASURES[name]} | _cells(experiment, name) for name in experiment.figures["ode"]
+        ]
+        report.table(rows)
+
+
+def _add_course(report: Report, experiments: Experiments, four: Sequence[Experiment]) -> None:
+    free, locked = experiments["SEIRD", None], experiments["SEIRD", 0]
+
+    def either(say: Any) -> str:
+        return f"{say(free)} without measures, and {say(locked)} with the lockdown."
+
+    def on_day(e: Experiment, name: str) -> str:
+        return f"{number(e.value('ode', name))} on day {e.value('ode', f'{name}_day'):.0f}"
+
+    titles = {
+        (False, True): "The share that SEIRD infects is "
+        + either(lambda e: percent(e.value("ode") / source.POPULATION)),
+        (False, False): "In SEIRD the infectious peak at " + either(lambda e: on_day(e, "peak")),
+        (True, True): "On SEIRD's worst day, S falls by "
+        + either(lambda e: number(float(e.results["ode"]["incidence"].max()))),
+        (True, False): "In SEIRD the largest daily rise of I is "
+        + either(lambda e: on_day(e, "rise")),
+    }
+    for (daily, with_s), title in titles.items():
+        if with_s:
+            report.section("Day by day" if daily else "Cumulative")
+        report.figure(
+            f"{'daily' if daily else 'cumulative'}_{'with' if with_s else 'without'}_s",
+            figures.course(four, title, daily=daily, with_s=with_s),
+            f"{'The change in a day of' if daily else 'The people in'} each compartment, "
+            f"{'with' if with_s else 'without'} the susceptible. k is thousands, and M millions.",
+        )
+
+
+def _add_timing(report: Report, experiments: Experiments, shift: int) -> None:
+    moved = [experiments[model, delay] for model in MODELS for delay in (-shift, 0, shift)]
+    report.section("An earlier or later lockdown")
+    report.figure(
+        "timing",
+        figures.timing(moved, _timing_found(experiments, shift)),
+        "Both stages move together. Until the first begins, R follows the dates of no measures.",
+    )
+    report.table(
+        [
+            {"Experiment": e.label}
+            | {
+                f"{name.capitalize()}, {who}": _cell(name, e.figures[method].get(name))
+                for name in ("infected", "dead")
+                for method, who in [("ode", "ODE"), ("agents", "agents")]
+            }
+            for e in moved
+        ]
+    )
+
+
+def _held_against(reported: Reported, experiment: Experiment) -> dict[str, Any]:
+    """The last of the largest counts, which of a total is its last, beside the model's."""
+    series = reported.series
+    count, day = max(zip(series.values, series.days, strict=True))
+    found = {
+        method: mean_of(np.ravel(result["I"].copy(data=series.modelled(result)).interp(time=day)))
+        for method, result in experiment.results.items()
+    }
+    return {
+        "series": reported.title,
+        "file": reported.file,
+        "date": source.dated(day),
+        "reported": count,
+        "euler": found["euler"].mean,
+        "ode": found["ode"].mean,
+        "agents": found["agents"],
+    }
+
+
+def _add_reported(
+    report: Report, reported: Sequence[Reported], lockdowns: Sequence[Experiment], job: Job
+) -> list[dict[str, Any]]:
+    """Add the section, and return its figures for the summary."""
+    if not reported:
+        return []
+    held = [_held_against(item, lockdowns[-1]) for item in reported]
+    first = held[0]
+    title = (
+        f"As of {first['date']}, {number(first['reported'])} {first['series']} were reported; "
+        f"SEIRD with the lockdown gives {number(first['ode'])}."
+    )
+    report.section("Reported counts")
+    report.figure(
+        "observed",
+        figures.observed(reported, lockdowns, title),
+        "The models count every infection on the day it happens. Reports come later and miss "
+        "some, so a closer curve does not show a better solver. Nothing was fitted here.",
+    )
+    report.table(
+        [
+            {"Count": row["series"], "Date": row["date"], "Reported": number(row["reported"])}
+            | {METHODS[method]: number(row[method]) for method in ("euler", "ode")}
+            | {METHODS["agents"]: row["agents"].text()}
+            for row in held
+        ],
+        f"SEIRD with the lockdown, against {listed(dict.fromkeys(r.file for r in reported))}.",
+    )
+    tables = [
+        pd.DataFrame(
+            {"file": r.file, "series": r.title, "day": r.series.days, "count": r.series.values}
+        )
+        for r in reported
+    ]
+    job.save_table("observed", pd.concat(tables))
+    return held
+
+
+def _add_source(report: Report) -> None:
+    report.section("The experiments")
+    report.text(
+        f"They are those of {source.CITATION}. Everyone meets everyone, and beta is gamma times "
+        "the R of each date. The source does not name its solver, and its text prints gamma as "
+        "0.556, a slip for 1/18."
+    )
+    schedules = {"R, no measures": source.schedule(None), "R, lockdown": source.schedule(0)}
+    table = pd.DataFrame(schedules).sort_index().ffill()
+    report.table([{"From": day, **row.map("{:.4f}".format)} for day, row in table.iterrows()])
+    report.facts(
+        {
+            "Population": source.POPULATION,
+            "On day 0": f"I = {source.INFECTIOUS}, and in SEIRD E = {source.EXPOSED}",
+            "Rates a day": f"gamma {source.GAMMA}, sigma {source.SIGMA}, omega {source.OMEGA}",
+        }
+    )
+    for model in MODELS:
+        report.heading(model)
+        report.equations(source.scenario(model, 0).disease)
