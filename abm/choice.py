@@ -81,9 +81,9 @@ def prepare(scenario: Scenario, engine: str, agent: type | None, history: bool) 
         from abm.kernels import engine as kernels
 
         return kernels.prepare(scenario, history=history)
-    from abm.mixed import engine as counts
+    from abm.mixed.engine import CountsEngine
 
-    return counts.prepare(scenario, history=history, leaping=engine == "leap")
+    return CountsEngine(scenario, history=history, leaping=engine == "leap")
 
 
 def _most_events(scenario: Scenario) -> float:

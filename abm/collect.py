@@ -15,12 +15,12 @@ _CHANGE_BYTES = 72
 """One change of compartment in its run's history, and again in the result."""
 
 
-def run_bytes(scenario: Scenario) -> int:
+def run_bytes(scenario: Scenario, rows: int | None = None) -> int:
     """The output of one run. Groups that await a generated graph count as one."""
     plan = scenario.__dict__["_checked"]
     groups = len(plan.members.names) if plan else 1
     series = (len(scenario.compartments) + 1) * (groups + (groups > 1))
-    return 8 * (len(scenario.times) * series + 8)
+    return 8 * ((len(scenario.times) if rows is None else rows) * series + groups + 7)
 
 
 class Collector:

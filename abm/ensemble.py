@@ -1,10 +1,9 @@
 """Running an ensemble."""
 
-import os
-import secrets
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import closing
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import xarray as xr
 
@@ -12,30 +11,28 @@ from abm import provenance
 from abm.batching import run_batches
 from abm.choice import check_engine, choose
 from abm.collect import Collector, run_bytes
+from abm.individuals import check_keepable
 from abm.job import Job
-from abm.pools import Pool, Processes, Threads, worker_count
-from outbreak import Contacts, InputError, Scenario, checks
-from outbreak.errors import unknown
+from abm.options import (
+    Folder,
+    Means,
+    Progress,
+    Request,
+    check_keep,
+    check_means,
+    check_seed,
+    run_numbers,
+)
+from abm.pools import Pool, Processes, Threads
+from abm.summary import Summary
+from outbreak import InputError, Scenario
+from outbreak.graphs.recipe import Recipe
 from outbreak.results import add_notice
 
-if TYPE_CHECKING:
-    from abm.checkpoint import Checkpoint
-    from abm.summary import Summary
+Gatherer = type[Collector] | type[Summary]
 
-Progress = Callable[[int, int], object]
-Folder = str | os.PathLike[str]
-
-KEEP = ("history", "risk")
-_LARGEST = 2**63 - 1
-
-
-class Means(NamedTuple):
-    """The options that change no result."""
-
-    workers: int
-    progress: Progress | None
-    client: Any
-    checkpoint: "Checkpoint | None"
+_latest: "WeakKeyDictionary[Scenario, tuple[int, Scenario]]" = WeakKeyDictionary()
+"""The scenario last realized, with its seed: calling again need not generate the graph again."""
 
 
 def simulate(
@@ -78,9 +75,10 @@ def simulate(
         Each compartment and `incidence` over (run, time), and `final_size`, `peak`, `peak_time`,
         `duration`, `active` and `events` over (run).
     """
-    numbers = run_numbers(runs, first_run)
     means = check_means(workers, progress, client, checkpoint, resume)
-    return make_runs(Collector, scenario, numbers, seed, engine, agent, _kept(keep), means)
+    numbers, seed = run_numbers(runs, first_run), check_seed(seed, means.checkpoint)
+    request = Request(scenario, numbers, seed, engine, agent, check_keep(keep))
+    return add_notices(make_runs(Collector, request, means))
 
 
 def summarise(
@@ -102,38 +100,52 @@ def summarise(
         The mean of each series over (time), with its standard deviation as `I_sd` and so on,
         and each run's `final_size`, `peak`, `peak_time`, `duration`, `active` and `events`.
     """
-    from abm.summary import Summary
-
-    numbers = run_numbers(runs, 0)
     means = check_means(workers, progress, client, checkpoint, resume)
-    return make_runs(Summary, scenario, numbers, seed, engine, agent, (), means)
+    numbers, seed = run_numbers(runs, 0), check_seed(seed, means.checkpoint)
+    request = Request(scenario, numbers, seed, engine, agent, ())
+    return add_notices(make_runs(Summary, request, means))
 
 
-def make_runs(
-    kind: "type[Collector] | type[Summary]",
+def check_job(
     scenario: Scenario,
-    runs: range,
-    seed: int | None,
-    engine: str,
-    agent: type | None,
-    keep: tuple[str, ...],
-    means: Means,
-) -> xr.Dataset:
-    """Check all that can be checked, cheapest first; then make the runs and gather them."""
+    runs: int,
+    *,
+    engine: str = "auto",
+    agent: type | None = None,
+    keep: tuple[str, ...] = (),
+    kind: Gatherer = Collector,
+) -> None:
+    """Raise what `simulate` would, as far as that is known without the graph or an engine."""
     if not isinstance(scenario, Scenario):
         raise InputError(
             f"Expected a Scenario, not {type(scenario).__name__}; make one with "
             'Scenario(disease, population, initial={"I": 1}) or load_scenario(file).'
         )
-    seed = _seed(seed, means.checkpoint)
     check_engine(scenario, engine, agent, bool(keep))
-    kind.require_room(scenario, len(runs))
+    kind.require_room(scenario, len(run_numbers(runs, 0)))
     if keep:
-        from abm.individuals import check_keepable
-
         check_keepable(scenario)
+
+
+def realize(scenario: Scenario, seed: int, run: int) -> Scenario:
+    """`scenario.realize`, remembered while the scenario lives and no other is realized."""
+    if scenario.fresh_graph or not isinstance(scenario.contacts, Recipe):
+        return scenario.realize(seed, run)
+    if (known := _latest.get(scenario)) and known[0] == seed:
+        return known[1]
+    del known
+    _latest.clear()
+    realized = scenario.realize(seed)
+    _latest[scenario] = seed, realized
+    return realized
+
+
+def make_runs(kind: Gatherer, request: Request, means: Means) -> xr.Dataset:
+    """Check all that can be checked, cheapest first; then make the runs and gather them."""
+    scenario, runs, seed, engine, agent, keep = request
+    check_job(scenario, len(runs), engine=engine, agent=agent, keep=keep, kind=kind)
     engine, reason = choose(scenario, engine, agent, bool(keep))
-    realized = scenario.realize(seed, runs.start)
+    realized = realize(scenario, seed, runs.start)
     kind.require_room(realized, len(runs))
     job = Job(scenario if scenario.fresh_graph else realized, seed, engine, agent, keep)
     attrs = provenance.describe_job(scenario, job, reason)
@@ -145,13 +157,11 @@ def make_runs(
     _gather(gathered, job, runs, run_bytes(realized), means)
     result = gathered.result()
     result.attrs |= attrs
-    if isinstance(scenario.contacts, Contacts):
-        result.encoding[provenance.GRAPH] = scenario.contacts
-    add_notices(result)
+    result.encoding[provenance.HELD] = scenario
     return result
 
 
-def _gather(into: "Collector | Summary", job: Job, runs: range, size: int, means: Means) -> None:
+def _gather(into: Collector | Summary, job: Job, runs: range, size: int, means: Means) -> None:
     saved, done = means.checkpoint, 0
     progress = means.progress or (lambda done, total: None)
     for first, batch in saved.read(runs) if saved else ():
@@ -177,7 +187,7 @@ def _pool(job: Job, runs: int, means: Means) -> Pool:
     return Threads(job, means.workers)
 
 
-def add_notices(result: xr.Dataset) -> None:
+def add_notices(result: xr.Dataset) -> xr.Dataset:
     """Say what a reader of the numbers must know."""
     if result.attrs["approximate"]:
         add_notice(
@@ -192,52 +202,4 @@ def add_notices(result: xr.Dataset) -> None:
             f"{result['time'].values[-1]:g}, so their final size counts infections until then "
             "only; give more days to see them end.",
         )
-
-
-def run_numbers(runs: object, first_run: object) -> range:
-    """The numbers of the runs that the user asked for."""
-    first = checks.whole(first_run, "first_run")
-    end = first + checks.whole(runs, "runs", least=1)
-    if end > _LARGEST:
-        raise InputError("Runs are numbered below 2**63; ask for fewer, or for earlier ones.")
-    return range(first, end)
-
-
-def check_means(
-    workers: object, progress: Progress | None, client: Any, folder: Folder | None, resume: bool
-) -> Means:
-    """Refuse options that are wrong, or that could not take effect."""
-    count = worker_count(workers)
-    if progress is not None and not callable(progress):
-        raise InputError(f"progress must be a function of (done, total), not {progress!r}.")
-    if client is not None and not (hasattr(client, "submit") and hasattr(client, "nthreads")):
-        raise InputError(f"client must be a dask.distributed.Client(address), not {client!r}.")
-    if client is not None and workers != 1:
-        raise InputError("A cluster has its own workers; give either `client` or `workers`.")
-    if resume not in (True, False):
-        raise InputError(f"resume must be True or False, not {resume!r}.")
-    if folder is None:
-        if resume:
-            raise InputError("There is nothing to resume from; name the `checkpoint` folder.")
-        return Means(count, progress, client, None)
-    from abm.checkpoint import Checkpoint
-
-    return Means(count, progress, client, Checkpoint(folder, resume))
-
-
-def _seed(seed: object, checkpoint: "Checkpoint | None") -> int:
-    if seed is None:
-        saved = checkpoint.seed if checkpoint else None
-        # Few enough bits to survive JSON, and too many for two calls to share.
-        return secrets.randbits(48) if saved is None else saved
-    if (whole := checks.whole(seed, "seed")) > _LARGEST:
-        raise InputError(f"seed must be below 2**63; got {whole}.")
-    return whole
-
-
-def _kept(keep: object) -> tuple[str, ...]:
-    names = list(keep) if isinstance(keep, Iterable) and not isinstance(keep, str) else [keep]
-    for name in names:
-        if not isinstance(name, str) or name not in KEEP:
-            raise unknown("thing to keep", name, KEEP)
-    return tuple(name for name in KEEP if name in names)
+    return result

@@ -1,6 +1,9 @@
 """All that decides the runs of an ensemble, in a form that can be sent to another process."""
 
+import hashlib
+import inspect
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -52,11 +55,6 @@ class Job:
         engine = self._prepare(realized) if self.scenario.fresh_graph else self._engine
         engine.run(self.seed, 0, 0, new_stop())
 
-    @property
-    def agent_name(self) -> str:
-        """The custom agent's class, for the record only: nothing is ever imported by this name."""
-        return self.agent.__qualname__ if self.agent else ""
-
     @cached_property
     def _engine(self) -> Engine:
         return self._prepare(self.scenario)
@@ -93,3 +91,22 @@ class Job:
 def new_stop() -> Stop:
     """A flag that is not set."""
     return np.zeros(1, dtype=np.uint8)
+
+
+def agent_identity(agent: type | None) -> str:
+    """A custom agent's name, and a digest of its source and settings as far as they can be read.
+
+    It is for the record only: nothing is ever imported by this name.
+    """
+    if not isinstance(agent, type):
+        return ""
+    digest = hashlib.sha256()
+    for base in agent.__mro__:
+        if base.__module__.partition(".")[0] not in ("abm", "mesa", "builtins", "typing"):
+            for name, member in sorted(vars(base).items()):
+                if inspect.isfunction(member):
+                    with suppress(OSError):
+                        digest.update(inspect.getsource(member).encode())
+                elif isinstance(member, int | float | str) and not name.startswith("__"):
+                    digest.update(f"{name}={member!r}".encode())
+    return f"{agent.__name__} {digest.hexdigest()[:12]}"

@@ -1,13 +1,11 @@
 """Places where batches run on this machine: threads for compiled code, processes for Mesa."""
 
-import os
 import pickle
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, Protocol, TypeVar
 
 from abm.job import Done, Job, Stop, new_stop
-from outbreak import InputError, checks
 from outbreak.errors import notify
 
 T = TypeVar("T")
@@ -35,16 +33,6 @@ class Pool(Protocol):
     def close(self) -> None:
         """Stop whatever still runs."""
         ...
-
-
-def worker_count(workers: object) -> int:
-    """The user's `workers` as a number."""
-    if isinstance(workers, str):
-        if workers != "all":
-            raise InputError(f'workers must be a whole number or "all", not {workers!r}.')
-        usable = getattr(os, "sched_getaffinity", None)
-        return len(usable(0)) if usable else os.cpu_count() or 1
-    return checks.whole(workers, "workers", least=1)
 
 
 class Threads:

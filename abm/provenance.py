@@ -2,20 +2,24 @@
 
 import json
 import platform
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from abm.job import Job
-from outbreak import Contacts, InputError, Scenario
+from abm.job import Job, agent_identity
+from outbreak import Contacts, InputError, Scenario, checks
 from outbreak.files.scenarios import from_mapping, to_mapping
+from outbreak.scenario import _contacts
 
 FORMAT = 1
-GRAPH = "contacts"
-"""The key of a result's `encoding` under which it holds on to its graph."""
+HELD = "scenario"
+"""The key of a result's `encoding` under which it holds on to its scenario, graph included."""
+EMBEDDED = {"embedded": True}
 _PACKAGES = ("epigap", "numpy", "scipy", "numba", "mesa", "networkx")
 
 
@@ -28,7 +32,7 @@ def describe_job(declared: Scenario, job: Job, reason: str) -> dict[str, Any]:
         "engine_reason": reason,
         "approximate": int(job.engine == "leap"),
         "seed": job.seed,
-        "agent": job.agent_name,
+        "agent": agent_identity(job.agent),
         "keep": " ".join(job.keep),
         "scenario": json.dumps(to_mapping(declared)),
         "graph_digest": graph._digest if isinstance(graph, Contacts) else "",
@@ -44,6 +48,25 @@ def versions() -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             found[package] = metadata.version(package)
     return found
+
+
+def version_change(record: Mapping[str, Any]) -> str:
+    """The start of a sentence on how the `versions` of a record differ from ours, if they do."""
+    then, now = json.loads(record["versions"]), versions()
+    changed = [
+        f"{name} {then[name]}" for name in _PACKAGES if then.get(name) not in (None, now.get(name))
+    ]
+    return f"The earlier runs were made with {', '.join(changed)}" if changed else ""
+
+
+def run_position(result: xr.Dataset, run: object) -> int:
+    """Where the run with this number is in a result."""
+    numbers = np.atleast_1d(result.coords.get("run", ()))
+    found = np.flatnonzero(numbers == checks.whole(run, "run"))
+    if not found.size:
+        held = f"runs {numbers.min()} to {numbers.max()}" if numbers.size else "no runs"
+        raise InputError(f"There is no run {run} in this result, which holds {held}.")
+    return int(found[0])
 
 
 def recorded_scenario(result: object) -> dict[str, Any]:
@@ -62,28 +85,25 @@ def recorded_scenario(result: object) -> dict[str, Any]:
 def scenario_of(result: xr.Dataset, *, contacts: Any = None) -> Scenario:
     """The scenario that a result was simulated from.
 
-    A graph that came from a file is read again, and refused if the file has changed.
+    After `load`, a graph that came from a file is read again, and refused if it has changed.
 
     Args:
-        contacts: The same graph, if its file has moved.
+        contacts: The same graph, if its file has moved. The result then holds on to it.
     """
     mapping = recorded_scenario(result)
-    table = mapping.get("contacts")
-    if not isinstance(table, dict):
-        if contacts is not None:
-            raise InputError("This result has no graph of the user's; leave out `contacts`.")
-        return from_mapping(mapping)
-    graph = result.encoding.get(GRAPH) if contacts is None else contacts
-    if graph is not None and not isinstance(graph, Contacts):
-        convert = Contacts.from_sparse if hasattr(graph, "tocoo") else Contacts.from_networkx
-        graph = convert(graph)
-    if graph is None and table.get("embedded"):
+    table, held = mapping.get("contacts"), result.encoding.get(HELD)
+    if contacts is None and isinstance(held, Scenario):
+        return held
+    if contacts is not None and not isinstance(table, dict):
+        raise InputError("This result has no graph of the user's; leave out `contacts`.")
+    if contacts is None and table == EMBEDDED:
         raise InputError(
-            "This result has lost its graph, as happens when it is combined with others or "
-            "opened without abm.load; pass the graph as `contacts`."
+            "This result has lost its graph, as happens when it is combined with others or opened "
+            "without abm.load; give it back with abm.scenario_of(result, contacts=graph)."
         )
-    scenario = from_mapping(mapping, contacts=graph)
+    scenario = from_mapping(mapping, contacts=_contacts(contacts))
     check_graph(result, scenario)
+    result.encoding[HELD] = scenario
     return scenario
 
 

@@ -1,66 +1,59 @@
 """The engines that follow counts: exact, and leaping."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
 from abm.batch import Batch, History
 from abm.mixed.driver import fill
-from abm.mixed.exact import Box
-from abm.mixed.leap import Leap
-from abm.mixed.reactions import Floats, Placements, Reactions, flatten, placements
-from abm.mixed.state import RUN, Output, State
+from abm.mixed.placing import Placements, placements
+from abm.mixed.reactions import Table, flatten, segments
+from abm.mixed.record import EVENT, RUN, Output
+from abm.mixed.sprints import Track
 from outbreak import InputError, Scenario
 
 
-@dataclass(frozen=True)
 class CountsEngine:
-    """A well-mixed scenario whose people differ only by group and compartment."""
+    """A well-mixed scenario for which `abm.choice.needs_individuals` finds no reason."""
 
-    scenario: Scenario
-    net: Reactions
-    moves: Placements
-    times: Floats
-    leaping: bool
-    history: bool
+    def __init__(self, scenario: Scenario, *, history: bool, leaping: bool) -> None:
+        self._scenario, self._history = scenario, history
+        self._leaping = leaping or None
+        self._system, self._moves = flatten(scenario), placements(scenario._plan)
+        self._segments = segments(scenario._plan.timeline, self._system.rates)
+        self._times = np.append(scenario.times, np.inf)
 
     def run(self, seed: int, first: int, count: int, stop: NDArray[np.uint8]) -> Batch:
         """See `abm.batch.Engine`."""
-        batch, _ = self._fill(seed, first, count, stop, 0)
-        if self.history:
-            runs = enumerate(batch.events.tolist(), first)
-            batch.histories = [self._history(seed, k, n, stop) for k, n in runs if not stop[0]]
+        batch, runs, _ = self._fill(seed, first, count, np.zeros(0, dtype=EVENT), stop)
+        if self._history:
+            events = enumerate(runs["events"].tolist(), first)
+            batch.histories = [self._replay(seed, k, n, stop) for k, n in events if not stop[0]]
         return batch
 
     def _fill(
-        self, seed: int, first: int, count: int, stop: NDArray[np.uint8], logged: int
-    ) -> tuple[Batch, State]:
-        net, batch = self.net, Batch.zeros(self.scenario, count)
-        counts = batch.counts.reshape(count, len(self.times), len(net.watched) - 1)
-        out = Output(self.times, counts, batch.incidence, np.zeros(count, dtype=RUN))
-        state = State.empty(net, len(self.moves.day), logged)
-        leap = Leap.empty(net) if self.leaping else None
-        fill(net, self.moves, state, Box.empty(net), leap, out, np.uint64(seed), first, stop)
-        if out.runs["overflow"].any():
+        self, seed: int, first: int, count: int, log: Table, stop: NDArray[np.uint8]
+    ) -> tuple[Batch, Table, Placements]:
+        system, moves = self._system.copy(), self._moves.copy()
+        batch, runs = Batch.zeros(self._scenario, count), np.zeros(count, dtype=RUN)
+        counts = batch.counts.reshape(*batch.counts.shape[:2], len(system.slots) - 1)
+        out = Output(self._times, counts, batch.incidence, log)
+        tables = system, self._segments, moves, Track.empty(system), out, runs
+        fill(*tables, self._leaping, np.uint64(seed), first, stop)
+        if runs["overflow"].any():
             raise InputError(
                 "The population or its rates grow past what can be counted (about 10^16); "
                 "use lower rates or fewer days."
             )
-        for name in ("peak", "peak_time", "duration", "events"):
-            getattr(batch, name)[:] = out.runs[name]
-        return batch, state
+        for name in ("peak", "peak_time", "duration"):
+            getattr(batch, name)[:] = runs[name]
+        batch.events[:] = runs["events"] + runs["vaccinated"]
+        return batch, runs, moves
 
-    def _history(self, seed: int, run: int, events: int, stop: NDArray[np.uint8]) -> History:
+    def _replay(self, seed: int, run: int, events: int, stop: NDArray[np.uint8]) -> History:
         """Make a run again, now that its log can be given room, and say who took part."""
         from abm.mixed.people import name_people, require_room
 
-        require_room(self.scenario.population, events)
-        _, state = self._fill(seed, run, 1, stop, events)
-        return name_people(self.scenario._plan, self.net, self.moves, state, seed, run, stop)
-
-
-def prepare(scenario: Scenario, *, history: bool = False, leaping: bool = False) -> CountsEngine:
-    """Make ready a scenario for which `abm.choice.needs_individuals` finds no reason."""
-    net, moves = flatten(scenario), placements(scenario._plan)
-    return CountsEngine(scenario, net, moves, scenario.times, leaping, history)
+        require_room(self._scenario.population, events)
+        log = np.zeros(events, dtype=EVENT)
+        _, _, moves = self._fill(seed, run, 1, log, stop)
+        return name_people(self._scenario._plan, self._system, moves, log, seed, run, stop)

@@ -1,92 +1,98 @@
-"""A well-mixed scenario as flat arrays, of the same types for every disease.
+"""A well-mixed scenario as tables, of the same types for every disease.
 
 A slot is one compartment of one group, numbered `group * compartments + compartment`; one more
 slot stands for the world outside. A reaction is one transition in one group.
+
+The tables are arrays of records, because numba passes each array as seven words: with an array
+for each column, calls would cost more than events do. Indices are unsigned, which spares the
+test for negative ones.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from outbreak import Scenario
-from outbreak.plan import Plan
+from outbreak.timeline import Timeline
 from outbreak.transitions import Transition
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-Indices = NDArray[np.uint64]
-"""Unsigned, which spares compiled code the test for negative indices."""
-Flags = NDArray[np.bool_]
+Table = NDArray[Any]
+Row = Any
+"""One record of a table, which compiled code passes by reference."""
 
 SPONTANEOUS, CONTACT, INFLOW, BIRTHS = range(4)
+NOW, LOW, HIGH, AHEAD = range(4)
+"""The rows of `System.counts`: as they are, the sides of their box, and at the end of a leap."""
 DRIFT = 0.02
 """The share of its ceiling by which a smooth rate may move in one `pace`."""
 
 
-class Rates(NamedTuple):
-    """The scenario's `Timeline`, over (segment, reaction)."""
+def columns(*, index: str = "", whole: str = "", real: str = "") -> np.dtype[np.void]:
+    """The type of a record, from the names of its fields of each kind."""
+    kinds = ((index, np.uint64), (whole, np.int64), (real, np.float64))
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()])
 
-    starts: Floats
-    ends: Floats
-    level: Floats
-    slope: Floats
-    swing: Floats
-    frequency: Floats
-    crest: Floats
-    ceiling: Floats
-    steepness: Floats
-    """A bound on the size of the rate's derivative."""
-    pace: Floats
-    """(segment): days in which no rate moves by more than `DRIFT`."""
+
+REACTION = columns(
+    index="source target group first_term end_term",
+    whole="kind rise infects fired critical times",
+    real="edge sure slowest before after",
+)
+"""`rise` is what it adds to the infectious, and `fired` how often it has happened since the last
+output row. With all speeds laid end to end, its own ends at `edge`, and a sprint is `sure` of it
+up to there, given the `slowest` its rate gets. `critical`, `times`, `before` and `after` are for
+leaps."""
+SLOT = columns(whole="alive infected infectious watched", real="inflow outflow")
+"""A slot is `watched` if a speed, or the end of the outbreak, depends on it."""
+TERM = columns(index="slot group", real="weight")
+RATE = columns(real="start level slope swing frequency crest ceiling steepness")
+"""As in `Timeline`. `steepness` bounds the size of the derivative."""
+SEGMENT = columns(real="end pace")
+
+
+class System(NamedTuple):
+    """The reactions of a scenario, with the state of one run."""
+
+    reactions: Table
+    slots: Table
+    terms: Table
+    """Who induces the reactions by contact."""
+    rates: Table
+    """(segment, reaction)"""
     mixing: Floats
-
-
-class Reactions(NamedTuple):
-    """What each reaction does, and what its speed depends on."""
-
-    source: Indices
-    target: Indices
-    group: Indices
-    kind: Ints
-    rise: Ints
-    """What it adds to the number of infectious people."""
-    infects: Flags
-    terms: Indices
-    """(reaction, 2): its range of the three `term_` arrays, which list who induces it."""
-    term_slot: Indices
-    term_group: Indices
-    term_weight: Floats
-    sizes: Floats
+    """(segment, group, group)"""
+    counts: Ints
+    """(row, slot)"""
+    people: Floats
+    """(row, group): the N of contact and birth rates."""
     living: bool
-    alive: Flags
-    """Over slots, as are the rest."""
-    infected: Flags
-    infectious: Flags
-    watched: Flags
-    """Whether a speed, or the end of the outbreak, depends on the slot."""
-    rates: Rates
+
+    def copy(self) -> "System":
+        """The same system, with a state of its own."""
+        changing = ("reactions", "slots", "counts", "people")
+        return self._replace(**{name: apart(getattr(self, name)) for name in changing})
 
 
-class Placements(NamedTuple):
-    """The moves that are no reactions: the first cases, and vaccination campaigns."""
-
-    placed: Ints
-    """(slot): people whose group is given."""
-    free: Ints
-    """(group): the others, ..."""
-    anywhere: Ints
-    """(compartment): ... of whom so many are drawn, and the rest are susceptible."""
-    susceptible: int
-    day: Floats
-    """Over campaigns, as are the rest."""
-    coverage: Floats
-    groups: Flags
-    target: Ints
+def apart(array: Table) -> Table:
+    """A copy that shares no cache line with anything that another thread writes."""
+    copy = np.zeros(array.size + 32, dtype=array.dtype)[16:-16].reshape(array.shape)
+    copy[...] = array
+    return copy
 
 
-def flatten(scenario: Scenario) -> Reactions:
-    """The reactions of a well-mixed scenario without timed stays."""
+def table(kind: np.dtype[np.void], shape: Any, /, **values: Any) -> Table:
+    """Records with these columns filled in, and zeros in the others."""
+    records = np.zeros(shape, dtype=kind)
+    for name, value in values.items():
+        records[name] = value
+    return records
+
+
+def flatten(scenario: Scenario) -> System:
+    """The system of a well-mixed scenario without timed stays."""
     plan = scenario._plan
     model, names = plan.model, plan.model.compartments
     groups = len(plan.members.names)
@@ -95,55 +101,50 @@ def flatten(scenario: Scenario) -> Reactions:
     def slot(name: str | None, group: int) -> int:
         return groups * len(names) if name is None else group * len(names) + names.index(name)
 
-    def among(chosen: tuple[str, ...]) -> Flags:
+    def among(chosen: Any) -> NDArray[np.bool_]:
         return np.array([name in chosen for name in names] * groups + [False])
 
-    source = np.array([slot(t.source, g) for t, g in pairs], dtype=np.uint64)
-    target = np.array([slot(t.target, g) for t, g in pairs], dtype=np.uint64)
+    source = [slot(t.source, g) for t, g in pairs]
+    target = [slot(t.target, g) for t, g in pairs]
     infected, infectious = among(model.infected), among(model.infectious)
-    alive = among(tuple(set(names) - set(model.dead)))
+    alive = among(set(names) - set(model.dead))
     weights = plan.timeline.sources.reshape(len(model.transitions), -1)
-    induced, term_slot = np.nonzero(weights)
-    bounds = np.searchsorted(induced, np.arange(len(weights) + 1)).astype(np.uint64)
+    induced, inducer = np.nonzero(weights)
+    bounds = np.searchsorted(induced, np.arange(len(weights) + 1))
     watched = infected | (alive & scenario.living)
-    watched[source] = watched[term_slot] = True
+    watched[source] = watched[inducer] = True
     watched[-1] = False
-    return Reactions(
+    roles = {"alive": alive, "infected": infected, "infectious": infectious, "watched": watched}
+    terms = {"slot": inducer, "group": inducer // len(names), "weight": weights[induced, inducer]}
+    reactions = table(
+        REACTION,
+        len(pairs),
         source=source,
         target=target,
-        group=np.array([g for _, g in pairs], dtype=np.uint64),
-        kind=np.array([_kind(t) for t, _ in pairs], dtype=np.int64),
-        rise=infectious[target].astype(np.int64) - infectious[source],
+        group=[g for _, g in pairs],
+        first_term=bounds[:-1].repeat(groups),
+        end_term=bounds[1:].repeat(groups),
+        kind=[_kind(t) for t, _ in pairs],
+        rise=infectious[target].astype(int) - infectious[source],
         infects=infected[target] & ~infected[source],
-        terms=np.repeat(np.column_stack([bounds[:-1], bounds[1:]]), groups, axis=0),
-        term_slot=term_slot.astype(np.uint64),
-        term_group=(term_slot // len(names)).astype(np.uint64),
-        term_weight=weights[induced, term_slot],
-        sizes=plan.members.sizes.astype(float),
+    )
+    return System(
+        reactions=reactions,
+        slots=table(SLOT, len(watched), **roles),
+        terms=table(TERM, len(inducer), **terms),
+        rates=_rates(plan.timeline),
+        mixing=np.array(plan.timeline.mixing, dtype=float, order="C"),
+        counts=np.array([0, -(2**62), 2**62, 0]).repeat(len(watched)).reshape(4, -1),
+        people=np.tile(plan.members.sizes.astype(float), (4, 1)),
         living=scenario.living,
-        alive=alive,
-        infected=infected,
-        infectious=infectious,
-        watched=watched,
-        rates=_rates(plan),
     )
 
 
-def placements(plan: Plan) -> Placements:
-    """The first cases and campaigns of a well-mixed scenario."""
-    seeding, campaigns = plan.seeding, plan.timeline.campaigns
-    placed = seeding.in_group.copy()
-    np.add.at(placed, (plan.members.of(seeding.nodes), seeding.node_compartments), 1)
-    return Placements(
-        placed=placed.ravel(),
-        free=plan.members.sizes - placed.sum(axis=1),
-        anywhere=seeding.anywhere.copy(),
-        susceptible=plan.model.compartments.index(plan.model.susceptible),
-        day=np.array([c.day for c in campaigns], dtype=float),
-        coverage=np.array([c.coverage for c in campaigns], dtype=float),
-        groups=np.array([c.groups for c in campaigns], dtype=bool).reshape(-1, len(placed)),
-        target=np.array([c.target for c in campaigns], dtype=np.int64),
-    )
+def segments(line: Timeline, rates: Table) -> Table:
+    """Each segment's end, and its pace: the days in which no rate moves by more than `DRIFT`."""
+    steepness, paces = rates["steepness"], np.full(rates.shape, np.inf)
+    np.divide(rates["ceiling"], steepness, out=paces, where=steepness > 0)
+    return table(SEGMENT, len(rates), end=line.ends, pace=DRIFT * paces.min(axis=1))
 
 
 def _kind(transition: Transition) -> int:
@@ -152,24 +153,16 @@ def _kind(transition: Transition) -> int:
     return CONTACT if transition.by else SPONTANEOUS
 
 
-def _rates(plan: Plan) -> Rates:
-    line = plan.timeline
-    steepness = np.abs(line.slope) + np.abs(line.swing * line.frequency)
-    level, slope, swing, ceiling, steepness = (
-        np.array(values.reshape(len(line.starts), -1), dtype=float, order="C")
-        for values in (line.level, line.slope, line.swing, line.ceilings(), steepness)
-    )
-    paces = np.divide(ceiling, steepness, out=np.full_like(level, np.inf), where=steepness > 0)
-    return Rates(
-        starts=line.starts.astype(float),
-        ends=line.ends.astype(float),
-        level=level,
-        slope=slope,
-        swing=swing,
-        frequency=line.frequency.flatten(),
-        crest=line.peak.flatten(),
-        ceiling=ceiling,
-        steepness=steepness,
-        pace=DRIFT * paces.min(axis=1),
-        mixing=np.array(line.mixing, dtype=float, order="C"),
-    )
+def _rates(line: Timeline) -> Table:
+    return table(
+        RATE,
+        line.level.shape,
+        start=line.starts[:, None, None],
+        level=line.level,
+        slope=line.slope,
+        swing=line.swing,
+        frequency=line.frequency,
+        crest=line.peak,
+        ceiling=line.ceilings(),
+        steepness=np.abs(line.slope) + np.abs(line.swing * line.frequency),
+    ).reshape(len(line.starts), -1)

@@ -2,58 +2,65 @@
 
 import math
 
-from abm.kernels.compiling import helper, inline
-from abm.mixed.reactions import BIRTHS, CONTACT, INFLOW, Floats, Ints, Rates, Reactions
+from abm.kernels.compiling import inline
+from abm.mixed.reactions import BIRTHS, CONTACT, INFLOW, Row, System, Table
 
 
 @inline
-def rate(rates: Rates, segment: int, r: int, time: float) -> float:
-    """The rate of reaction r at a time within a segment."""
-    value = rates.level[segment, r]
-    if rates.steepness[segment, r] > 0:
-        value += rates.slope[segment, r] * (time - rates.starts[segment])
-        value += rates.swing[segment, r] * math.cos(rates.frequency[r] * (time - rates.crest[r]))
-    return max(value, 0.0)
+def rate(piece: Row, time: float) -> float:
+    """The value of one of `System.rates`, at a time within its segment."""
+    if piece.steepness == 0:
+        return float(piece.level)
+    seasonal = piece.swing * math.cos(piece.frequency * (time - piece.crest))
+    return max(piece.level + piece.slope * (time - piece.start) + seasonal, 0.0)
 
 
 @inline
-def exposure(net: Reactions, segment: int, r: int, counts: Ints, per_head: Floats) -> float:
-    """What the rate is multiplied by. It rises with `counts`, and with `per_head`, each 1/N."""
-    kind, group = net.kind[r], net.group[r]
-    if kind == INFLOW:
+def exposure(system: System, segment: int, reaction: Row, row: int, divisors: int) -> float:
+    """What the rate is multiplied by, for one row of the counts.
+
+    It rises with the counts and falls with the N that contacts are divided by, which is that of
+    the row `divisors`; so opposite sides of a box bound it. With nobody alive that N counts as 1.
+    """
+    if reaction.kind == INFLOW:
         return 1.0
-    if kind == BIRTHS:
-        return _people(net, counts, group)
-    people = float(counts[net.source[r]])
-    if kind != CONTACT or people == 0:
-        return people
+    if reaction.kind == BIRTHS:
+        return float(system.people[row, reaction.group])
+    exposed = float(system.counts[row, reaction.source])
+    if reaction.kind != CONTACT or exposed == 0:
+        return exposed
     force = 0.0
-    for term in range(net.terms[r, 0], net.terms[r, 1]):
-        other = net.term_group[term]
-        contact = net.rates.mixing[segment, group, other] * per_head[other]
-        force += contact * net.term_weight[term] * counts[net.term_slot[term]]
-    return people * force
+    for k in range(reaction.first_term, reaction.end_term):
+        force += force_of(system, segment, reaction, system.terms[k], row, divisors)
+    return exposed * force
 
 
 @inline
-def count_heads(net: Reactions, counts: Ints, per_head: Floats) -> None:
-    """Bring each group's 1/N up to date, if N is the living. With none alive, N counts as 1."""
-    if net.living:
-        for group in range(len(per_head)):
-            per_head[group] = 1 / max(_living(net.alive, counts, group, len(per_head)), 1.0)
+def force_of(
+    system: System, segment: int, reaction: Row, term: Row, row: int, divisors: int
+) -> float:
+    """One slot's part in a contact reaction's force of infection, less the rate."""
+    share = system.counts[row, term.slot] / max(system.people[divisors, term.group], 1.0)
+    return float(system.mixing[segment, reaction.group, term.group] * term.weight * share)
 
 
 @inline
-def _people(net: Reactions, counts: Ints, group: int) -> float:
-    if net.living:
-        return _living(net.alive, counts, int(group), len(net.sizes))
-    return float(net.sizes[group])
+def count_people(system: System, row: int) -> None:
+    """Bring each group's N up to date with a row of the counts, if N is the living."""
+    if system.living:
+        groups = system.people.shape[1]
+        width = (len(system.slots) - 1) // groups
+        for group in range(groups):
+            alive = 0
+            for slot in range(group * width, (group + 1) * width):
+                alive += system.slots[slot].alive * system.counts[row, slot]
+            system.people[row, group] = alive
 
 
-@helper
-def _living(alive: Ints, counts: Ints, group: int, groups: int) -> float:
-    width = (len(alive) - 1) // groups
-    total = 0
-    for slot in range(group * width, (group + 1) * width):
-        total += alive[slot] * counts[slot]
-    return float(total)
+@inline
+def locate(reactions: Table, point: float) -> int:
+    """The reaction on whose stretch of the line of speeds a point falls."""
+    r = 0
+    for k in range(len(reactions) - 1):
+        r += reactions[k].edge <= point
+    return r

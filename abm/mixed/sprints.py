@@ -1,0 +1,219 @@
+"""Exact events in long rows, without computing a speed or reading the clock for each.
+
+While the counts stay in a box, each reaction has a highest and a lowest speed. Candidates arrive
+at the sum of the highest, and each is accepted with the chance true speed / highest speed. That
+is thinning, and so exact; it is known as RSSA (Thanh, Priami and Zunino 2014). A candidate that
+falls below its lowest speed is sure, and nearly all are: a table turns random bits straight into
+their reaction.
+
+A sprint is a row of accepted candidates, ended by leaving the box or by a candidate that is
+rejected or whose fate depends on the time. Which candidates come is independent of when they
+come, so a sprint of n takes one Gamma(n) time. The moments within it are worked out only if they
+are needed, for an output row or for the peak, from a stream of the sprint's own. So asking for
+them changes nothing.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.kernels.compiling import helper, inline
+from abm.kernels.random import Stream, bits, exponential, gamma, stream
+from abm.mixed.reactions import HIGH, LOW, NOW, Row, System, Table, apart, columns
+from abm.mixed.record import EVENT, Output, fire, note_end, prevalence, write_rows
+from abm.mixed.speeds import count_people, exposure, locate, rate
+
+_REACH = 1.5
+"""A box reaches so many times sqrt(x) from a count x. With reach w, a new box is needed every w
+events or so and a share of about w/x is doubtful: the cost of both is least at w ~ sqrt(x)."""
+_LONGEST = 512
+_CELLS_A_REACTION, _MOST_CELLS = 256, 2**15
+_DOUBTFUL = -1
+
+SPRINT = columns(index="key", whole="events ticks crest", real="start length")
+"""`ticks` counts its candidates. `crest` is the last of its events to set a new peak."""
+
+
+class Track(NamedTuple):
+    """Room for one thread's sprints."""
+
+    cells: NDArray[np.int32]
+    """Equal parts of the line of speeds: the reaction that is sure in each, or `_DOUBTFUL`."""
+    path: Table
+    """The events of the latest sprint."""
+    sprints: Table
+    """The latest sprint, and the one that holds the peak."""
+
+    @classmethod
+    def empty(cls, system: System) -> "Track":
+        """Room to suit a system."""
+        cells = np.zeros(min(_CELLS_A_REACTION * len(system.reactions), _MOST_CELLS), np.int32)
+        return cls(*map(apart, (cells, np.zeros(_LONGEST, EVENT), np.zeros(2, SPRINT))))
+
+
+@helper
+def cross_box(system: System, track: Track, out: Output, run: Row, span: Row, rng: Stream) -> int:
+    """Sprint until the counts leave a box or its time is up; return the number of sprints."""
+    horizon = min(span.end, run.time + span.pace)
+    total = _enclose(system, track.cells, run, horizon)
+    if not 0 < total < math.inf:
+        return _LONGEST
+    # A stream that no other function sees stays in registers.
+    picks = stream(bits(rng), np.uint64(0))
+    sprint, sprints, inside = track.sprints[0], 0, True
+    while inside and run.time < horizon and sprints < _LONGEST:
+        sprints += 1
+        level = prevalence(system) - run.peak
+        inside, above = _sprint(system, track, run, total, level, picks, rng)
+        until = run.time + sprint.length
+        if until >= min(horizon, run.due) or len(out.log) > 0:
+            above = _retrace(system, track, out, run, horizon, level)
+        if above > 0:
+            run.peak, run.peak_time = run.peak + above, math.nan
+            track.sprints[1] = sprint
+        run.time, run.events = min(until, horizon), run.events + sprint.events
+    note_end(system, run)
+    return sprints
+
+
+@inline
+def date_peak(track: Track, run: Row) -> None:
+    """At the end of a run, work out `peak_time` if a sprint set the peak and left it NaN."""
+    if math.isnan(run.peak_time):
+        _find_moments(track.path, track.sprints[1])
+        run.peak_time = track.path[track.sprints[1].crest].time
+
+
+@inline
+def _enclose(system: System, cells: NDArray[np.int32], run: Row, horizon: float) -> float:
+    """Put a box around the present counts, until `horizon`; return the rate of candidates."""
+    counts, reactions = system.counts, system.reactions
+    for slot in range(len(system.slots)):
+        if system.slots[slot].watched:
+            # A slot that empties or fills leaves its box, so no candidate draws on an empty one.
+            count = counts[NOW, slot]
+            reach = int(_REACH * math.sqrt(count))
+            counts[LOW, slot], counts[HIGH, slot] = max(count - reach, min(count, 1)), count + reach
+    for side in range(LOW, HIGH + 1):
+        count_people(system, side)
+    segment, half = run.segment, (horizon - run.time) / 2
+    total = 0.0
+    for r in range(len(reactions)):
+        reaction, piece = reactions[r], system.rates[segment, r]
+        middle, drift = rate(piece, run.time + half), piece.steepness * half
+        reaction.slowest = max(middle - drift, 0.0)
+        reaction.sure = total + reaction.slowest * exposure(system, segment, reaction, LOW, HIGH)
+        total += min(middle + drift, piece.ceiling) * exposure(system, segment, reaction, HIGH, LOW)
+        reaction.edge = total
+    if 0 < total < math.inf:
+        _fill_cells(cells, reactions, total)
+    return total
+
+
+@inline
+def _fill_cells(cells: NDArray[np.int32], reactions: Table, total: float) -> None:
+    for cell in range(len(cells)):
+        cells[cell] = _DOUBTFUL
+    begin = 0.0
+    for r in range(len(reactions)):
+        end = min(reactions[r].sure / total, 1.0) * len(cells)
+        for cell in range(np.uint64(math.ceil(begin)), np.uint64(end)):
+            cells[cell] = r
+        begin = reactions[r].edge / total * len(cells)
+
+
+@inline
+def _sprint(
+    system: System, track: Track, run: Row, total: float, level: int, picks: Stream, clock: Stream
+) -> tuple[bool, int]:
+    """Make a sprint's events. Return whether it stayed in the box, and its excess over the peak.
+
+    `level` is the prevalence less the peak so far.
+    """
+    sprint, cells = track.sprints[0], track.cells
+    events, record, inside, timed = 0, 0, True, False
+    while inside and not timed and events < _LONGEST:
+        word = bits(picks)
+        r = np.int64(cells[(word >> np.uint64(16)) * np.uint64(len(cells)) >> np.uint64(48)])
+        if r == _DOUBTFUL:
+            r, needed = _look(system, run, np.int64(word >> np.uint64(11)) * 2.0**-53 * total)
+            if not needed < system.reactions[r].slowest:
+                timed = True
+                _time(sprint, run, events + 1, total, clock)
+                if not needed < rate(system.rates[run.segment, r], run.time + sprint.length):
+                    break
+        reaction = system.reactions[np.uint64(r)]
+        track.path[np.uint64(events)].reaction = r
+        inside = _fire_inside(system.counts, reaction)
+        level += reaction.rise
+        # One number, whose maximum gives the highest level and the first event to reach it.
+        record = max(record, level * _LONGEST + (_LONGEST - 1 - events))
+        events += 1
+    if not timed:
+        _time(sprint, run, events, total, clock)
+    sprint.events, sprint.crest = events, _LONGEST - 1 - record % _LONGEST
+    return inside, record // _LONGEST
+
+
+@inline
+def _look(system: System, run: Row, point: float) -> tuple[int, float]:
+    """A doubtful candidate's reaction, and the rate above which it is accepted."""
+    reactions = system.reactions
+    r = locate(reactions, point)
+    count_people(system, NOW)
+    offset = point - (reactions[r - 1].edge if r > 0 else 0.0)
+    return r, offset / exposure(system, run.segment, reactions[r], NOW, NOW)
+
+
+@helper
+def _time(sprint: Row, run: Row, ticks: int, total: float, clock: Stream) -> None:
+    sprint.key, sprint.start, sprint.ticks = bits(clock), run.time, ticks
+    sprint.length = gamma(clock, float(ticks)) / total
+
+
+@inline
+def _fire_inside(counts: NDArray[np.int64], reaction: Row) -> bool:
+    source, target = reaction.source, reaction.target
+    left, arrived = counts[NOW, source] - 1, counts[NOW, target] + 1
+    counts[NOW, source], counts[NOW, target] = left, arrived
+    reaction.fired += 1
+    return bool(left >= counts[LOW, source] and arrived <= counts[HIGH, target])
+
+
+@inline
+def _retrace(
+    system: System, track: Track, out: Output, run: Row, horizon: float, level: int
+) -> int:
+    """Go through a sprint again by the clock, up to `horizon`; return its excess over the peak."""
+    sprint, path = track.sprints[0], track.path
+    _find_moments(path, sprint)
+    for k in range(sprint.events):
+        fire(system.counts, system.reactions[path[k].reaction], -1)
+    above = 0
+    for k in range(sprint.events + 1):
+        time = path[k].time if k < sprint.events else sprint.start + sprint.length
+        write_rows(system, out, run, min(time, horizon))
+        if k == sprint.events or time >= horizon:
+            sprint.events = k
+            break
+        reaction = system.reactions[path[k].reaction]
+        fire(system.counts, reaction, 1)
+        if run.events + k < len(out.log):
+            out.log[run.events + k] = path[k]
+        level += reaction.rise
+        if level > above:
+            above, sprint.crest = level, k
+    return above
+
+
+@helper
+def _find_moments(path: Table, sprint: Row) -> None:
+    """Given their sum, the waits for the candidates are in the proportions of any exponentials."""
+    rng, clock = stream(sprint.key, np.uint64(1)), 0.0
+    for k in range(sprint.ticks):
+        clock += exponential(rng)
+        path[k].time = clock
+    for k in range(sprint.ticks):
+        path[k].time = sprint.start + sprint.length * (path[k].time / clock)

@@ -1,0 +1,109 @@
+"""Going back to a result: more runs, or one of its runs again."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from abm import provenance
+from abm.collect import Collector
+from abm.ensemble import add_notices, make_runs, realize
+from abm.job import agent_identity
+from abm.options import Folder, Means, Progress, Request, check_keep, check_means, run_numbers
+from outbreak import InputError
+from outbreak.errors import notify
+
+
+def extend(
+    result: xr.Dataset,
+    runs: int,
+    *,
+    workers: int | str = 1,
+    agent: type | None = None,
+    progress: Progress | None = None,
+    client: Any = None,
+    checkpoint: Folder | None = None,
+    resume: bool = False,
+) -> xr.Dataset:
+    """An ensemble with so many more runs: the same as if all had been asked for at once.
+
+    The options are those of `simulate`. A custom `agent` must be given again.
+    """
+    provenance.recorded_scenario(result)
+    if "incidence_sd" in result:
+        raise InputError(
+            "A summary cannot be extended. Call abm.summarise with more runs; with a "
+            "`checkpoint` and resume=True it makes only the new ones."
+        )
+    if not result.sizes.get("run"):
+        raise InputError("This result has no runs left to extend; give the whole ensemble.")
+    numbers = run_numbers(runs, int(result["run"].values.max()) + 1)
+    means = check_means(workers, progress, client, checkpoint, resume)
+    request = _request(result, numbers, agent, result.attrs["keep"].split())
+    if not np.array_equal(result.coords.get("time", ()), request.scenario.times):
+        raise InputError("This result has lost some of its rows; extend it first, then select.")
+    Collector.require_room(request.scenario, 2 * (result.sizes["run"] + len(numbers)))
+    if change := provenance.version_change(result.attrs):
+        notify(f"{change}, so the new runs may differ from those the old versions would make.")
+    return add_notices(_join(result, make_runs(Collector, request, means)))
+
+
+def repeat(
+    result: xr.Dataset, run: int, *, keep: str | Iterable[str] = (), agent: type | None = None
+) -> xr.Dataset:
+    """Make one run of a result again, as an ensemble of one, and check that it is the same.
+
+    Args:
+        keep: As in `simulate`; so the history of any run can be had afterwards.
+        agent: The custom agent, if the result was made with one.
+    """
+    provenance.recorded_scenario(result)
+    position = provenance.run_position(result, run)
+    again = make_runs(Collector, _request(result, run_numbers(1, run), agent, keep), Means())
+    for name in {"final_size", "peak", "peak_time", "events"} & set(result.data_vars):
+        # Times may differ in their last digits between processors.
+        stored = np.atleast_1d(result[name].values)[position]
+        if not np.isclose(stored, again[name].item(), rtol=1e-9 * (name == "peak_time"), atol=0):
+            cause = provenance.version_change(result.attrs) or "The result may have been edited"
+            raise InputError(
+                f"Run {run} does not come out as it was stored. {cause}; repeat it from the "
+                "original result, with the versions that made it."
+            )
+    again.attrs["engine_reason"] = result.attrs["engine_reason"]
+    return add_notices(again)
+
+
+def _request(result: xr.Dataset, runs: range, agent: type | None, keep: object) -> Request:
+    made_with = result.attrs["agent"]
+    if agent_identity(agent) != made_with:
+        name = made_with.partition(" ")[0]
+        raise InputError(
+            f"This result was made with the agent {name}; pass that class, unchanged, as `agent`."
+            if made_with
+            else "This result was made without a custom agent; leave `agent` out."
+        )
+    scenario, seed = provenance.scenario_of(result), int(result.attrs["seed"])
+    if not scenario.fresh_graph:
+        provenance.check_graph(result, realize(scenario, seed, 0))
+    return Request(scenario, runs, seed, result.attrs["engine"], agent, check_keep(keep))
+
+
+def _join(old: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
+    if added := set(map(str, old.data_vars)) - set(map(str, new.data_vars)):
+        raise InputError(f"The new runs have no {min(added)!r}; drop it, extend, and add it again.")
+    if any(old.sizes.get(dim) not in (None, new.sizes.get(dim)) for dim in ("node", "group")):
+        raise InputError("This result has lost some nodes or groups; extend it first, then select.")
+    data: dict[Any, Any] = {}
+    for name, before in old.data_vars.items():
+        after = new[name]
+        if name == "risk":
+            counts = [np.rint(part * part.attrs["runs"]) for part in (before, after)]
+            runs = int(before.attrs["runs"] + after.attrs["runs"])
+            data[name] = ((counts[0] + counts[1]) / runs).assign_attrs(runs=runs)
+        else:
+            data[name] = xr.concat([before, after], after.dims[0], join="exact")
+    joined = xr.Dataset(data, attrs=old.attrs | {"notices": ""})
+    joined.coords.update(new.drop_dims("run").coords)
+    joined.encoding = new.encoding
+    return joined

@@ -1,0 +1,124 @@
+"""Results as NetCDF files, which hold numbers and text only."""
+
+import hashlib
+import io
+import os
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import xarray as xr
+
+from abm import provenance
+from abm.embedding import pack_graph, pack_labels, unpack_graph, unpack_labels
+from abm.provenance import EMBEDDED, FORMAT
+from outbreak import Contacts, InputError
+from outbreak.files.atomic import whole_file
+from outbreak.limits import require_memory
+from outbreak.results import add_notice
+
+_GRAPH = "contacts"
+_LABELS = "_node_labels"
+"""Where `node` goes if NetCDF has no type for its labels."""
+_PACKING = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+_REQUIRED = {"engine", "engine_reason", "approximate", "agent", "keep", "compartments", "notices"}
+
+
+def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write a result with all that is needed to repeat it. The file appears whole or not at all.
+
+    A graph that was read from a file is recorded by path and checksum; any other is stored.
+    """
+    recorded = provenance.recorded_scenario(result)
+    stored = result.drop_encoding()
+    if "node" in stored.dims and stored["node"].dtype.kind not in "iu":
+        labels = (f"{_LABELS}_length", pack_labels(stored["node"].values))
+        stored = stored.drop_vars("node").assign({_LABELS: labels})
+    # In memory first: HDF5 does not recover from a full disk, and Python's own files do.
+    buffer = io.BytesIO()
+    try:
+        _write(stored, buffer, mode="w")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"NetCDF cannot hold something added to this result: {error}") from None
+    if recorded.get("contacts") == EMBEDDED:
+        graph = cast(Contacts, provenance.scenario_of(result).contacts)
+        _write(pack_graph(graph, recorded.get("groups")), buffer, mode="a", group=_GRAPH)
+    with whole_file(_path(path)) as temporary:
+        temporary.write_bytes(buffer.getbuffer())
+
+
+def load(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Read a result of `save` into memory. A notice says if its graph's file has changed since."""
+    file = _path(path)
+    if not file.is_file():
+        raise InputError(f"There is no file {file}; give one that abm.save or a command wrote.")
+    try:
+        result = _read(file)
+    except InputError as error:
+        raise InputError(f"{file.name}: {error}") from None
+    except Exception as error:  # HDF5 reports damage as almost any kind of error.
+        raise InputError(
+            f"{file.name} is not a result of epigap, or is damaged ({type(error).__name__}); "
+            "give a NetCDF file that abm.save or a command wrote."
+        ) from error
+    _notice_graph_file(result)
+    return result
+
+
+def _path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the path of a file, not {type(path).__name__}.")
+    return Path(path)
+
+
+def _write(data: xr.Dataset, buffer: io.BytesIO, **where: Any) -> None:
+    packed = [name for name, v in data.variables.items() if v.dtype.kind in "iufb" and v.size > 1]
+    encoding = {name: dict(_PACKING) for name in packed}
+    data.to_netcdf(buffer, engine="h5netcdf", encoding=encoding, **where)
+
+
+def _read(file: Path) -> xr.Dataset:
+    result = _read_group(file, None)
+    if not set(result.attrs) >= _REQUIRED:
+        raise KeyError("attributes")
+    if _LABELS in result:
+        labels = unpack_labels(result[_LABELS].values)
+        result = result.drop_vars(_LABELS).assign_coords(node=labels)
+    if provenance.recorded_scenario(result).get("contacts") == EMBEDDED:
+        provenance.scenario_of(result, contacts=unpack_graph(_read_group(file, _GRAPH)))
+    return result
+
+
+def _read_group(file: Path, group: str | None) -> xr.Dataset:
+    options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+    # From an open file, so that no path is ever taken for a web address.
+    with (
+        file.open("rb") as source,
+        xr.open_dataset(source, engine="h5netcdf", group=group, phony_dims="sort", **options) as on,
+    ):
+        if group is None and on.attrs["format"] > FORMAT:
+            raise InputError(
+                f"it has format {on.attrs['format']}, and this version of epigap reads up to "
+                f"{FORMAT}; upgrade epigap."
+            )
+        require_memory(on.nbytes, "it", "Open it with xarray, which reads a part at a time.")
+        data = on.load().drop_encoding()
+    data.attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in data.attrs.items()}
+    return data
+
+
+def _notice_graph_file(result: xr.Dataset) -> None:
+    table = provenance.recorded_scenario(result).get("contacts")
+    if not (isinstance(table, dict) and "file" in table):
+        return
+    file, state = Path(str(table["file"])), "cannot be found"
+    if os.path.isfile(file) and os.access(file, os.R_OK):
+        with file.open("rb") as source:
+            if hashlib.file_digest(source, "sha256").hexdigest() == table.get("sha256"):
+                return
+        state = "has changed since"
+    add_notice(
+        result,
+        f"The graph file {file}, on which this result was simulated, {state}. The numbers stand, "
+        "but its runs cannot be repeated or extended without the original.",
+    )
