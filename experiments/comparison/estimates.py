@@ -39,8 +39,20 @@ def quantile_of(values: ArrayLike, level: float) -> Estimate:
     if len(values) < 2:
         return mean_of(values)
     reach = 2 * math.sqrt(level * (1 - level) / len(values))
-    low, middle, high = np.quantile(values, np.clip([level - reach, level, level + reach], 0, 1))
-    return Estimate(float(middle), float(high - low) / 4)
+    low, middle, high = quantiles(values, np.clip([level - reach, level, level + reach], 0, 1))
+    return Estimate(middle, (middle - low) / 2 if math.isnan(high) else (high - low) / 4)
+
+
+def quantiles(values: ArrayLike, levels: ArrayLike) -> list[float]:
+    """Quantiles of runs in which NaN means "larger than any other", as with unfinished ones.
+
+    Those that fall among such runs are NaN.
+    """
+    ordered = np.sort(np.asarray(values, dtype=float))
+    if not len(ordered):
+        return [math.nan] * np.size(levels)
+    ranks = np.ceil(np.round(np.asarray(levels) * len(ordered), 9)).astype(int)
+    return list(map(float, ordered[np.maximum(ranks - 1, 0)]))
 
 
 def rms_gap(runs: ArrayLike, ode: ArrayLike, population: int) -> Estimate:

@@ -20,6 +20,7 @@ _MEANINGS = {
 }
 _NEW_CASES = re.compile(r"new|incid|cases|count|confirmed|onset|daily|weekly")
 _DEATHS = re.compile(r"death|dead|died|fatal")
+_RECOVERIES = re.compile(r"recover|removed|cured|discharg")
 
 
 class Observed(NamedTuple):
@@ -104,8 +105,11 @@ def _guess(column: str, table: pd.DataFrame, scenario: Scenario) -> str | None:
         return column
     if name in (by_lower := {c.lower(): c for c in scenario.compartments}):
         return by_lower[name]
-    if _DEATHS.search(name):
-        return dead[0] if is_total and len(dead) == 1 else None
+    # A wide table's one column is always "count", and only its file's name says of what.
+    source = str(table.attrs.get("summary", "")).partition(":")[0].lower() * (name == "count")
+    for words, homes in ((_DEATHS, dead), (_RECOVERIES, {"R"} & set(scenario.compartments))):
+        if words.search(name) or words.search(source):
+            return min(homes) if is_total and len(homes) == 1 else None
     if name in _MEANINGS and not is_total:
         return name
     if _NEW_CASES.search(name) or name == "cumulative" or (is_total and len(table.columns) == 1):

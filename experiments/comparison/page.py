@@ -1,6 +1,6 @@
 """The report of a comparison."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from experiments.figures import courses, outcomes
 from experiments.pages.numbers import listed, percent
 from experiments.pages.report import Report
 from experiments.pages.scenarios import settings_of
+from outbreak.graphs.recipe import Recipe
 
 Cases = Sequence[Analysis]
 _ERRORS = "A number after ± is one standard error of the Monte Carlo estimate."
@@ -99,11 +100,11 @@ def _verdict(report: Report, cases: Cases) -> None:
 def _gap(report: Report, cases: Cases) -> None:
     if found := trends(cases):
         report.section("Gap against N")
-        courses_ = [
+        headings = [
             f"{'is unclear' if t.course == 'unclear' else t.course} {findings.where(t.cases[0])}"
             for t in found
         ]
-        title = f"As N grows, the gap {listed(courses_)}" if len(found) < 4 else "The gap against N"
+        title = f"As N grows, the gap {listed(headings)}" if len(found) < 4 else "The gap against N"
         report.figure(
             "gap",
             outcomes.gap_against_size(found, title),
@@ -123,7 +124,7 @@ def _outbreaks(report: Report, cases: Cases) -> None:
     title = "The runs' final sizes, against the ODE's single value"
     if mixed:
         worst = min(mixed, key=lambda case: case.outbreaks.chance.mean)
-        title = f"{percent(1 - worst.outbreaks.chance.mean, 2)} of the runs die out early"
+        title = f"About {percent(1 - worst.outbreaks.chance.mean, 2)} of the runs die out early"
         title += f" ({worst.label})" * (len(cases) > 1) + ", which the ODE cannot show"
     report.figure(
         "final_size",
@@ -147,22 +148,21 @@ def _shapes(report: Report, cases: Cases) -> None:
     lower = percent(_flattening(worst), 2)
     report.figure(
         "means",
-        courses.means(cases, f"The mean curve peaks {lower} lower than the runs themselves{which}"),
+        courses.means(cases, f"The mean curve peaks about {lower} lower than the runs do{which}"),
         "Averaging flattens the curve twice: runs that died out count as zero, and the others "
         "peak on different days. Taking only the major outbreaks undoes the first, and shifting "
         "them to take off together undoes the second.",
     )
     worst = max(cases, key=_above_band)
+    above = percent(_above_band(worst), 2)
     which = f" ({worst.label})" * (len(cases) > 1)
-    title = (
-        f"{percent(_above_band(worst), 2)} of outbreaks peak above the day-by-day 50% band{which}"
-    )
+    title = f"About {above} of outbreaks peak above the day-by-day 50% band{which}"
     report.figure(
         "curve_boxplot",
         courses.curve_boxes(cases, title),
-        "A band made day by day understates the peak, because the runs peak on different days: "
-        "only a quarter of them should top it. These envelopes of whole curves, ranked by band "
-        "depth, do not (Juul et al. 2021). Minor outbreaks are left out where they can be told.",
+        "A band made day by day understates the peak, because the runs peak on different days; "
+        "otherwise only a quarter would top it. The shaded envelopes hold whole curves, the most "
+        "central by band depth (Juul et al. 2021). Minor outbreaks are left out.",
     )
     report.figure(
         "compartments", courses.compartments(cases), "Solid lines are the runs, and dashed the ODE."
@@ -190,7 +190,7 @@ def _outcomes(report: Report, cases: Cases) -> None:
         "distributions",
         outcomes.distributions(cases, title + f" ({cases[k].label})" * (len(cases) > 1)),
         "An outbreak lasts until nobody is infected; in the ODE, until under half a person is. "
-        "Where some runs are not over, their duration is unknown and there is no box.",
+        "Where some runs are not over, the box stops where their durations become unknown.",
     )
     for case in cases:
         with report.details(f"{case.label}: {rows.badge(case.verdicts)}", shown=len(cases) == 1):
@@ -221,14 +221,16 @@ def _graphs(report: Report, cases: Cases) -> None:
     if not (described := rows.graphs(cases)):
         return
     report.section("The contact graphs" if len(described) > 1 else "The contact graph")
-    fresh = any(case.scenario.fresh_graph for case in cases)
-    report.table(
-        described,
+    caption = (
         "Clustering is the share of paths of two edges that close into a triangle. Assortativity "
         "is the correlation of the degrees at the ends of an edge."
-        + " Where each run has its own graph, this is that of the first."
-        * fresh,
     )
+    if any(case.scenario.fresh_graph for case in cases):
+        caption += " Where each run has its own graph, this is that of the first."
+    elif any(isinstance(case.scenario.contacts, Recipe) for case in cases):
+        caption += " All runs share one graph, so the errors leave out how graphs of a family "
+        caption += "differ; --fresh-graph takes that in."
+    report.table(described, caption)
     if found := rows.thresholds(cases):
         report.table(found, "A large outbreak needs R on the graph above 1: β above its threshold.")
     report.text("The command `epigap mixing` splits the gap on a graph into its causes.")
@@ -246,16 +248,24 @@ def _theory(report: Report, cases: Cases) -> None:
         )
     if exact := rows.exact_sizes(cases):
         report.table(exact, "The agents should be within about two standard errors of exact.")
-    reasons: dict[tuple[str, str], list[str]] = {}
-    for case in cases:
-        for part in case.theory.left_out.items():
-            reasons.setdefault(part, []).append(case.label)
+    reasons = _by_case(cases, [case.theory.left_out.items() for case in cases])
+    if cautions := _by_case(cases, [case.theory.cautions for case in cases]):
+        report.bullets(cautions)
     if reasons:
         with report.details("Theory that is left out, and why", shown=not known):
-            report.bullets(
-                f"{name}{'' if len(at) == len(cases) else ' (' + '; '.join(at) + ')'}: {reason}"
-                for (name, reason), at in reasons.items()
-            )
+            report.bullets(reasons)
+
+
+def _by_case(cases: Cases, remarks: Sequence[Iterable[tuple[str, str]]]) -> list[str]:
+    """Each (subject, remark) once, with the cases that it is about unless that is all of them."""
+    labels: dict[tuple[str, str], list[str]] = {}
+    for case, own in zip(cases, remarks, strict=True):
+        for remark in own:
+            labels.setdefault(remark, []).append(case.label)
+    return [
+        f"{subject}{'' if len(at) == len(cases) else ' (' + '; '.join(at) + ')'}: {remark}"
+        for (subject, remark), at in sorted(labels.items(), key=lambda item: item[0][0])
+    ]
 
 
 def _scenario(report: Report, cases: Cases) -> None:

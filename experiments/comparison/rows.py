@@ -34,16 +34,35 @@ def _exact(case: Analysis, name: str, value: float) -> str:
     return percent(value / case.population) if name in tables.IN_PEOPLE else number(value)
 
 
-def overview(cases: Sequence[Analysis], measures: Sequence[str] = tuple(MEASURES)) -> list[Row]:
+def overview(cases: Sequence[Analysis]) -> list[Row]:
     """A row for each case: the agents against the equations, and the verdict."""
     rows = []
     for case in cases:
         row: Row = {"Case": case.label, "Verdict": badge(case.verdicts)}
-        for name in measures:
+        for name in MEASURES:
             found, title = case.verdicts.get(name), MEASURES[name].capitalize()
             row[f"{title}, agents"] = _value(case, name, found.agents) if found else MISSING
             row[f"{title}, ODE"] = _exact(case, name, found.ode) if found else MISSING
         rows.append(row | {"RMS gap": case.rms_gap.text(as_percent=True)})
+    return rows
+
+
+def brief(cases: Sequence[Analysis]) -> list[Row]:
+    """The overview, cut to the width of a terminal."""
+    short, rows = {"final_size": "size", "peak": "peak", "peak_time": "day"}, []
+    for case, row in zip(cases, overview(cases), strict=True):
+        failed = [short[name] for name, v in case.verdicts.items() if v.outcome == "inadequate"]
+        answers = {"adequate": "yes", "inadequate": f"no: {' '.join(failed)}"}
+        rows.append(
+            {
+                "Case": case.label.replace(", N =", ","),
+                "Engine": case.attrs["engine"],
+                "Final size": row["Final size, agents"],
+                "ODE": row["Final size, ODE"],
+                "Gap": percent(case.rms_gap.mean, 2),
+                f"Within {percent(case.tolerance)}?": answers.get(case.outcome, "undecided"),
+            }
+        )
     return rows
 
 
@@ -54,12 +73,12 @@ def measures(case: Analysis, *, major: bool = False) -> list[Row]:
         if major and case.outbreaks.major is not None:
             values = values[case.outbreaks.major[: len(values)]]
         row: Row = {"Measure": MEASURES.get(name, name), "ODE": _exact(case, name, ode)}
-        if unfinished := int(np.isnan(values).sum()):
-            row["Mean"] = f"{unfinished:,} not over"
-        else:
-            row["Mean"] = _value(case, name, mean_of(values))
-            for heading, level in (("5th centile", 0.05), ("Median", 0.5), ("95th centile", 0.95)):
-                row[heading] = _value(case, name, quantile_of(values, level))
+        unfinished = int(np.isnan(values).sum())
+        row["Mean"] = (
+            f"{unfinished:,} not over" if unfinished else _value(case, name, mean_of(values))
+        )
+        for heading, level in (("5th centile", 0.05), ("Median", 0.5), ("95th centile", 0.95)):
+            row[heading] = _value(case, name, quantile_of(values, level))
         if found := verdicts.get(name):
             row["Gap"] = found.gap.text(as_percent=True, sign=True)
             row["Verdict"] = badge({name: found})

@@ -8,7 +8,7 @@ import pandas as pd
 
 from experiments.comparison import verdict
 from experiments.comparison.analysis import Analysis
-from experiments.comparison.estimates import mean_of
+from experiments.comparison.estimates import mean_of, quantiles
 from outbreak.files.scenarios import to_mapping
 
 IN_PEOPLE = ("final_size", "peak", "deaths")
@@ -29,14 +29,8 @@ def measure_table(case: Analysis) -> pd.DataFrame:
 
 def _spread(values: Any) -> dict[str, float]:
     """A run that has not ended lasts longer than any that has, so it hides the mean duration."""
-    ended = not np.isnan(values).any()
-    mean, se = mean_of(values if ended else [])
-    ordered = np.where(np.isnan(values), np.inf, values) if len(values) else [np.inf]
-    found = np.quantile(ordered, list(_LEVELS.values()), method="inverted_cdf")
-    levels = {
-        name: q if np.isfinite(q) else math.nan for name, q in zip(_LEVELS, found, strict=True)
-    }
-    return {"runs": len(values), "mean": mean, "se": se, **levels}
+    levels = dict(zip(_LEVELS, quantiles(values, list(_LEVELS.values())), strict=True))
+    return {"runs": len(values), **mean_of(values)._asdict(), **levels}
 
 
 def _judged(found: verdict.Verdict) -> dict[str, Any]:

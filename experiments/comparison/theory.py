@@ -1,12 +1,13 @@
 """What theory says of a scenario without simulating it, as far as any applies."""
 
 import math
+import warnings
 from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import meanfield
-from outbreak import InputError, Scenario
+from outbreak import InputError, Notice, Scenario
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,6 +29,8 @@ class Theory:
     def __init__(self, scenario: Scenario, unfinished: float) -> None:
         self._scenario, self._unfinished = scenario, unfinished
         self._reasons: dict[str, str] = {}
+        self.cautions: list[tuple[str, str]] = []
+        """What the parts worked out so far say of their own limits."""
 
     @cached_property
     def final_sizes(self) -> "xr.DataArray | None":
@@ -88,10 +91,18 @@ class Theory:
 
     def _attempt(self, name: str, compute: Callable[[Scenario], Any]) -> Any:
         try:
-            return compute(self._scenario)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", Notice)
+                found = compute(self._scenario)
         except InputError as error:
             self._reasons[name] = str(error)
             return None
+        for warning in caught:
+            if warning.category is Notice:
+                self.cautions.append((name, str(warning.message)))
+            else:
+                warnings.warn(warning.message, stacklevel=1)
+        return found
 
 
 def _slow(limit: str, function: str) -> str:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.comparison.analysis import Analysis
+from experiments.comparison.estimates import quantiles
 from experiments.comparison.tables import IN_PEOPLE
 from experiments.comparison.trends import Trend
 from experiments.comparison.verdict import MEASURES
@@ -18,17 +19,18 @@ from experiments.figures.grid import case_panels, finish
 from experiments.pages.numbers import percent
 
 NAMES = MEASURES | {"deaths": "deaths", "duration": "duration"}
+_IN_DAYS = {"peak_time": "day of the peak", "duration": "duration, days"}
 _OUTCOMES = {
     "adequate": (style.GREEN, "o"),
     "undecided": (style.GREY, "D"),
     "inadequate": (style.VERMILION, "X"),
 }
-_BINS, _MOST_DOTS = 50, 200
+_MOST_DOTS = 200
 
 
 def gap_against_size(trends: Sequence[Trend], title: str) -> Figure:
     """The gap on log-log axes, with the fitted slope of each series."""
-    figure, panels = style.new_figure(title=title)
+    figure, panels = style.new_figure(title=title, size=(6.4, 4.2))
     panel = panels[0, 0]
     for k, trend in enumerate(trends):
         sizes = np.array([case.population for case in trend.cases], dtype=float)
@@ -60,7 +62,8 @@ def final_sizes(cases: Sequence[Analysis], title: str, across: int = 4) -> Figur
     figure, panels = case_panels(cases, title, across)
     for panel, case in zip(panels, cases, strict=True):
         sizes, ode = case.measures["final_size"]
-        edges, people = _whole_bins(min(sizes.min(), ode), max(sizes.max(), ode)), case.population
+        bins, people = min(max(2 * math.isqrt(len(sizes)), 10), 80), case.population
+        edges = _whole_bins(min(sizes.min(), ode), max(sizes.max(), ode), bins)
         shares = np.histogram(sizes, edges)[0] / len(sizes)
         panel.stairs(shares, edges / people, fill=True, color=style.SKY, label="runs")
         if (exact := case.theory.final_sizes) is not None:
@@ -76,10 +79,10 @@ def final_sizes(cases: Sequence[Analysis], title: str, across: int = 4) -> Figur
     return finish(figure, panels, "final size, % of N", "share of runs", same_scale=False)
 
 
-def _whole_bins(low: float, high: float) -> Any:
+def _whole_bins(low: float, high: float, bins: int) -> Any:
     """Bins that each hold equally many whole numbers; others would draw a comb."""
     first, last = math.floor(low), math.ceil(high)
-    width = math.ceil((last - first + 1) / _BINS)
+    width = math.ceil((last - first + 1) / bins)
     return first - 0.5 + width * np.arange((last - first) // width + 2, dtype=float)
 
 
@@ -107,7 +110,9 @@ def verdicts(cases: Sequence[Analysis], title: str) -> Figure:
         for row, case in enumerate(cases):
             if found := case.verdicts.get(name):
                 colour, marker = _OUTCOMES[found.outcome]
-                panel.plot([found.low, found.high], [row, row], color=colour, lw=2)
+                panel.plot(
+                    [found.low, found.high], [row, row], color=colour, lw=2, solid_capstyle="butt"
+                )
                 panel.plot(found.gap.mean, row, marker, color=colour, ms=7, label=found.outcome)
         panel.set_xlabel(f"{NAMES[name]}: agents − ODE, % of ODE")
         style.percent_axis(panel.xaxis)
@@ -129,12 +134,11 @@ def distributions(cases: Sequence[Analysis], title: str) -> Figure:
             unit = case.population if name in IN_PEOPLE else 1
             values = _ended(case, name) / unit
             dots += [(x, row + dy) for x, dy in zip(values, jitter, strict=False)]
-            if len(values) == len(case.measures[name][0]):
-                _box(panel, row, values)
+            _box(panel, row, case.measures[name][0] / unit)
             mark = {"color": style.INK, "ms": 15, "mew": 2, "zorder": 5}
             panel.plot(case.measures[name][1] / unit, row, "|", label="ODE", **mark)
         panel.plot(*np.transpose(dots), ".", color=style.SKY, ms=4, mew=0, zorder=2, label="a run")
-        panel.set_xlabel(f"{NAMES[name]}, % of N" if name in IN_PEOPLE else f"{NAMES[name]}, days")
+        panel.set_xlabel(f"{NAMES[name]}, % of N" if name in IN_PEOPLE else _IN_DAYS[name])
         if name in IN_PEOPLE:
             style.percent_axis(panel.xaxis)
     style.legend(figure)
@@ -147,8 +151,8 @@ def _ended(case: Analysis, name: str) -> Any:
 
 
 def _box(panel: Axes, row: int, values: Any) -> None:
-    low, lower, median, upper, high = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95])
+    low, lower, median, upper, high = quantiles(values, [0.05, 0.25, 0.5, 0.75, 0.95])
     look: dict[str, Any] = {"color": style.BLUE, "zorder": 3, "solid_capstyle": "butt"}
-    panel.plot([low, high], [row, row], lw=1.2, label="90% of runs", **look)
-    panel.plot([lower, upper], [row, row], lw=5, label="50% of runs", **look)
+    panel.plot([low, lower, median, upper, high], [row] * 5, lw=1.2, label="90% of runs", **look)
+    panel.plot([lower, median, upper], [row] * 3, lw=5, label="50% of runs", **look)
     panel.plot(median, row, "o", mfc="white", ms=5, label="median", **look)

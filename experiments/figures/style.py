@@ -71,7 +71,7 @@ def new_figure(
     """
     width, height = size or {1: (6.4, 3.8), 2: (4.0, 3.0)}.get(columns, (2.7, 2.4))
     width = max(width * columns, 4.5)
-    lines = textwrap.wrap(title, int(width * 9.6))
+    lines = _balanced(title.removesuffix("."), int(width * 9.6))
     figure = Chart((width, height * rows + 0.25 * len(lines) + 0.3), DPI, layout="constrained")
     FigureCanvasAgg(figure)
     if lines:
@@ -84,6 +84,13 @@ def new_figure(
         panel.set_axisbelow(True)
         panel.locator_params(nbins=5, steps=[1, 2, 2.5, 5, 10])
     return figure, panels
+
+
+def _balanced(title: str, room: int) -> list[str]:
+    """Lines of about equal length, so that no word is left alone on the last."""
+    count = len(textwrap.wrap(title, room))
+    tries = (textwrap.wrap(title, width) for width in range(room // 2, room + 1))
+    return next(lines for lines in tries if len(lines) == count)
 
 
 def new_panels(count: int, *, across: int = 4, **options: Any) -> tuple[Figure, list[Axes]]:
@@ -111,7 +118,7 @@ def legend(figure: Figure, panels: Iterable[Axes] | None = None) -> None:
 
 def percent_axis(axis: Any) -> None:
     """Label an axis of shares in per cent."""
-    axis.set_major_formatter(lambda share, _: f"{100 * share:.6g}%")
+    axis.set_major_formatter(lambda share, _: f"{100 * share:,.6g}%".replace("-", "−"))
 
 
 def short_number(value: float, _: object = None) -> str:

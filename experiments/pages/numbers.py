@@ -20,7 +20,7 @@ def percent(share: float, digits: int = 3) -> str:
 
 
 def with_error(value: float, error: float, *, as_percent: bool = False, sign: bool = False) -> str:
-    """Such as "52.1 ± 3.0": the error to two digits, and the value to the same place."""
+    """Such as "52.1 ± 3.0": the error to a digit or two, and the value to the same place."""
     if math.isnan(value):
         return MISSING
     scale, unit = (100, "%") if as_percent else (1, "")
@@ -28,7 +28,8 @@ def with_error(value: float, error: float, *, as_percent: bool = False, sign: bo
     plus = "+" if sign and value > 0 else ""
     if not math.isfinite(value + error) or error <= 1e-12 * abs(value):
         return f"{plus}{number(value)}{unit}"
-    places = max(1 - math.floor(math.log10(float(f"{error:.1e}"))), 0)
+    leading, exponent = f"{error:.1e}".split("e")
+    places = max((float(leading) < 3.55) - int(exponent), 0)
     shown = f"{round(value, places) + 0.0:,.{places}f}".replace("-", "−")
     return f"{plus}{shown}{unit} ± {error:,.{places}f}{unit}"
 

@@ -155,22 +155,6 @@ def publish(job: Job, cases: Sequence[Analysis], observed: Sequence[Observed]) -
     }
     if any(case.runs < 2 for case in cases):
         notify("One run has no standard error, and can decide nothing; ask for more runs.")
-    _show(job, cases)
-    job.publish(full_report(cases, observed), summary)
-
-
-def _show(job: Job, cases: Sequence[Analysis]) -> None:
-    job.show(
-        [
-            {
-                "Case": row["Case"].replace(", N =", ","),
-                "Engine": case.attrs["engine"],
-                "Final size": row["Final size, agents"],
-                "ODE": row["Final size, ODE"],
-                "RMS gap": f"{case.rms_gap.mean:.2%}",
-                "Verdict": row["Verdict"],
-            }
-            for case, row in zip(cases, rows.overview(cases), strict=True)
-        ]
-    )
+    job.show(rows.brief(cases))
     job.say(findings.finding(cases)[0])
+    job.publish(full_report(cases, observed), summary)
