@@ -106,7 +106,7 @@ class Crowd:
                     gauge.pressure += gauge.speed * days
 
     def _densities(self, channel: _Channel) -> list[float]:
-        return [p.total / n if n else 0.0 for p, n in zip(channel.pools, self._sizes, strict=True)]
+        return [p.total / (n or 1) for p, n in zip(channel.pools, self._sizes, strict=True)]
 
     def _plan_next(self) -> None:
         """Set the speeds, and wake at the first fall or the next change of rates."""

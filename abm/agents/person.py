@@ -83,7 +83,8 @@ class Person(FixedAgent):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        for name in vars(cls):
+        ahead = cls.__mro__[: cls.__mro__.index(Person)]
+        for name in (name for base in ahead for name in vars(base)):
             if isinstance(vars(Person).get(name), _Factor | property):
                 raise InputError(
                     f"{cls.__name__}.{name} hides Person.{name}, so the epidemic would not see it. "

@@ -1,0 +1,6 @@
+import pytest
+
+
+@pytest.fixture(params=["mesa", "fast"])
+def engine(request):
+    return request.param
