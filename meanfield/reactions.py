@@ -156,6 +156,10 @@ class Reactions:
             both = self._fill(states, segment).take(self._pairs, -1)
         return both[..., : len(self.source)] * both[..., len(self.source) :]
 
+    def hazards(self, day: float, state: Array, segment: int) -> Array:
+        """Each reaction's flux for one person in its source; for an inflow, the flux itself."""
+        return self.rates(day, segment) * self._fill(state, segment)[self._drive]
+
     def _affine(self, segment: int) -> tuple[Array, Array]:
         """Unless N moves, both factors are affine in the state, so one product gives them all."""
         known, gains, offsets = self._probed

@@ -1,0 +1,1 @@
+"""Closed forms of homogeneous mixing: thresholds, growth, sizes and equilibria."""
