@@ -30,6 +30,8 @@ def main(
     Every size runs on every network.
     """
     cases = scenario.cases()
+    for case in cases:
+        running.check(case.scenario)
     closure = verdict.equations([case.scenario for case in cases])
     seen = observed.matched(cases[0].scenario)
     precision = verdict.share("precision") if verdict.precision else None

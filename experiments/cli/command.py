@@ -58,6 +58,7 @@ class Command:
         try:
             with job.resources, job.collecting_notices():
                 self._app(job)(arguments)
+                job.release()
         except (InputError, CycloptsError) as error:
             job.aside(f"Error: {' '.join(str(error).split())}", "red")
             return BAD_INPUT
@@ -65,13 +66,13 @@ class Command:
             job.aside(f"Stopped. {self._how_to_go_on(job)}")
             return INTERRUPTED
         except (OSError, MemoryError) as error:
-            job.aside(f"Error: {error or 'Out of memory'}. {self._how_to_go_on(job)}", "red")
+            job.aside(f"Error: {str(error) or 'Out of memory'}. {self._how_to_go_on(job)}", "red")
             return FAILED
         return 0
 
     @staticmethod
     def _how_to_go_on(job: Job) -> str:
-        if hasattr(job, "output") and job.output.checkpoints.exists():
+        if job.is_resumable:
             return "Finished runs are kept: repeat the command with --resume."
         return "Earlier results are as they were."
 

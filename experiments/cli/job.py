@@ -37,8 +37,15 @@ class Job(Terminal):
     def open(self, folder: Path) -> None:
         """Take the output folder, or refuse it."""
         self.output = Output(folder, self.name)
+        self.hold()
         self.resources.callback(self.output.close)
         self._unfinished = Unfinished(self.output)
+        self.resources.callback(self._unfinished.close)
+
+    @property
+    def is_resumable(self) -> bool:
+        """Whether the output folder holds runs of an unfinished job."""
+        return hasattr(self, "_unfinished") and self._unfinished.has_runs
 
     @cached_property
     def seed(self) -> int:
@@ -132,4 +139,5 @@ class Job(Terminal):
         page = report.html(images, self.command_line, self.notices, self.output.names)
         self.path("report.html").write_text(page, encoding="utf-8", errors="replace")
         self.output.commit()
+        self.release()
         self.say(f"Report: {self.output.folder / 'report.html'}")

@@ -4,11 +4,12 @@ import os
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+from abm.choice import ENGINES, check_engine
 from experiments.cli import flags
 from experiments.cli.flags import Flags, flag
+from outbreak import Scenario
 from outbreak.errors import InputError, unknown
 
-ENGINES = ("auto", "mesa", "fast", "leap")
 DEFAULTS: dict[str, Any] = {"engine": "auto", "runs": 200}
 
 
@@ -36,6 +37,10 @@ class RunFlags(Flags):
                 raise InputError(f"--{name} must be below 2**63; got {value}.")
         if self.scheduler is not None:
             self.refuse("workers", because="with --scheduler, whose cluster has its own")
+
+    def check(self, scenario: Scenario) -> None:
+        """Refuse an engine that cannot run the scenario, without loading any."""
+        check_engine(scenario, self.value("engine"), None, False)
 
     @property
     def count(self) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from rich.console import Console
+from rich.console import Console, RenderableType
 
 from outbreak.errors import InputError, Notice
 
@@ -27,18 +27,31 @@ class Terminal:
         self._out, self._aside = Console(**plain), Console(stderr=True, **plain)
         self.notices: list[str] = []
         self._about = ""
+        self._held: list[RenderableType] | None = None
+
+    def hold(self) -> None:
+        """Keep results back until they are saved, so that a closed pipe cannot lose them."""
+        self._held = []
+
+    def release(self) -> None:
+        """Print the results that were held back."""
+        held, self._held = self._held or [], None
+        for result in held:
+            self._result(result)
+
+    def _result(self, result: RenderableType) -> None:
+        if self._held is None:
+            self._out.print(result, soft_wrap=isinstance(result, str))
+        else:
+            self._held.append(result)
 
     def say(self, text: str) -> None:
         """Print a line of the result."""
-        self._print(self._out, text)
+        self._result(_encodable(text, self._out))
 
     def aside(self, text: str, style: str | None = None) -> None:
         """Print a line that is not part of the result."""
-        self._print(self._aside, text, style)
-
-    @staticmethod
-    def _print(console: Console, text: str, style: str | None = None) -> None:
-        console.print(_encodable(text, console), style=style, soft_wrap=True)
+        self._aside.print(_encodable(text, self._aside), style=style, soft_wrap=True)
 
     def show(self, rows: Sequence[Mapping[str, object]]) -> None:
         """Print a short table, given as a mapping from heading to cell for each row."""
@@ -54,7 +67,7 @@ class Terminal:
             table.add_row(*(_encodable(row.get(key, ""), self._out) for key in headings))
         if not self._out.is_terminal:
             self._out.width = 200
-        self._out.print(table)
+        self._result(table)
 
     @contextmanager
     def progress(self, label: str) -> Iterator[Advance]:

@@ -45,6 +45,16 @@ class Unfinished:
         with whole_file(self._record) as temporary:
             temporary.write_text(json.dumps({"seed": seed}))
 
+    @property
+    def has_runs(self) -> bool:
+        """Whether any batch is saved."""
+        return any(self._folder.rglob("runs-*"))
+
+    def close(self) -> None:
+        """Leave nothing behind if there is nothing to resume."""
+        if not self.has_runs:
+            shutil.rmtree(self._folder, ignore_errors=True)
+
     def _nothing_to_resume(self) -> None:
         if self._output.earlier("summary.json"):
             raise InputError(

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 import meanfield
+from abm.ensemble import realize
 from experiments.comparison import curves, estimates, verdict
 from experiments.comparison.ensembles import Ensemble
 from experiments.comparison.estimates import Estimate
@@ -73,7 +74,7 @@ class Analysis:
 
     @cached_property
     def realized(self) -> Scenario:
-        return self.scenario.realize(int(self.attrs["seed"]))
+        return realize(self.scenario, int(self.attrs["seed"]), 0)
 
     @cached_property
     def homogeneous(self) -> xr.Dataset:

@@ -65,7 +65,7 @@ def match(table: pd.DataFrame, scenario: Scenario, told: Mapping[str, str]) -> l
             raise unknown("quantity", quantity, quantities)
     days, found = _days(table, scenario), []
     for column in told or table.columns:
-        quantity = told.get(column) or _guess(column, table, scenario)
+        quantity = told.get(column) or guess(column, table, scenario)
         if quantity is None:
             notify(f"The column {column!r} is not drawn; say what it is with --observed-as.")
             continue
@@ -98,7 +98,8 @@ def _days(table: pd.DataFrame, scenario: Scenario) -> NDArray[np.float64]:
     return np.asarray((table.index - pd.Timestamp(start)) / pd.Timedelta(days=1))
 
 
-def _guess(column: str, table: pd.DataFrame, scenario: Scenario) -> str | None:
+def guess(column: str, table: pd.DataFrame, scenario: Scenario) -> str | None:
+    """The quantity that a column's name suggests, if any."""
     name, dead = column.strip().lower(), scenario.disease.dead
     is_total = column in table.attrs.get("cumulative", ())
     if column in scenario.compartments:

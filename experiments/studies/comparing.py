@@ -10,9 +10,8 @@ import xarray as xr
 
 import abm
 import meanfield
-from abm.choice import check_engine, choose
-from abm.collect import Collector
-from abm.ensemble import add_notices
+from abm.choice import choose
+from abm.ensemble import add_notices, check_job
 from experiments.cli import Case, Job
 from experiments.cli.formats import file_stem
 from experiments.comparison import findings, rows, tables
@@ -55,7 +54,6 @@ def run_cases(job: Job, cases: Sequence[Case], judging: Judging) -> list[Analysi
     """Refuse whatever any case would be refused for, and only then run them."""
     stems = _stems(cases)
     earlier = [_earlier(job, case, stem) for case, stem in zip(cases, stems, strict=True)]
-    job.begin_runs(extending=any(runs is not None for runs in earlier))
     odes = []
     with job.progress("Solving the equations") as advance:
         for case in cases:
@@ -63,6 +61,7 @@ def run_cases(job: Job, cases: Sequence[Case], judging: Judging) -> list[Analysi
             with job.about(case.label if len(cases) > 1 else ""):
                 odes.append(solve(case, judging.closure, job.seed))
             advance(len(odes), len(cases))
+    job.begin_runs(extending=any(runs is not None for runs in earlier))
     found = []
     for case, stem, ode, runs in zip(cases, stems, odes, earlier, strict=True):
         with job.about(case.label if len(cases) > 1 else ""):
@@ -74,10 +73,11 @@ def run_cases(job: Job, cases: Sequence[Case], judging: Judging) -> list[Analysi
 
 
 def _check(job: Job, case: Case) -> None:
-    check_engine(case.scenario, job.running.value("engine"), None, False)
-    Collector.require_room(case.scenario, min(job.running.count, most_curves(case.scenario)))
-    size = job.running.count * _RUN_BYTES
-    require_memory(size, f"{job.running.count:,} runs", "Ask for fewer.")
+    runs = job.running.count
+    check_job(
+        case.scenario, min(runs, most_curves(case.scenario)), engine=job.running.value("engine")
+    )
+    require_memory(runs * _RUN_BYTES, f"{runs:,} runs", "Ask for fewer.")
 
 
 def _stems(cases: Sequence[Case]) -> list[str]:
@@ -123,6 +123,7 @@ def _run(
         found = replace(found, ensemble=precise)
     for notice in found.attrs["notices"].splitlines():
         notify(notice)
+    _ = found.realized  # The graph is still at hand now, and would have to be generated later.
     return found
 
 
@@ -137,6 +138,11 @@ def _first(runs: xr.Dataset, count: int) -> xr.Dataset:
 
 def publish(job: Job, cases: Sequence[Analysis], observed: Sequence[Observed]) -> None:
     """Write the tables, the summary and the report, and show the result in short."""
+    with job.progress("Working out the statistics") as advance:
+        entries = []
+        for case in cases:
+            entries.append(tables.summary(case))
+            advance(len(entries), len(cases))
     for name, make in _TABLES.items():
         parts = {(c.family, c.network, c.population): make(c) for c in cases}
         if parts := {key: part for key, part in parts.items() if len(part)}:
@@ -150,7 +156,7 @@ def publish(job: Job, cases: Sequence[Analysis], observed: Sequence[Observed]) -
     summary = {
         "finding": findings.finding(cases),
         "tolerance": cases[0].tolerance,
-        "cases": [tables.summary(case) for case in cases],
+        "cases": entries,
         "trends": slopes,
     }
     if any(case.runs < 2 for case in cases):
