@@ -18,7 +18,7 @@ def strengths(plan: Plan, pairs: Array) -> Array:
 
 
 def averaging_notices(name: str, plan: Plan, graph: Contacts) -> list[str]:
-    """What is lost by giving all edges between two groups their mean weight."""
+    """What is lost by taking edges, and nodes of one degree, to be alike."""
     where = " between each two groups" if len(plan.members.names) > 1 else ""
     notices = []
     if graph.weights is not None and np.ptp(graph.weights) > 0:
@@ -30,6 +30,11 @@ def averaging_notices(name: str, plan: Plan, graph: Contacts) -> list[str]:
         notices.append(
             f"In the {name} closure a closed layer weakens all edges{where} alike. "
             f"{_INSTEAD} closes the layer's own edges."
+        )
+    if any(campaign.strategy == "acquaintance" for campaign in plan.timeline.campaigns):
+        notices.append(
+            f"The {name} closure is approximate for vaccination by acquaintance: it averages the "
+            "chance of being named over the nodes of each degree."
         )
     return notices
 

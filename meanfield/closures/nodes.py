@@ -68,7 +68,7 @@ class Start:
     def people(self, classes: Classes) -> Array:
         """(compartment, class)."""
         members = sparse.coo_array((np.ones(len(self._kind)), (classes.of_node, self._kind)))
-        return np.asarray(members @ self._chances).T
+        return np.asarray(members.tocsr() @ self._chances).T
 
     def pairs(self) -> Array:
         """(compartment, group, compartment, group): edges, counted from each end."""

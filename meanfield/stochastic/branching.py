@@ -115,9 +115,9 @@ def _check_at_rest(plan: Plan, people: Array, sizes: Array, living: bool = False
     # Whoever leads to the susceptible, or to the count of the living, matters as they do.
     links = [(move.target, move.source) for move in moves(plan, by_contact=False)]
     exposed = reachable([move.source for move in moves(plan, by_contact=True)], links)
-    drifting = (np.abs(net) > 1e-9 * gross).any(axis=0)
+    drifting = np.abs(net) > 1e-9 * gross
     for c, name in enumerate(model.compartments):
-        if drifting[c] and (c in exposed or living):
+        if drifting[:, c].any() and (c in exposed or living):
             raise _refusal(f"needs {name} to stay as it is without infection, and it does not")
     for j, _, _ in moves(plan, by_contact=True):
         if plan.timeline.sources[j][:, ~infected].any():
@@ -134,6 +134,8 @@ def _check_graph(plan: Plan, graph: Contacts) -> None:
         raise _refusal("needs the same rates for all groups on a graph")
     if can_be_reinfected(plan):
         raise _refusal("needs a disease with no way back to susceptible on a graph")
+    if any(campaign.strategy == "acquaintance" for campaign in plan.timeline.campaigns):
+        notify(f"{_WHAT} is approximate for vaccination by acquaintance, which it takes by degree.")
     if (clustering := excess_clustering(graph)) > 0.02:
         notify(
             f"{_WHAT} is that of a random graph with the same degrees. This graph has a "

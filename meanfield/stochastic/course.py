@@ -10,6 +10,7 @@ from meanfield.stochastic.quadrature import fine_rule
 from outbreak.distributions import Distribution, Fixed, Gamma
 from outbreak.errors import InputError
 from outbreak.graphs.recipe import Recipe
+from outbreak.interventions import ISOLATION
 from outbreak.plan import Plan
 from outbreak.roles import reachable
 from outbreak.scenario import Scenario
@@ -123,7 +124,8 @@ def exits(plan: Plan, group: int, compartment: int, *, isolation: bool = True) -
     rates = plan.timeline.rates(0.0)[:, group]
     found = Exits([], None, None)
     for j, source, target in moves(plan, by_contact=False):
-        if source != compartment or (plan.model.transitions[j].rate == "isolation") > isolation:
+        left_out = not isolation and plan.model.transitions[j].rate == ISOLATION
+        if source != compartment or left_out:
             continue
         if stay := plan.timeline.stays[j][group]:
             found = found._replace(stay=stay, after_stay=target)

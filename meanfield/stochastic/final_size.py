@@ -66,7 +66,7 @@ def final_size_distribution(scenario: Scenario) -> xr.DataArray:
     n = int(counts[susceptible])
     first = int(counts[infected_mask(plan)].sum())
     chances = np.zeros(scenario.population + 1)
-    if n == 0 or not rates[present].any():
+    if n == 0 or not rates.any():
         chances[first] = 1.0
     else:
         # After this many contacts among n people, the chance that any was missed is negligible.

@@ -26,7 +26,6 @@ from outbreak.scenario import Scenario
 
 _WHAT = "A graph's reproduction number"
 _KNOTS = 600
-_ROUNDS = 1000
 
 
 class GraphThreshold(NamedTuple):
@@ -161,7 +160,8 @@ class _Paths:
         """
         graph, logs = self._graph, [0.0]
         flow = np.r_[self._guess + 1e-6 / len(chances), 0.0]
-        for k in range(1, _ROUNDS + 1):
+        rounds = 4 * int(np.clip(2e7 / len(chances), 10, 250))
+        for k in range(1, rounds + 1):
             arriving = np.bincount(graph.indices, flow[:-1], graph.n_nodes)
             flow[:-1] = chances * (arriving[self._sources] - flow[self._reverse])
             total = float(flow.sum())
@@ -174,7 +174,7 @@ class _Paths:
                 self._guess = flow[:-1]
                 return math.exp(recent[-1])
         self._guess = flow[:-1]
-        earlier, later = np.reshape(logs[-_ROUNDS // 2 :], (2, -1)).mean(axis=1)
+        earlier, later = np.reshape(logs[-rounds // 2 :], (2, -1)).mean(axis=1)
         if abs(later - earlier) > 0.01:
             notify(f"{_WHAT} settles slowly on this graph, and may be off by over 1%.")
         return math.exp(later)
@@ -197,6 +197,6 @@ def _critical_factor(number: Callable[[float], float], now: float, accuracy: flo
         if abs(far) > 25 + abs(known[0.0]):
             return math.inf if now < 1 else 0.0
         near, far = far, far + math.copysign(min(max(abs(far), 0.1), 10), far)
-    if far > 0 and excess(far + 1) < 1e-9:
+    if far >= 0 and excess(far + 1) < 1e-9:
         return math.inf
     return math.exp(brentq(excess, near, far, xtol=accuracy)) if far else 1.0
