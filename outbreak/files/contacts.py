@@ -16,6 +16,7 @@ from outbreak.files import words
 from outbreak.files.archives import FilePath, naming, stored_bytes
 from outbreak.files.networks import edges, gml, markup, matrices, pajek
 from outbreak.files.networks.elements import as_listing
+from outbreak.files.networks.labels import doubts
 from outbreak.files.networks.listing import Listing, Options, build, counted
 from outbreak.files.networks.metadata import add_metadata
 from outbreak.files.options import check_types
@@ -96,6 +97,7 @@ def read_contacts(
         listing.notes += [f"in the metadata, {note}" for note in notes]
         given["metadata"] = _absolute(metadata)
     _name_groups(listing.node_data)
+    listing.notes += doubts(listing.labels)
     with naming(path):
         contacts = _unweighted(listing, directed) if weight is False else build(listing, directed)
     summary = f"{Path(path).name}: {_describe(contacts, listing)}."

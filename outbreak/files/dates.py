@@ -54,7 +54,7 @@ def parse_date(cell: str, dayfirst: bool) -> datetime | None:
         if week := _WEEK.fullmatch(text):
             return datetime.fromisocalendar(int(week[1]), int(week[2]), 7)
         day = _calendar_day(text, dayfirst)
-        return day and datetime.combine(day, datetime.min.time()) + clock
+        return datetime.combine(day, datetime.min.time()) + clock if day else None
     except (ValueError, OverflowError):
         return None
 

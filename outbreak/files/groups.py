@@ -12,6 +12,7 @@ from outbreak import checks
 from outbreak.errors import InputError, notify
 from outbreak.files import words
 from outbreak.files.archives import FilePath, naming
+from outbreak.files.headers import counts_up
 from outbreak.files.networks.matrices import square_cells
 from outbreak.files.tables import Table, open_table
 from outbreak.groups import EVERYONE, Groups
@@ -70,15 +71,14 @@ def _matrix(table: Table) -> tuple[list[str] | None, NDArray[np.float64]]:
         for column in table.columns[1:]:
             table.numbers(column)
         raise InputError(
-            f"{len(table)} rows and {len(table.columns)} columns are no square matrix with the same "
-            "names on both sides; give each group a row and a column."
+            f"{len(table)} rows and {len(table.columns)} columns are no square matrix with the "
+            "same names on both sides; give each group a row and a column."
         )
     names, cells = square
     if not (valid := cells >= 0).all():
         place = table.place(int(valid.all(axis=1).argmin()) + len(table) - len(cells))
         raise InputError(f"{place} has an empty or negative cell; give a number, zero or more.")
-    numbered = names and all(re.fullmatch(rf"[VX]?({k}|{k + 1})", n) for k, n in enumerate(names))
-    return None if numbered else names, cells
+    return None if names is None or counts_up(names) else names, cells
 
 
 def _sizes(table: Table) -> dict[str, float]:
@@ -122,13 +122,13 @@ def _in_bands(
         if not isinstance(bands, list | tuple | range) or not bands:
             raise InputError("bands= must list the first age of each band, such as [0, 20, 65].")
         starts = [checks.whole(age, "An age in bands=") for age in bands]
-    elif names is None and count in _USUAL_BANDS:
+    elif names is None and count and count in _USUAL_BANDS:
         starts = list(range(0, _USUAL_WIDTH * count, _USUAL_WIDTH))
         hint = ", which the matrix is taken to have (if not, give bands=)"
     if ages is None or starts is None or count not in (None, len(starts)):
         raise InputError(
-            f"It has {len(sizes)} rows for {count or len(starts or ())} groups; give a row for each "
-            "group, or one for each age and the first age of each group in bands=."
+            f"It has {len(sizes)} rows for {count or len(starts or ())} groups; give a row for "
+            "each group, or one for each age and the first age of each group in bands=."
         )
     if starts != sorted(set(starts)) or starts[0] != ages[0] or not set(starts) <= set(ages):
         raise InputError(

@@ -7,7 +7,9 @@ from collections.abc import Iterable
 _SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.I | re.A)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(?!\d)") for mark in ".,"}
-_MISSING = re.compile(r"[-–—.?:x]*|n\.?/?a\.?|nan|null|none|<na>|#[\w/]+[!?]?", re.I)
+_MISSING = re.compile(
+    r"[-–—.?:]*|x|n\.?/?a\.?|nan|null|none|<na>|#n/a|#[\w/]+[!?]|#není_k_dispozici", re.I
+)
 OTHER_MARK = {".": ",", ",": "."}
 
 

@@ -70,7 +70,7 @@ def read_series(
     notices = [f"{Path(path).name}: {notice}." for notice in notices]
     for notice in notices:
         notify(notice)
-    frame = counts.frame.set_axis(times.index(counts.frame.index.to_numpy()))
+    frame = counts.frame.set_axis(times.as_index(counts.frame.index.to_numpy()))
     frame.attrs = {"summary": notices[0], "notices": notices, "cumulative": totals, "step": step}
     return frame
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from outbreak.errors import InputError, unknown
 from outbreak.files import numbers
 from outbreak.files.archives import MAX_FILE_BYTES, FilePath, stored_bytes, unpack, zip_kind
-from outbreak.files.layout import SPACES, find_layout, split_line, uses_hashtags
+from outbreak.files.layout import NO_ERROR_CELL, SPACES, find_layout, split_line, uses_hashtags
 from outbreak.files.text import MAX_TEXT_BYTES, as_utf8
 from outbreak.files.words import TOTAL, fold
 from outbreak.files.workbooks import sheet_text
@@ -194,7 +194,7 @@ class Table:
         """Blank the comments within the body, which keeps the numbers of its lines."""
         if all(data.find(mark, start) < 0 for mark in (b"#", b"%", b"`")):
             return data, start
-        hash_mark = rb"#(?!\S)" if uses_hashtags(data) else rb"#"
+        hash_mark = rb"#(?!\S)" if uses_hashtags(data) else b"#" + NO_ERROR_CELL.encode()
         body, count = re.subn(rb"(?m)^[ \t]*(?:%|" + hash_mark + rb").*", b"", data[start:])
         if count:
             self.notes.append(f"skipped {count:,} comment line{'s' * (count > 1)} among the rows")

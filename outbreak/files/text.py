@@ -59,6 +59,8 @@ def as_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, list[str]]
         data = unicodedata.normalize("NFC", text).encode(errors="replace")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\x1b" in data:
+        data = re.sub(rb"\x1b\[[\d;]*m", b"", data)  # Colours, in what was saved from a terminal.
     if data.endswith((b"\0", b"\x1a")):
         data = data.rstrip(b"\0\x1a")
     if (place := data.find(b"\0")) >= 0:

@@ -79,6 +79,10 @@ SO_FAR = Words("total confirmed celkem celkov* spolu общо всички")
 TOTAL = Words("total totals grandtotal sum celkem součet spolu súčet celkom общо всичко сума")
 WHOLE = Words("all world overall всички")
 MEASURE = Words(f"{_COUNTED} recovered tests nakažení vyléčení")
+UNIT = Words(
+    "sec seconds min minutes hours days weeks metres meters count number persons people cases "
+    "dní dny osob osoby osôb počet брой дни души"
+)
 PLACE = Words("lat latitude long lon lng longitude")
 ROW_NUMBER = Words("id index no row x unnamed0")
 CODE = Words("id uid fips code code3 kód код")
@@ -86,6 +90,7 @@ NO_COUNT = Words(
     "caseid index no row unnamed0 lat latitude long lon lng longitude population popdata* "
     "age věk vek възраст"
 )
+PERSON = Words("caseid patient* age sex gender věk vek pohlav* възраст пол")
 SIZE = Words("size value population pop people count n total počet obyvatel* брой население")
 BAND = Words("age group band name věk* vek* skupina възраст* група")
 

@@ -115,16 +115,17 @@ def _tells_apart(table: Table, column: int) -> bool:
 
 
 def _is_line_list(table: Table, times: Times, numeric: list[int]) -> bool:
-    """Rows are cases if nothing else could be a count, or if they have onsets that repeat."""
+    """Rows are cases if they have onsets that repeat, or no counts and some sign of a person."""
     if any(words.COUNT.within(table.names[k]) for k in numeric):
         return False
+    onset = words.ONSET.within(table.names[times.columns[0]])
+    repeats = bool(pd.Index(times.days).has_duplicates)
     if not numeric:
         named = [k for k in table.columns if table.names[k] in words.COUNTED]
         if named:
             table.numbers(named[0])  # Refuses, by its line, the text that stands among the counts.
-        return True
-    onset = words.ONSET.within(table.names[times.columns[0]])
-    return onset and bool(pd.Index(times.days).has_duplicates)
+        return onset or repeats or any(name in words.PERSON for name in table.names)
+    return onset and repeats
 
 
 def _count_cases(table: Table, times: Times, rows: NDArray[np.bool_]) -> Counts:

@@ -59,13 +59,10 @@ def _rows(table: Table, name: str, among: list[int]) -> NDArray[np.bool_]:
     heading, qualified, value = name.partition("=")
     if qualified:
         among, name = [table.find(heading.strip(), "region")], value.strip()
-    for same in (str.casefold, fold):
-        wanted = same(name)
-        found = {k: table.text(k).where(lambda c: same(c) == wanted) for k in among}  # noqa: B023
-        found = {k: rows for k, rows in found.items() if rows.any()}
-        if found:
-            break
-    else:
+    wanted = fold(name)
+    found = {k: table.text(k).where(lambda cell: fold(cell) == wanted) for k in among}
+    found = {k: rows for k, rows in found.items() if rows.any()}
+    if not found:
         if name == EVERYWHERE:
             return np.ones(len(table), dtype=bool)
         raise unknown(

@@ -31,7 +31,7 @@ class Times(NamedTuple):
     account: str
     span: float = 1.0
 
-    def index(self, days: NDArray[np.float64]) -> pd.Index:
+    def as_index(self, days: NDArray[np.float64]) -> pd.Index:
         """Some of these days as the index of a result."""
         if not self.dated:
             return pd.Index(days, name="day")
@@ -116,7 +116,8 @@ def _time_column(table: Table) -> int:
         if rising and not words.COUNT.within(names[first]) and names[first] not in words.YEAR:
             return first
     raise InputError(
-        "Found no column of days or dates; add one, with dates like 2020-01-23, or name it with time=."
+        "Found no column of days or dates; add one, with dates like 2020-01-23, "
+        "or name it with time=."
     )
 
 

@@ -182,7 +182,8 @@ def _add_values(
         for (nodes, _), values in zip(sides, cells, strict=True):
             groups[nodes] = values
         if all((groups[nodes] == v).all() for (nodes, _), v in zip(sides, cells, strict=True)):
-            listing.node_data["group"] = np.where(groups == "", None, groups)
+            groups[groups == ""] = None
+            listing.node_data["group"] = groups
         else:
             listing.notes.append("the columns of groups are not used, as some nodes have several")
 

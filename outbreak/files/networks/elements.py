@@ -95,7 +95,7 @@ def _weight(edge: Edge, key: str) -> float:
     value = parse_number(text if "." in text else text.replace(",", "."), ".")
     if value is None or value < 0:
         raise InputError(
-            f"The edge {edge.source!r} - {edge.target!r} has {key} {text[:40]!r}; make it a number, "
-            "zero or more, or give weight=False."
+            f"The edge {edge.source!r} - {edge.target!r} has {key} {text[:40]!r}; make it a "
+            "number, zero or more, or give weight=False."
         )
     return value

@@ -49,7 +49,7 @@ def _parse(text: str) -> Pairs:
         elif key is None and (token[0].isalpha() or token[0] == "_"):
             key = token
         elif key is not None and token not in ("]", '"'):
-            value = [] if token == "[" else _value(token)
+            value: Pairs | str | float = [] if token == "[" else _value(token)
             stack[-1].append((key, value))
             if isinstance(value, list):
                 stack.append(value)

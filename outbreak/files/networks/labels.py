@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable, Sequence
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -13,17 +14,20 @@ from outbreak.files.tables import Text, as_text
 Cells = NDArray[np.int64] | Text
 
 _WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})(\.0+)?", re.A)
-_SAVED_BY_NUMPY = re.compile(r"\d\.\d{6,}e\+(0\d|1[0-4])", re.A)
+_EXPONENT = re.compile(r"\d(\.\d+)?e\+(0\d|1[0-4])", re.A | re.I)
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([, \xa0\u202f])\d{3}(\1\d{3}){0,4}", re.A)
 
 
 def integers(names: Sequence[str]) -> list[int] | None:
-    """The values, if all are integers written plainly, as 7.0, or as numpy saves them."""
+    """The values, if all are integers as programs write them: 7, 7.0, 1e+05 or 1 200."""
     values = []
     for name in names:
         if whole := _WHOLE.fullmatch(name):
             values.append(int(whole[1]))
-        elif _SAVED_BY_NUMPY.fullmatch(name) and float(name).is_integer():
+        elif _EXPONENT.fullmatch(name) and float(name).is_integer():
             values.append(int(float(name)))
+        elif grouped := _THOUSANDS.fullmatch(name):
+            values.append(int(name.replace(grouped[1], "")))
         else:
             return None
     return values
@@ -35,6 +39,23 @@ def listed_labels(names: Sequence[str]) -> Sequence[Hashable]:
     if values is None or len(set(values)) < len(values):
         return tuple(names)
     return _compact(np.array(values, dtype=np.int64))
+
+
+def doubts(labels: Sequence[Any]) -> list[str]:
+    """Notes on labels that look like slips of the hand, and are kept as they are."""
+    if not isinstance(labels[0], str):
+        return []
+    notes = []
+    odd = [label for label in labels if not (label.isascii() and label.isdecimal())]
+    if 0 < len(odd) <= len(labels) / 4:
+        notes.append(f"the labels are text, as {odd[0][:40]!r} is no integer")
+    keys = pd.Index(
+        [normalize("NFKC", label).casefold().lstrip("0").rstrip(".") for label in labels]
+    )
+    if (again := keys.duplicated()).any():
+        one, other, *_ = (labels[k] for k in np.flatnonzero(keys == keys[again.argmax()]).tolist())
+        notes.append(f"labels as alike as {one[:40]!r} and {other[:40]!r} are different nodes")
+    return notes
 
 
 def as_integers(cells: Cells) -> NDArray[np.int64] | None:

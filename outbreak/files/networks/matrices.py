@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from outbreak.errors import InputError
+from outbreak.files.headers import counts_up
 from outbreak.files.layout import SPACES
 from outbreak.files.networks.labels import listed_labels
 from outbreak.files.networks.listing import Listing, counted, declared_nodes
 from outbreak.files.networks.roles import named_ends
-from outbreak.files.numbers import is_number
 from outbreak.files.tables import Table
 from outbreak.files.words import fold, is_heading
 
@@ -31,8 +31,6 @@ def square_cells(table: Table) -> tuple[list[str] | None, NDArray[np.float64]] |
     has_header = table.layout.names is not None
     row_names = len(columns) == len(table) + 1
     top = int(len(table) == len(columns) + 1)
-    if not has_header and len(table) == len(columns) > 2 and _mirrors_its_top(table):
-        row_names, top = True, 1
     body = columns[row_names:]
     if (top and has_header) or not all(_is_numeric_or_blank(table, k) for k in body):
         return None
@@ -40,7 +38,7 @@ def square_cells(table: Table) -> tuple[list[str] | None, NDArray[np.float64]] |
     first_row = table.layout.sample[0]
     across = [table.names[k] if has_header else first_row[k] for k in body if has_header or top]
     if not row_names:
-        return (across or None, cells) if len(set(across)) == len(across) else None
+        return (across or None, cells) if len(set(across) - {""}) == len(across) else None
     text = table.text(columns[0])
     down = [text.values[k] for k in text.codes[top:]]
     if len(set(down)) < len(down):
@@ -48,19 +46,20 @@ def square_cells(table: Table) -> tuple[list[str] | None, NDArray[np.float64]] |
     if across and set(across) == set(down):
         position = {name: k for k, name in enumerate(across)}
         cells = cells[:, [position[name] for name in down]]
-    elif across and not (_same_names(across, down) or _counts_up(across) or _counts_up(down)):
+    elif across and not (_same_names(across, down) or counts_up(across) or counts_up(down)):
         return None
-    return (across if across and _counts_up(down) and not _counts_up(across) else down), cells
+    return (across if across and counts_up(down) and not counts_up(across) else down), cells
 
 
 def is_matrix(table: Table) -> bool:
     """Whether a table is meant as a matrix, even if it fails to be square."""
     names, columns = table.layout.names, table.columns
-    if names is not None and len(columns) <= 20:
+    if names is not None:
+        if _repeats_its_header(table):
+            return True
         numbered = len({re.sub(r"\d+", "", table.names[k]) for k in columns[1:]}) == 1
-        mirrored = set(table.text(columns[0]).values[:30]) & set(names) if len(table) < 30 else ()
-        listed = named_ends(table) or any(is_heading(name) and len(name) > 1 for name in names)
-        if listed and not (numbered and len(columns) > 3) and len(mirrored) < 2:
+        listed = named_ends(table) or any(is_heading(name) and len(name) > 1 for name in names[:20])
+        if listed and not (numbered and len(columns) > 3) and len(columns) <= 20:
             return False
     if not all(_is_numeric_or_blank(table, k) for k in columns[1:]):
         return False
@@ -188,22 +187,15 @@ def _is_numeric_or_blank(table: Table, column: int) -> bool:
     return table.is_numeric(column) or table.is_missing(column)
 
 
-def _mirrors_its_top(table: Table) -> bool:
-    """Whether the first row, taken for data since it is numbers, repeats the first column."""
-    first, *below = table.layout.sample
-    down = [row[0] for row in below]
-    return (
-        first[1 : len(down) + 1] == down
-        and len(set(down)) == len(down)
-        and (not is_number(first[0]) or len(table) > _WIDEST_EDGE_LIST)
-    )
+def _repeats_its_header(table: Table) -> bool:
+    """Whether the first or the last column names the rows as the header names the columns."""
+    for k in (table.columns[0], table.columns[-1]):
+        down = [row[k] for row in table.layout.sample if len(row) > k and row[k]]
+        if len(set(down) & set(table.names)) >= max(2, 0.75 * len(down)):
+            return True
+    return False
 
 
 def _same_names(across: list[str], down: list[str]) -> bool:
     """Equal but for letter case and for what R does to the names of columns."""
     return all(fold(a) in (fold(d), fold("X" + d)) for a, d in zip(across, down, strict=True))
-
-
-def _counts_up(names: list[str]) -> bool:
-    digits = [name.lstrip("VX") for name in names]
-    return any(digits == [str(k + first) for k in range(len(names))] for first in (0, 1))

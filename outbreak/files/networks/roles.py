@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from outbreak.errors import InputError, unknown
 from outbreak.files import words
 from outbreak.files.dates import is_date
-from outbreak.files.layout import numbered_pairs
+from outbreak.files.headers import numbered_pairs
 from outbreak.files.networks.labels import as_integers
 from outbreak.files.tables import Table, Text
 
