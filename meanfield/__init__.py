@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from outbreak.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from meanfield.fitting.fitter import fit
     from meanfield.formulas.equilibrium import endemic_equilibrium
     from meanfield.formulas.growth import doubling_time, growth_rate, r0_from_growth
     from meanfield.formulas.sizes import (
@@ -33,6 +34,7 @@ __getattr__ = lazy_names(
         "endemic_equilibrium": "formulas.equilibrium",
         "final_size": "formulas.sizes",
         "final_size_distribution": "stochastic.final_size",
+        "fit": "fitting.fitter",
         "graph_threshold": "stochastic.threshold",
         "growth_rate": "formulas.growth",
         "linear_noise": "stochastic.noise",
@@ -54,6 +56,7 @@ __all__ = [
     "endemic_equilibrium",
     "final_size",
     "final_size_distribution",
+    "fit",
     "graph_threshold",
     "growth_rate",
     "linear_noise",

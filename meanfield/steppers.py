@@ -88,7 +88,13 @@ def fixed_steps(
 
 
 def adaptive_steps(
-    field: Field, day: float, end: float, state: Array, tolerance: float, infected: NDArray[Any]
+    field: Field,
+    day: float,
+    end: float,
+    state: Array,
+    tolerance: float,
+    infected: NDArray[Any],
+    deepest: float = DEEPEST,
 ) -> Iterator[Step]:
     """Dormand and Prince's method of order 8, handing over to an implicit one if stiff.
 
@@ -98,7 +104,7 @@ def adaptive_steps(
     """
     system, method, taken = field.system, DOP853, 0
     cases = system.counts(state)[:, infected]
-    level = max(cases[cases > 0].min(initial=1.0), _flood(field, day, state), DEEPEST)
+    level = max(cases[cases > 0].min(initial=1.0), _flood(field, day, state), deepest)
     while day < end:
         origin = day
         solver = _solver(method, field, origin, end, state, tolerance, min(level, 1.0))
@@ -113,11 +119,11 @@ def adaptive_steps(
             state, taken = solver.y, taken + 1
             yield Step(day, reached, state, _path(solver, origin))
             day = reached
-            if system.fading is not None and level > DEEPEST:
+            if system.fading is not None and level > deepest:
                 before, cases = cases, system.counts(state)[:, infected]
                 lowest = cases[(cases < before) & (cases > 1e-9 * level)].min(initial=level)
                 if lowest < 1e-5 * level:
-                    level = max(lowest, DEEPEST)
+                    level = max(lowest, deepest)
                     break
             checking = method is DOP853 and taken % 100 == 0
             if checking and _stiff(field, day, end, state, solver.step_size):

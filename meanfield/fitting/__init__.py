@@ -1,0 +1,1 @@
+"""Fitting a scenario's equations to a table of counts."""

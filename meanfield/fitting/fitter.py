@@ -1,0 +1,203 @@
+"""Fit a scenario's equations to a table of counts."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from meanfield.fitting import search
+from meanfield.fitting.doubts import doubts
+from meanfield.fitting.losses import LOSSES
+from meanfield.fitting.observations import Observations
+from meanfield.fitting.problem import Problem, solution
+from meanfield.fitting.uncertainty import Valley
+from meanfield.fitting.unknowns import Unknowns
+from meanfield.formulas.thresholds import reproduction_number
+from meanfield.homogeneous import Homogeneous
+from meanfield.integrator import Method
+from meanfield.solving import require_scenario
+from meanfield.system import Array
+from meanfield.tables import days_of
+from outbreak import checks
+from outbreak.errors import InputError, Notice, notify, unknown
+from outbreak.scenario import Scenario
+
+MAX_STARTS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The result of `fit`."""
+
+    parameters: dict[str, float]
+    intervals: dict[str, tuple[float, float]]
+    """95%, for each of the parameters."""
+    r0: float
+    """As `reproduction_number` gives it."""
+    r0_interval: tuple[float, float]
+    loss: float
+    """The sum of squares, or the negative logarithm of the likelihood."""
+    dispersion: float | None
+    """The negative binomial's k: a count's variance is mean + mean^2 / k."""
+    notices: tuple[str, ...]
+    scenario: Scenario = field(repr=False)
+    """With the fitted values, and initial counts rounded to whole people."""
+    residuals: pd.DataFrame = field(repr=False)
+    """A row for each count: `column`, `since`, `day`, `observed`, `fitted`, `residual`."""
+    iterates: pd.DataFrame = field(repr=False)
+    """The values and the `loss` after each step of the search that won."""
+    _problem: Problem = field(repr=False)
+
+    def predict(self, days: ArrayLike) -> pd.DataFrame:
+        """The fitted equations' values of the table's columns, on any rising days."""
+        times = days_of(pd.Index(np.atleast_1d(days)), self.scenario.start)
+        if not len(times) or times[0] < 0 or (np.diff(times) <= 0).any():
+            raise InputError("The days to predict must rise, from day 0 or later.")
+        observations, logs = self._problem.observations, np.log(list(self.parameters.values()))
+        with _quietly():
+            setting = self._problem.unknowns.setting(logs)
+            longer = setting.scenario.replace(days=max(times[-1], self.scenario.days))
+        lookup = observations.at(times)
+        values = lookup.read(solution(setting._replace(scenario=longer), lookup.times, Method()))
+        columns = setting.reporting * values.reshape(-1, len(times)).T
+        return pd.DataFrame(columns, pd.Index(times, name="day"), list(observations.quantities))
+
+
+def fit(
+    scenario: Scenario,
+    table: pd.DataFrame,
+    free: Sequence[str],
+    *,
+    loss: str = "least_squares",
+    method: str = "trust_region",
+    starts: int | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    interval: float | str | None = None,
+    reporting: float = 1.0,
+) -> Fit:
+    """Fit the homogeneous equations to counts, starting from the scenario's own values.
+
+    >>> from outbreak import sir
+    >>> school = Scenario(sir(beta=1, gamma=0.44), population=763, initial={"I": 1})
+    >>> in_bed = pd.DataFrame({"I": [8, 76, 298, 233, 128]}, index=[2, 4, 6, 8, 10])
+    >>> round(fit(school, in_bed, free=["beta"]).parameters["beta"], 1)
+    1.7
+
+    Args:
+        table: Indexed by days or dates, with NaN for a gap. A column is named as a compartment,
+            "prevalence", "incidence", "cumulative" (infections, the first cases included), or
+            like "new_D" for arrivals in a last compartment. "I@child" is for one group.
+        free: Parameters; compartments, for their initial counts; "reporting"; or one number of a
+            parameter, like "beta@43" (the step of that day), "beta@child" or "beta@amplitude".
+        loss: "least_squares", "poisson" or "negative_binomial".
+        method: "trust_region", or for teaching "steepest_descent".
+        starts: How many searches to make: by default 4, or 1 of steepest descent.
+        bounds: `{name: (low, high)}`, in place of the wide default ones.
+        interval: The days that a row of new cases covers, or "previous" for all since the row
+            before. By default it is read from the rows, with a notice if they are uneven.
+        reporting: The share of the people that every column counts.
+    """
+    require_scenario(scenario)
+    if loss not in LOSSES:
+        raise unknown("loss", loss, LOSSES)
+    if method not in list(search.METHODS):
+        raise unknown("method", method, search.METHODS)
+    usual = 4 if method == "trust_region" else 1
+    starts = usual if starts is None else checks.whole(starts, "starts", least=1)
+    if starts > MAX_STARTS:
+        raise InputError(f"{starts:,} starts exceed the limit of {MAX_STARTS:,}; use fewer.")
+    share = checks.number(checks.share(reporting, "reporting"), "reporting", positive=True)
+    observations = Observations(table, scenario, interval)
+    with _quietly():
+        spanning = scenario.replace(days=observations.times[-1], spacing=observations.times[-1])
+        problem = Problem(Unknowns(spanning, free, bounds, share), observations, loss)
+        _check(problem, scenario, share)
+        minima = [
+            search.METHODS[method](problem, x) for x in search.starting_points(problem, starts)
+        ]
+        result = _conclude(problem, scenario, minima, method)
+    for notice in result.notices:
+        notify(notice)
+    return result
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """The scenario gave its notices when it was made; its many copies need not repeat them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", Notice)
+        yield
+
+
+def _check(problem: Problem, scenario: Scenario, reporting: float) -> None:
+    cells, unknowns = problem.observations.cells, problem.unknowns
+    unknowns.setting(unknowns.guess)
+    if len(cells) < len(unknowns.names):
+        raise InputError(
+            f"{len(cells)} counts cannot fix {len(unknowns.names)} numbers; fit fewer."
+        )
+    susceptible = scenario.disease.susceptible
+    if (unknowns.reports or reporting < 1) and susceptible in problem.observations.quantities:
+        raise InputError(
+            f"`reporting` scales every column, which makes no sense for {susceptible}; drop either."
+        )
+    fall = cells[cells["observed"] < 0]
+    if len(fall) and problem.kind != "least_squares":
+        raise InputError(
+            f"The cumulative count falls on day {fall['day'].iloc[0]:g}, which has no likelihood; "
+            "correct that row, or leave it empty."
+        )
+
+
+def _conclude(
+    problem: Problem, scenario: Scenario, minima: list[search.Minimum], method: str
+) -> Fit:
+    unknowns, observations, names = problem.unknowns, problem.observations, problem.unknowns.names
+    # Of searches that end alike, the one from the user's own values is the one to show.
+    least = min(found.loss for found in minima)
+    best = next(found for found in minima if found.loss <= least + 1e-9 * abs(least))
+    best = search.onto_bounds(problem, best)
+    valley = Valley(problem, best.logs)
+    rivals = valley.rivals([found.logs for found in minima])
+    ends = np.array([valley.interval(k, rivals) for k in range(len(names))])
+    setting = unknowns.setting(best.logs)
+    fitted = unknowns.whole(setting).replace(
+        days=max(scenario.days, setting.scenario.days), spacing=scenario.spacing
+    )
+
+    def r0(logs: Array) -> float:
+        try:
+            return reproduction_number(unknowns.setting(logs).scenario)
+        except InputError:
+            return math.nan
+
+    notices = [*observations.notices, *Homogeneous(fitted).notices]
+    if scenario.contacts is not None:
+        notices.append("The fit uses the equations of homogeneous mixing, which ignore the graph.")
+    if not best.converged:
+        notices.append(
+            f"The search ({method}) had not converged after {len(best.way) - 1} steps, so these "
+            "values may not be the best."
+        )
+    means = problem.means(best.logs)
+    steps = pd.DataFrame(
+        [[*np.exp(logs), loss] for logs, loss in best.way], columns=[*names, "loss"]
+    )
+    return Fit(
+        parameters=dict(zip(names, np.exp(best.logs).tolist(), strict=True)),
+        intervals={name: (a, b) for name, (a, b) in zip(names, np.exp(ends).tolist(), strict=True)},
+        r0=r0(best.logs),
+        r0_interval=valley.derived(r0),
+        loss=best.loss,
+        dispersion=problem.dispersion(best.logs),
+        notices=(*notices, *doubts(problem, valley, ends, rivals)),
+        scenario=fitted,
+        residuals=observations.cells.assign(fitted=means, residual=valley.residuals),
+        iterates=steps.rename_axis("step"),
+        _problem=problem,
+    )

@@ -1,0 +1,71 @@
+"""The misfit of the equations as a function of the logarithms of the unknowns."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from meanfield.fitting import losses
+from meanfield.fitting.observations import Observations
+from meanfield.fitting.unknowns import Setting, Unknowns
+from meanfield.homogeneous import Homogeneous
+from meanfield.integrator import Method, Path, integrate
+from meanfield.steppers import Field
+from meanfield.system import Array
+from outbreak.errors import InputError
+
+_SEARCHING = Method(tolerance=1e-9, deepest=1e-15)
+_NUDGE = 1e-6
+
+
+def solution(setting: Setting, times: Array, method: Method) -> Path:
+    """The setting's equations at any times within its days."""
+    system = Homogeneous(setting.scenario, setting.counts)
+    return integrate(Field(system), setting.scenario._plan, times, method)
+
+
+class Problem:
+    """Values that the scenario refuses, such as a share above 1, have an infinite loss."""
+
+    def __init__(self, unknowns: Unknowns, observations: Observations, loss: str) -> None:
+        self.unknowns, self.observations, self.kind = unknowns, observations, loss
+        self._counts = observations.observed
+        self._solved = lru_cache(maxsize=64)(self._solve)
+
+    def means(self, logs: Array) -> Array:
+        """The counts that the equations give."""
+        return self._solved(logs.tobytes())
+
+    def _solve(self, logs: bytes) -> Array:
+        try:
+            setting = self.unknowns.setting(np.frombuffer(logs))
+            path = solution(setting, self.observations.times, _SEARCHING)
+        except InputError:
+            return np.full(len(self._counts), math.nan)
+        return setting.reporting * self.observations.expected(path)
+
+    def dispersion(self, logs: Array) -> float | None:
+        """The negative binomial's likeliest k at these values."""
+        return losses.best_dispersion(self.kind, self._counts, self.means(logs))
+
+    def loss(self, logs: Array) -> float:
+        """What is minimised."""
+        if np.isnan(means := self.means(logs)).any():
+            return math.inf
+        return losses.value(self.kind, self._counts, means, self.dispersion(logs))
+
+    def residuals(self, logs: Array, dispersion: float | None) -> Array:
+        """Their sum of squares is the loss, or twice the loss less a constant."""
+        return losses.residuals(self.kind, self._counts, self.means(logs), dispersion)
+
+    def slopes(self, logs: Array, dispersion: float | None, which: Any = slice(None)) -> Array:
+        """(count, unknown): the derivatives of the residuals, by all unknowns or by a mask's."""
+        here, columns = self.residuals(logs, dispersion), []
+        for unit in np.eye(len(logs))[which]:
+            for nudge in _NUDGE, -_NUDGE:
+                column = (self.residuals(logs + nudge * unit, dispersion) - here) / nudge
+                if np.isfinite(column).all():
+                    break
+            columns.append(np.nan_to_num(column))
+        return np.array(columns).T

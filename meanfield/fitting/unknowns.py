@@ -1,0 +1,242 @@
+"""The numbers to be fitted: where each lies in the scenario, and what values it may take."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from meanfield.system import Array
+from outbreak import checks, periods
+from outbreak.disease import TRANSMISSION
+from outbreak.distributions import Distribution
+from outbreak.errors import InputError, unknown
+from outbreak.rates import ByGroup, Interpolated, Steps
+from outbreak.scenario import Scenario
+
+REPORTING = "reporting"
+_SHARES = ("amplitude", "chance")
+
+
+class Unknown(NamedTuple):
+    """A number's first guess, its bounds, and the range in which to look for other starts."""
+
+    guess: float
+    bounds: tuple[float, float]
+    likely: tuple[float, float]
+
+
+class Setting(NamedTuple):
+    """A scenario to solve, from counts that need not be whole."""
+
+    scenario: Scenario
+    counts: Array
+    reporting: float
+
+
+class Unknowns:
+    """They are all positive, and are searched as logarithms, which puts them on one scale."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        free: Sequence[str],
+        bounds: Mapping[str, tuple[float, float]] | None,
+        reporting: float,
+    ) -> None:
+        self.names = checks.names(free, "free")
+        if not self.names or len(set(self.names)) < len(self.names):
+            raise InputError('Name each thing to fit once in `free`, such as ["beta", "gamma"].')
+        if bounds is not None and not isinstance(bounds, Mapping):
+            raise InputError('Give the bounds by name, such as {"beta": (0.1, 2)}.')
+        for name in bounds or ():
+            if name not in self.names:
+                raise unknown("free parameter", name, self.names)
+        self._scenario, self._reporting = scenario, reporting
+        self._values: dict[str, Any] = dict(scenario.disease.parameters)
+        self._check_rivals()
+        found = [_bounded(self._find(name), name, (bounds or {}).get(name)) for name in self.names]
+        self.guess = np.log([item.guess for item in found])
+        self.low, self.high = np.log([item.bounds for item in found]).T
+        self.likely = np.log([np.clip(item.likely, *item.bounds) for item in found]).T
+
+    @property
+    def reports(self) -> bool:
+        """Whether the share reported is among them."""
+        own = REPORTING in self._values or REPORTING in self._scenario.compartments
+        return REPORTING in self.names and not own
+
+    def setting(self, logs: Array, scenario: Scenario | None = None) -> Setting:
+        """The scenario with these values; `InputError` where they make no sense together."""
+        scenario = scenario or self._scenario
+        values = dict(zip(self.names, np.exp(logs).tolist(), strict=True))
+        reporting = values.pop(REPORTING) if self.reports else self._reporting
+        counts, changes = scenario._plan.seeding.expected.copy(), {}
+        for name, value in values.items():
+            key, _, part = name.partition("@")
+            if name in scenario.compartments:
+                self._move(counts, scenario.compartments.index(name), value)
+            else:
+                whole = changes.get(key, self._values.get(key))
+                changes[key] = self._with_part(whole, part, value) if part else value
+        if counts.min() < -1e-9:
+            raise InputError("The initial counts exceed the population; bound them.")
+        return Setting(scenario.replace(**changes) if changes else scenario, counts, reporting)
+
+    def whole(self, setting: Setting) -> Scenario:
+        """The scenario with fitted initial counts rounded, and never rounded to no cases."""
+        scenario = setting.scenario
+        initial = dict(scenario.initial)
+        for name in (name for name in self.names if name in scenario.compartments):
+            people = setting.counts[:, scenario.compartments.index(name)]
+            rounded = [checks.nearest_whole(x) for x in people]
+            least = int(name in scenario.disease.infected)
+            rounded[people.argmax()] = max(rounded[people.argmax()], least)
+            if isinstance(initial.get(name), dict):
+                initial[name] = dict(zip(scenario._plan.members.names, rounded, strict=True))
+            else:
+                initial[name] = max(checks.nearest_whole(people.sum()), least)
+            initial.pop(scenario.disease.susceptible, None)
+        return scenario.replace(initial=initial)
+
+    def _move(self, counts: Array, compartment: int, people: float) -> None:
+        """Take them from the susceptible, spread over the groups as the scenario has them."""
+        s = self._scenario.compartments.index(self._scenario.disease.susceptible)
+        spread = counts[:, compartment] if counts[:, compartment].any() else counts[:, s]
+        placed = people * spread / (spread.sum() or 1.0)
+        counts[:, s] -= placed - counts[:, compartment]
+        counts[:, compartment] = placed
+
+    def _check_rivals(self) -> None:
+        keys = {name.partition("@")[0] for name in self.names}
+        for rivals in [TRANSMISSION, *periods.PERIODS.items()]:
+            if len(both := keys & set(rivals)) > 1 and not both <= set(self._values):
+                raise InputError(f"{' and '.join(sorted(both))} are one parameter; fit only one.")
+
+    def _find(self, name: str) -> Unknown:
+        scenario = self._scenario
+        key, _, part = name.partition("@")
+        if name in scenario.compartments:
+            return self._initial(name)
+        if name == REPORTING and self.reports:
+            return Unknown(self._reporting, (1e-6, 1.0), (0.003, 1.0))
+        value = self._values[key] if key in self._values else self._converted(key)
+        if part or not isinstance(value, float | Distribution):
+            parts = self._parts(value)
+            if self._part(part) not in parts:
+                choices = ", ".join(f"{key}@{each}" for each in parts) or key
+                raise InputError(
+                    f"{name} is not a single number of the scenario; fit any of {choices}."
+                )
+            value = parts[self._part(part)]
+        guess = value.mean if isinstance(value, Distribution) else value
+        if part in _SHARES:
+            return Unknown(guess or 0.1, (1e-6, 1.0), (0.01, 1.0))
+        # A rate that shapes the curve acts between once and a hundred times in its span.
+        low, high = 1 / scenario.days, 100 / scenario.days
+        whole = self._values.get(key)
+        if key == "r0" or part == "shape":
+            low, high = 0.5, 20.0
+        elif (
+            key in periods.PERIODS.values()
+            or isinstance(whole, Distribution)
+            or part in ("peak", "period")
+        ):
+            low, high = 1 / high, 1 / low
+        elif key == "tau":
+            low, high = low / scenario._plan.mixing.scale, high / scenario._plan.mixing.scale
+        guess = guess or low
+        lowest = (
+            0.02 * low
+            if isinstance(value, Distribution) or key in periods.PERIODS.values()
+            else 1e-5 * low
+        )
+        return Unknown(guess, (min(lowest, guess / 100), max(20 * high, guess * 10)), (low, high))
+
+    def _initial(self, name: str) -> Unknown:
+        scenario, names = self._scenario, self._scenario.compartments
+        susceptible = scenario.disease.susceptible
+        if name == susceptible:
+            raise InputError(
+                f"{name} takes whoever is left; fit another compartment, such as the immune."
+            )
+        if isinstance(scenario.initial.get(name), tuple):
+            raise InputError(f"The initial {name} is a list of nodes; give a count to fit it.")
+        counts = scenario._plan.seeding.counts
+        now = float(counts[names.index(name)])
+        most = now + float(counts[names.index(susceptible)])
+        if most == 0:
+            raise InputError(f"Nobody is left to start in {name}; place fewer people elsewhere.")
+        likely = (
+            (0.3, max(most**0.5, 1)) if name in scenario.disease.infected else (most / 50, most)
+        )
+        return Unknown(now or min(1.0, most), (1e-4, most), likely)
+
+    def _converted(self, name: str) -> float:
+        """The value of another way to give a parameter, like `r0` for `beta`."""
+        scenario, values = self._scenario, self._values
+        ways = [way for way in TRANSMISSION if way in values]
+        known = [*values, *periods.synonyms(list(values)), *(TRANSMISSION if ways else ())]
+        if name not in known:
+            names = dict.fromkeys([*known, *scenario.compartments, REPORTING])
+            raise unknown("parameter or compartment", name, names)
+        given = ways[0] if name in TRANSMISSION else periods.synonyms([name])[0]
+        value = values[given]
+        if not isinstance(value, float):
+            raise InputError(
+                f"The scenario gives {name} as {given}, which is no plain number; fit {given}."
+            )
+        if name not in TRANSMISSION:
+            return 1 / value if value else 0.0
+        beta = value * float(scenario._plan.timeline.to_beta[0])
+        return beta / float(scenario.replace(**{name: 1.0})._plan.timeline.to_beta[0])
+
+    def _part(self, text: str) -> str:
+        """A date of a schedule as its day number; any other part as it is."""
+        try:
+            day = checks.day_number(checks.moment(text, "A day"), self._scenario.start)
+        except InputError:
+            return text
+        return f"{day:g}"
+
+    def _parts(self, value: Any) -> dict[str, Any]:
+        """The numbers within a parameter: by day, by group or by field."""
+        if isinstance(value, Steps | Interpolated):
+            pairs = [
+                (f"{day:g}", x) for day, x in value.dated(self._scenario.start, "a rate").points
+            ]
+        elif isinstance(value, ByGroup):
+            pairs = [(self._part(group), x) for group, x in value.values]
+        else:
+            pairs = [] if isinstance(value, float) else list(vars(value).items())
+        return {part: x for part, x in pairs if isinstance(x, float)}
+
+    def _with_part(self, value: Any, part: str, number: float) -> Any:
+        if isinstance(value, Steps | Interpolated):
+            points = value.dated(self._scenario.start, "a rate").points
+            return type(value)(
+                {d: number if f"{d:g}" == self._part(part) else x for d, x in points}
+            )
+        if isinstance(value, ByGroup):
+            return ByGroup(
+                {g: number if self._part(g) == self._part(part) else x for g, x in value.values}
+            )
+        return dataclasses.replace(value, **{part: number})
+
+
+def _bounded(item: Unknown, name: str, given: Any) -> Unknown:
+    """Apply the user's bounds, in which zero and infinity stand for the usual ones."""
+    if given is None:
+        return item
+    pair = checks.listed(given, f"The bounds of {name}")
+    if len(pair) != 2:
+        raise InputError(f"The bounds of {name} must be a pair, like (0.1, 2); got {given!r}.")
+    low = checks.number(pair[0], f"The lower bound of {name}")
+    high = pair[1] if pair[1] == np.inf else checks.number(pair[1], f"The upper bound of {name}")
+    if not low < high:
+        raise InputError(
+            f"The bounds of {name} must rise from the lower to the upper; got {given!r}."
+        )
+    high = max(item.bounds[1], 10 * low) if high == np.inf else high
+    low = low or min(item.bounds[0], high / 100)
+    return Unknown(float(np.clip(item.guess, low, high)), (low, high), item.likely)
