@@ -1,6 +1,7 @@
 """The fast engine on individuals: tables for a scenario, and workspaces lent to threads."""
 
 from dataclasses import dataclass, field
+from threading import Lock
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -38,12 +39,14 @@ class _Prepared:
 
 
 _latest: WeakKeyDictionary[Scenario, _Prepared] = WeakKeyDictionary()
-"""Kept for the last scenario while it lives, so that a further call costs only its outbreaks."""
+"""Kept for the last two scenarios while they live, so that a call costs only its outbreaks."""
+_lock = Lock()
 
 
 def prepare(scenario: Scenario, *, history: bool) -> Engine:
     """Make a realized scenario ready to run, on its graph or well mixed."""
-    prepared = _latest.get(scenario)
+    with _lock:
+        prepared = _latest.pop(scenario, None)
     if prepared is None or bool(prepared.room.log) != history:
         plan, n = scenario._plan, scenario.population
         inflow = any(t.source is None for t in plan.model.transitions)
@@ -52,8 +55,10 @@ def prepare(scenario: Scenario, *, history: bool) -> Engine:
         course = make_course(scenario)
         network = make_network(plan, plan.graph, course) if plan.graph else None
         prepared = _Prepared(course, network, room)
-        _latest.clear()
+    with _lock:
         _latest[scenario] = prepared
+        for older in list(_latest)[:-2]:
+            del _latest[older]
     return _Individuals(scenario, prepared)
 
 

@@ -1,0 +1,1 @@
+"""Speed and memory beside our peers; `python -m benchmarks --help` lists the measurements."""
