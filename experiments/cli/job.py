@@ -105,7 +105,7 @@ class Job(Terminal):
         """An ensemble as the run flags ask, with progress. `options` go to `abm.simulate`."""
         import abm
 
-        chosen = self.run_options() | {"runs": self.running.count}
+        chosen: dict[str, Any] = self.run_options() | {"runs": self.running.count}
         chosen |= {"checkpoint": self.checkpoint(), "resume": True} | options
         if "progress" in options:
             return abm.simulate(scenario, **chosen)

@@ -143,7 +143,8 @@ class Output:
 
 
 def _digest(path: Path, *, flush: bool = False) -> str:
-    with path.open("r+b" if flush else "rb") as file:
-        if flush:
-            os.fsync(file.fileno())
+    if flush:
+        with path.open("r+b") as written:
+            os.fsync(written.fileno())
+    with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -86,14 +86,14 @@ class ScenarioFlags(Flags):
         """A checked scenario for each network and size. The defaults give way to a file."""
         base = outbreak.load_scenario(self.scenario) if self.scenario else None
         disease = make_disease(self.model, self._parameters(), base, self.defaults)
-        settings = self._settings(base) | {"disease": disease}
+        settings: dict[str, Any] = self._settings(base) | {"disease": disease}
         layouts = self._layouts(base)
         if not any(isinstance(graph, Recipe) for graph, _ in layouts):
             self.refuse("fresh_graph", because="without a family of graphs, like --network er:10")
         fresh = self.value("fresh_graph", base is not None and base.fresh_graph)
         cases = []
         for graph, size in layouts:
-            own = {
+            own: dict[str, Any] = {
                 "contacts": graph,
                 "population": size,
                 "initial": self._initial(disease, base, size),

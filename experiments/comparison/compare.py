@@ -52,7 +52,8 @@ def compare(
     if isinstance(scenario, xr.Dataset):
         if runs is not None:
             raise InputError("An ensemble has its runs; leave out `runs`, or use abm.extend.")
-        scenario, runs = abm.scenario_of(scenario), scenario
+        runs = scenario
+        scenario = abm.scenario_of(runs)
     if isinstance(runs, xr.Dataset):
         unused = {"seed": seed is not None, "engine": engine != "auto"}
         if precision is None:

@@ -17,7 +17,7 @@ def finding(cases: Sequence[Analysis]) -> list[str]:
         _trend(found[name]) if name in found else " ".join(map(_brief, members))
         for name, members in by_series(cases).items()
     ]
-    return [headline(cases), *paragraphs]
+    return [headline(cases), *paragraphs, *_extinction(cases)]
 
 
 def headline(cases: Sequence[Analysis]) -> str:
@@ -58,7 +58,7 @@ def tally(cases: Sequence[Analysis]) -> str:
 
 def where(case: Analysis) -> str:
     """Such as "when well mixed" or "on er:10"."""
-    place = "when well mixed" if case.scenario.contacts is None else f"on {case.network}"
+    place = "when well mixed" if case.scenario.contacts is None else f"on the graph {case.network}"
     return f"{place} ({case.family})" if case.family else place
 
 
@@ -99,19 +99,47 @@ def _brief(case: Analysis) -> str:
 
 def _trend(trend: Trend) -> str:
     small, large = trend.cases[0], trend.cases[-1]
-    first, last = (
-        f"{case.rms_gap.text(as_percent=True)}{of} at N = {case.population:,}"
-        for case, of in ((small, " of the population"), (large, ""))
-    )
     course = {
-        "falls": f"That is a slope of {trend.slope.text()}; chance alone gives −0.5.",
-        "falls slowly": "It falls more slowly than the 1/√N of many small chances.",
+        "falls": f"It shrinks as N to the power {trend.slope.text()}; chance alone gives −0.5.",
+        "falls slowly": "It shrinks, but more slowly than the 1/√N of chance alone.",
         "levels off": f"It levels off, {_cause(large)}.",
         "grows": f"It grows, {_cause(large)}.",
         "unclear": "More runs would show where it is heading.",
     }[trend.course]
-    opening = f"{_capital(where(small))}, a run is off the {small.equations}"
-    return f"{opening} by {first}, and by {last}. {course} {_adequacy(trend)}"
+    return (
+        f"{_setting(small)}, the gap between a run's infectious and the {small.equations}'s is "
+        f"typically {small.rms_gap.text(as_percent=True)} of the population at "
+        f"N = {small.population:,}, and {large.rms_gap.text(as_percent=True)} at "
+        f"N = {large.population:,}. {course} {_adequacy(trend)}"
+    )
+
+
+def _setting(case: Analysis) -> str:
+    """`where`, spelt out, to open a paragraph."""
+    graph, place = case.scenario.contacts, _capital(where(case))
+    if graph is None:
+        return f"{place}, so that everyone meets everyone"
+    if case.graph is None:
+        return place
+    return f"{place}, where people have about {number(case.graph.mean_degree, 2)} contacts each"
+
+
+def most_fragile(cases: Sequence[Analysis]) -> Analysis | None:
+    """Of the cases with both minor and major outbreaks, that with the most minor ones."""
+    both = [case for case in cases if case.outbreaks.has_both]
+    return min(both, key=lambda case: case.outbreaks.chance.mean, default=None)
+
+
+def _extinction(cases: Sequence[Analysis]) -> list[str]:
+    worst = most_fragile(cases)
+    if worst is None:
+        return []
+    major = worst.outbreaks.chance
+    minor = major._replace(mean=1 - major.mean).text(as_percent=True)
+    return [
+        f"An outbreak can also die out early by chance, which the ODE cannot show: {minor} of "
+        f"the runs do so {where(worst)} at N = {worst.population:,}."
+    ]
 
 
 def _cause(case: Analysis) -> str:

@@ -58,11 +58,11 @@ class Observed(NamedTuple):
 def match(table: pd.DataFrame, scenario: Scenario, told: Mapping[str, str]) -> list[Observed]:
     """Say what each column is taken for. `told` gives the quantity of some columns."""
     quantities = [*scenario.compartments, *_MEANINGS]
-    for column, quantity in told.items():
+    for column, meaning in told.items():
         if column not in table.columns:
             raise unknown("column", column, table.columns)
-        if quantity not in quantities:
-            raise unknown("quantity", quantity, quantities)
+        if meaning not in quantities:
+            raise unknown("quantity", meaning, quantities)
     days, found = _days(table, scenario), []
     for column in told or table.columns:
         quantity = told.get(column) or guess(column, table, scenario)

@@ -120,10 +120,8 @@ def _outbreaks(report: Report, cases: Cases) -> None:
         "While cases are few, an outbreak can die out by chance. The ODE knows nothing of this: "
         "if it grows at all, it describes a major outbreak."
     )
-    mixed = [case for case in cases if case.outbreaks.has_both]
     title = "The runs' final sizes, against the ODE's single value"
-    if mixed:
-        worst = min(mixed, key=lambda case: case.outbreaks.chance.mean)
+    if worst := findings.most_fragile(cases):
         title = f"About {percent(1 - worst.outbreaks.chance.mean, 2)} of the runs die out early"
         title += f" ({worst.label})" * (len(cases) > 1) + ", which the ODE cannot show"
     report.figure(

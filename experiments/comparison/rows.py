@@ -31,7 +31,7 @@ def _value(case: Analysis, name: str, estimate: Estimate) -> str:
 
 
 def _exact(case: Analysis, name: str, value: float) -> str:
-    return percent(value / case.population) if name in tables.IN_PEOPLE else number(value)
+    return percent(value / case.population, 4) if name in tables.IN_PEOPLE else number(value, 4)
 
 
 def overview(cases: Sequence[Analysis]) -> list[Row]:

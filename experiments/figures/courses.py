@@ -82,7 +82,7 @@ def compartments(cases: Sequence[Analysis]) -> Figure:
             band = np.quantile(shares, [0.05, 0.95], axis=0)
             panel.fill_between(case.times, *band, color=colour, alpha=0.18, lw=0)
             panel.plot(case.times, shares.mean(axis=0), color=colour, lw=2, label=f"mean of {name}")
-            look = style.ODE | {"color": colour, "linewidth": 1.4}
+            look: dict[str, Any] = style.ODE | {"color": colour, "linewidth": 1.4}
             panel.plot(case.times, case.ode[name] / case.population, **look)
         panel.fill_between([], [], color=style.GREY, alpha=0.3, lw=0, label="90% of runs")
         panel.plot([], [], label=case.equations, **style.ODE)
@@ -154,7 +154,9 @@ def spreads(cases: Sequence[Analysis], title: str) -> Figure:
             (case.theory.noise, "linear noise", style.ODE | {"linewidth": 1.1}),
             (case.theory.master, "exact (master equation)", solid),
         ):
-            for sign in (-1, 1) if theory is not None else ():
+            if theory is None:
+                continue
+            for sign in (-1, 1):
                 edge = (theory[name] + sign * theory[f"{name}_sd"]) / people
                 panel.plot(case.times, edge, label=kind, **line)
 
@@ -166,7 +168,7 @@ def groups(case: Analysis, title: str) -> Figure:
     members, names = case.realized._plan.members, case.attrs["infectious"].split()
     shown = np.sort(np.argsort(-members.sizes, kind="stable")[:_MOST_GROUPS])
     runs, ode = (
-        sum(r[f"{c}_by_group"].values for c in names) for r in (case.ensemble.kept, case.ode)
+        np.sum([r[f"{c}_by_group"] for c in names], axis=0) for r in (case.ensemble.kept, case.ode)
     )
     figure, panels = style.new_panels(len(shown), title=title)
     for panel, g in zip(panels, shown, strict=True):

@@ -135,7 +135,7 @@ def distributions(cases: Sequence[Analysis], title: str) -> Figure:
             values = _ended(case, name) / unit
             dots += [(x, row + dy) for x, dy in zip(values, jitter, strict=False)]
             _box(panel, row, case.measures[name][0] / unit)
-            mark = {"color": style.INK, "ms": 15, "mew": 2, "zorder": 5}
+            mark: dict[str, Any] = {"color": style.INK, "ms": 15, "mew": 2, "zorder": 5}
             panel.plot(case.measures[name][1] / unit, row, "|", label="ODE", **mark)
         panel.plot(*np.transpose(dots), ".", color=style.SKY, ms=4, mew=0, zorder=2, label="a run")
         panel.set_xlabel(f"{NAMES[name]}, % of N" if name in IN_PEOPLE else _IN_DAYS[name])

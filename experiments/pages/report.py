@@ -27,6 +27,9 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_TEMPLATES.filters["unbroken"] = lambda text: re.sub(
+    r"(?<=\bN) = | ± ", lambda sign: sign[0].replace(" ", "\N{NO-BREAK SPACE}"), text
+)
 
 
 class Marked(NamedTuple):

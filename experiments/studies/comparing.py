@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
@@ -106,7 +106,7 @@ def _earlier(job: Job, case: Case, stem: str) -> xr.Dataset | None:
 def _run(
     job: Job, case: Case, ode: xr.Dataset, earlier: xr.Dataset | None, judging: Judging
 ) -> Analysis:
-    options = job.run_options() | {"checkpoint": job.checkpoint()}
+    options: dict[str, Any] = job.run_options() | {"checkpoint": job.checkpoint()}
 
     def more(total: int, kept: xr.Dataset | None) -> Ensemble:
         if earlier is not None and (kept is None or earlier.sizes["run"] > kept.sizes["run"]):

@@ -62,7 +62,7 @@ def test_the_gap_closes_when_well_mixed_and_not_on_the_graph(lesson):
     mixed, sparse = lesson[1]["trends"]
     assert abs(mixed["last_slope"]["mean"] + 0.5) < limit() * mixed["last_slope"]["se"]
     assert (mixed["course"], sparse["course"]) == ("falls", "levels off")
-    assert lesson[1]["finding"][0].endswith("when well mixed, but not on er:10.")
+    assert lesson[1]["finding"][0].endswith("when well mixed, but not on the graph er:10.")
 
 
 def test_the_summary_follows_from_the_saved_files(lesson):
