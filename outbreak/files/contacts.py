@@ -19,8 +19,9 @@ from outbreak.files.networks.elements import as_listing
 from outbreak.files.networks.labels import doubts
 from outbreak.files.networks.listing import Listing, Options, build, counted
 from outbreak.files.networks.metadata import add_metadata
+from outbreak.files.opening import contents
 from outbreak.files.options import check_types
-from outbreak.files.tables import Table, contents
+from outbreak.files.tables import Table
 from outbreak.limits import require_memory
 
 FORMATS = ("edges", "matrix", "mtx", "pajek", "gml", "graphml", "gexf", "npz")
@@ -74,7 +75,7 @@ def read_contacts(
         encoding: Such as "cp1250"; it holds for the metadata too.
         decimal: The decimal mark, "." or ",".
     """
-    given = {name: value for name, value in locals().items() if value is not None}
+    given = {name: value for name, value in dict(locals()).items() if value is not None}
     given.pop("path", None)
     check_types(given, directed=bool, header=bool, format=str, part=str, encoding=str)
     check_types(given, columns=(str, list, tuple))
@@ -122,6 +123,7 @@ def _read(data: bytes, format: str | None, options: Options) -> Listing:
         table = Table(
             edges.without_dictionaries(data), header=options.header, decimal=options.decimal
         )
+        table.drop_footer()
         listed = options.columns or options.within is not None or options.weight
         if format == "edges" or (format is None and (listed or not matrices.is_matrix(table))):
             return edges.read_edges(table, options)

@@ -14,7 +14,8 @@ from outbreak.files import words
 from outbreak.files.archives import FilePath, naming
 from outbreak.files.headers import counts_up
 from outbreak.files.networks.matrices import square_cells
-from outbreak.files.tables import Table, open_table
+from outbreak.files.opening import open_table
+from outbreak.files.tables import Table
 from outbreak.groups import EVERYONE, Groups
 
 _USUAL_WIDTH = 5

@@ -111,7 +111,7 @@ def _names_columns(row: list[str], below: list[list[str]]) -> bool:
 
 def numbered_pairs(names: list[str]) -> list[tuple[str, int, int]]:
     """Names like `id1` and `id2`, or `node_a` and `node_b`: their stem and their positions."""
-    folded = [fold(name) for name in names[:100]]
+    folded = [fold(name[:200]) for name in names[:100]]
     pairs = []
     for k, name in enumerate(folded):
         for one, two in ("12", "ab", "ij", "аб"):  # noqa: RUF001

@@ -140,6 +140,10 @@ def _commented_header(comment: str, separator: str, width: int) -> list[str] | N
     for mark in (separator, SPACES, ","):
         names = split_line(comment.lstrip("#%/ \t"), mark)
         known = sum(map(is_heading, names)) + 2 * len(numbered_pairs(names))
-        if len(names) == width and known >= max(2, width - 1) and not any(map(is_value, names)):
+        if (
+            len(names) == width
+            and known >= (max(2, width - 1) if mark == SPACES else 1)
+            and not any(map(is_value, names))
+        ):
             return names
     return None

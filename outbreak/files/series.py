@@ -12,8 +12,9 @@ from outbreak.files import words
 from outbreak.files.archives import FilePath, naming
 from outbreak.files.cases.counts import Counts, from_rows, from_wide
 from outbreak.files.cases.times import Times, header_times, row_times
+from outbreak.files.opening import open_table
 from outbreak.files.options import check_types
-from outbreak.files.tables import Table, open_table
+from outbreak.files.tables import Table
 
 
 def read_series(
@@ -129,6 +130,8 @@ def _describe(counts: Counts, times: Times, step: float | None) -> str:
     ) or f"every {step:g} days"
     facts = [f"{len(frame):,} row{'s' * (len(frame) > 1)}", pace]
     facts.append(f"{times.spell(first)} to {times.spell(last)}")
+    if step and step > 1:
+        facts[1] += " (a row's period ends at its time)"
     if step and (absent := round((last - first) / step) + 1 - len(frame)):
         facts.append(f"{absent:,} absent and left missing")
     if empty := int(frame.isna().sum().sum()):

@@ -3,9 +3,9 @@
 import io
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Iterator
+from functools import cached_property
 from itertools import islice
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,59 +13,12 @@ from numpy.typing import NDArray
 
 from outbreak.errors import InputError, unknown
 from outbreak.files import numbers
-from outbreak.files.archives import MAX_FILE_BYTES, FilePath, stored_bytes, unpack, zip_kind
+from outbreak.files.columns import Text, as_text
+from outbreak.files.headers import is_value
 from outbreak.files.layout import NO_ERROR_CELL, SPACES, find_layout, split_line, uses_hashtags
-from outbreak.files.text import MAX_TEXT_BYTES, as_utf8
 from outbreak.files.words import TOTAL, fold
-from outbreak.files.workbooks import sheet_text
 
 _PLAIN = re.compile(r"-?\d+(\.\d+)?([eE][+-]?\d+)?", re.A)
-
-
-class Text(NamedTuple):
-    """A column whose row k holds `values[codes[k]]`, so that each value is looked at once."""
-
-    codes: NDArray[np.intp]
-    values: list[str]
-
-    def where(self, test: Callable[[str], bool]) -> NDArray[np.bool_]:
-        """The rows whose cell passes the test."""
-        return np.array([test(value) for value in self.values], dtype=bool)[self.codes]
-
-    def first_row(self, value: int) -> int:
-        """The first row that holds the value at this position."""
-        return int(np.argmax(self.codes == value))
-
-
-def as_text(cells: NDArray[Any]) -> Text:
-    """Cells without their outer spaces, in the order of their first appearance."""
-    codes, distinct = pd.factorize(cells)
-    raw = distinct.tolist()
-    values = [str(value).strip() for value in raw]
-    if values != raw and len(set(values)) < len(values):
-        merged, distinct = pd.factorize(np.array(values, dtype=object))
-        codes, values = merged[codes], distinct.tolist()
-    return Text(codes, values)
-
-
-def contents(
-    data: bytes, part: str | None, encoding: str | None, limit: int = MAX_FILE_BYTES
-) -> tuple[bytes, list[str]]:
-    """Clean UTF-8 from a file's bytes (an .npz stays as it is), and notes on how it was got."""
-    data, member = unpack(data, part, limit)
-    notes = [f"{member} was read from the archive"] if member else []
-    kind = zip_kind(data)
-    if kind and encoding is not None:
-        raise InputError(f"An .{kind} file has no encoding to choose; leave out encoding=.")
-    if part is not None and not member and kind != "xlsx":
-        raise InputError("part= chooses within an archive or a workbook; leave it out.")
-    if kind == "npz":
-        return data, notes
-    if kind == "xlsx":
-        data, more = sheet_text(data, None if member else part)
-        notes += more
-    data, more = as_utf8(data, encoding)
-    return data, notes + more
 
 
 class Table:
@@ -81,10 +34,11 @@ class Table:
         header: bool | None = None,
         decimal: str | None = None,
         separator: str | None = None,
-        totals: bool = True,
     ) -> None:
         if decimal not in (None, ".", ","):
             raise InputError(f'decimal= must be "." or ",", not {decimal!r}.')
+        if data.startswith(b"PK\x03\x04"):
+            raise InputError("This is no table; save it as CSV or .xlsx.")
         self.layout = layout = find_layout(data, header, separator)
         self.notes: list[str] = []
         self.width = layout.width
@@ -96,7 +50,7 @@ class Table:
             more = f" and {len(skipped) - 1} more" * (len(skipped) > 1)
             self.notes.append(f"skipped the line {skipped[0].strip()[:40]!r}{more} at the top")
         self._data, self._start = self._without_comments(data, layout.start)
-        self._load(totals)
+        self._load()
         self.columns = [k for k in range(self.width) if self.names[k] or not self._is_empty(k)]
 
     def __len__(self) -> int:
@@ -125,7 +79,7 @@ class Table:
         """A column's cells as they are written."""
         if column not in self._texts:
             cells = self._frame[column]
-            if cells.dtype.kind == "f" or (cells.dtype.kind == "i" and self._has_padding()):
+            if cells.dtype.kind == "f" or (cells.dtype.kind == "i" and self._has_padding):
                 cells = self._parse([])[column].loc[self._frame.index]
             self._texts[column] = as_text(cells.to_numpy())
         return self._texts[column]
@@ -133,7 +87,7 @@ class Table:
     def labels(self, column: int) -> NDArray[np.int64] | Text:
         """A column of names: integers if that loses nothing."""
         cells = self._frame[column].to_numpy()
-        return cells if cells.dtype.kind == "i" and not self._has_padding() else self.text(column)
+        return cells if cells.dtype.kind == "i" and not self._has_padding else self.text(column)
 
     def is_numeric(self, column: int) -> bool:
         """Whether at least half of the cells that are not missing are numbers."""
@@ -165,6 +119,19 @@ class Table:
                     f"{self.title(column)} is not a number like 1234{mark}5; correct it."
                 )
         return np.array(values, dtype=float)[text.codes[rows]]
+
+    def drop_footer(self, *, remarks: bool = False) -> None:
+        """Leave out a last row of totals and, if asked, the lines of text under the table."""
+        for _ in range(min(20, len(self) - 1)):
+            first, *others = (
+                cell for value in self._frame.iloc[-1] if (cell := str(value).strip())
+            )
+            total = first in TOTAL and others and all(map(_is_total, others))
+            remark = remarks and not others and self.width > 1 and not is_value(first)
+            if not (total or remark):
+                return
+            self.notes.append(f"skipped the row {first[:40]!r} at the end")
+            self._frame, self._texts = self._frame.iloc[:-1], {}
 
     def _mark(self, column: int) -> str:
         """The decimal mark, as given, or as the column, the others or the separator show it."""
@@ -199,43 +166,35 @@ class Table:
         if count:
             self.notes.append(f"skipped {count:,} comment line{'s' * (count > 1)} among the rows")
         if self.layout.separator == SPACES:
-            body = re.sub(rb'(?m)[ \t]+# [^"\n]*$', b"", body)
+            body = re.sub(rb'(?m)[ \t]# [^"\n]*$', b"", body)
         return re.sub(rb"(?m)^```.*", b"", body), 0
 
-    def _load(self, totals: bool) -> None:
+    def _load(self) -> None:
         sample = [row for row in self.layout.sample if len(row) >= self.width]
-        plain = [
-            k
-            for k in range(self.width if sample else 0)
-            if all(_PLAIN.fullmatch(row[k]) for row in sample) and self._has_point(sample, k)
-        ]
-        self._padding: bool | None = None
+        columns = range(self.width if sample else 0)
+        plain = [k for k in columns if all(_PLAIN.fullmatch(row[k]) for row in sample)]
         self._frame = self._parse(plain)
-        if any(self._frame[k].dtype.kind not in "if" for k in plain):
+        kinds = {k: self._frame[k].dtype.kind for k in plain}
+        if not all(c == "i" or (c == "f" and self._has_point(sample, k)) for k, c in kinds.items()):
             self._frame, plain = self._parse([]), []
         if not plain:
             self._drop_empty_rows()
-        cells = [cell for value in self._frame.iloc[-1] if (cell := str(value).strip())]
-        if totals and len(self) > 1 and cells[0] in TOTAL and all(map(_is_total, cells[1:])):
-            self.notes.append(f"skipped the last row, {cells[0]!r}")
-            self._frame = self._frame.iloc[:-1]
 
     def _has_point(self, sample: list[list[str]], column: int) -> bool:
         """Whether a point in this column is sure to be a decimal point."""
         if self._decimal is not None or self.layout.separator in (",", SPACES):
             return self._decimal != ","
-        cells = [row[column] for row in sample]
-        return numbers.shown_mark(cells) == "." or not any("." in cell for cell in cells)
+        return numbers.shown_mark(row[column] for row in sample) == "."
 
     def _drop_empty_rows(self) -> None:
-        rows = np.arange(len(self))
+        filled = np.zeros(len(self), dtype=bool)
         for k in range(self.width):
-            cells = self._frame[k].to_numpy()[rows] if k else self._frame[k].to_numpy()
-            rows = rows[cells == ""]
-        if len(rows) == len(self):
+            filled |= self.text(k).where(bool)
+            if filled.all():
+                return
+        if not filled.any():
             raise InputError("There are no rows in it; export the table again.")
-        if len(rows):
-            self._frame = self._frame.drop(index=rows)
+        self._frame, self._texts = self._frame[filled], {}
 
     def _is_empty(self, column: int) -> bool:
         if any(len(row) > column and row[column] for row in self.layout.sample):
@@ -267,7 +226,7 @@ class Table:
             raise InputError("There are no rows in it; export the table again.")
         return frame
 
-    def _lines(self) -> Any:
+    def _lines(self) -> Iterator[tuple[int, str]]:
         """The number of each line that begins a row, and its text if it has any."""
         blank = " " if self.layout.separator == "\t" else " \t"
         stream = io.BytesIO(self._data)
@@ -286,40 +245,10 @@ class Table:
                 )
         return InputError(f"Line {unclosed or self._first_line} opens a quote; close or remove it.")
 
+    @cached_property
     def _has_padding(self) -> bool:
-        """Whether some integer is written as 007 or +7, which its value would not show."""
-        if self._padding is None:
-            self._padding = _padded(self._data, self._start)
-        return self._padding
-
-
-def open_table(
-    path: FilePath, *, part: str | None = None, encoding: str | None, decimal: str | None
-) -> Table:
-    """The table in a file that can hold nothing else."""
-    data, notes = contents(stored_bytes(path, MAX_TEXT_BYTES), part, encoding, MAX_TEXT_BYTES)
-    if b"\0" in data:
-        raise InputError("This is no table; save it as CSV or .xlsx.")
-    table = Table(data, decimal=decimal)
-    table.notes[:0] = notes
-    return table
+        return numbers.has_padded_integer(self._data, self._start)
 
 
 def _is_total(cell: str) -> bool:
     return numbers.is_missing(cell) or numbers.is_number(cell)
-
-
-def _padded(data: bytes, start: int) -> bool:
-    if data.find(b"+", start) >= 0 and re.compile(rb"(?<![eE])\+\d").search(data, start):
-        return True
-    if re.compile(rb"0\d").match(data, start):
-        return True
-    everything = np.frombuffer(data, np.uint8, offset=start)
-    for first in range(0, len(everything), 2**18):
-        block = everything[first : first + 2**18 + 2]
-        digit = block - np.uint8(48) < 10
-        opens = (block[1:-1] == 48) & digit[2:] & ~digit[:-2]
-        # After a point, a colon or a sign, the zero is within a fraction, a time or a date.
-        if opens.any() and not np.isin(block[:-2][opens], list(b".:-+")).all():
-            return True
-    return False

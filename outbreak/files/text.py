@@ -50,9 +50,9 @@ def as_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, list[str]]
     encoding = encoding or _marked(data)
     if encoding or not data.isascii():
         if encoding is None and (encoding := _code_page(data)):
-            sample = re.search(r"\w*[^\0-\x7f]\w*", _decode(data, encoding))
+            sample = re.search(r"\w{0,15}[^\0-\x7f]\w{0,15}", _decode(data, encoding))
             notes.append(
-                f"the text is taken to be in {encoding}, as in {sample and sample[0][:30]!r} "
+                f"the text is taken to be in {encoding}, as in {sample and sample[0]!r} "
                 "(if not, give encoding= or save it as UTF-8)"
             )
         text = _decode(data, encoding or "utf-8").replace("\ufeff", "")

@@ -23,12 +23,12 @@ class Words:
 
     def __contains__(self, name: str) -> bool:
         """Whether the name, less any unit in brackets, is one of these."""
-        bare = fold(re.sub(r"(?<=\S)\s*[(\[].*", "", name))
+        bare = fold(re.sub(r"(?<=\S)\s*[(\[].*", "", name[:200]))
         return any(self._pattern.fullmatch(form) for form in (bare, bare.replace(" ", "")))
 
     def within(self, name: str) -> bool:
         """Whether a word of the name is one of these."""
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200])
         return name in self or bool(self._pattern.search(fold(spaced)))
 
 
@@ -83,6 +83,7 @@ UNIT = Words(
     "sec seconds min minutes hours days weeks metres meters count number persons people cases "
     "dní dny osob osoby osôb počet брой дни души"
 )
+START = Words("start* begin* commenc* začát* začiat* начало")
 PLACE = Words("lat latitude long lon lng longitude")
 ROW_NUMBER = Words("id index no row x unnamed0")
 CODE = Words("id uid fips code code3 kód код")

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from outbreak.errors import InputError, unknown
 from outbreak.files import words
+from outbreak.files.columns import Text
 from outbreak.files.dates import is_date, parse_dates
 from outbreak.files.numbers import is_missing
-from outbreak.files.tables import Table, Text
+from outbreak.files.tables import Table
 
 DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}
 
@@ -75,6 +76,8 @@ def row_times(table: Table, name: str | None, unit: str | None, dayfirst: bool |
     days[used] = _days(moments)
     weekly = bool(cells) and re.fullmatch(r"\d{4}\W?[WT] ?\d+", cells[0], re.I) is not None
     order = "each ISO week dated by its Sunday" if weekly else order
+    if not weekly and all(kind.within(table.names[column]) for kind in (words.WEEK, words.START)):
+        days, weekly, order = days + 6, True, "each moved to the last day of its week"
     account = f"dates in {table.title(column)}{order and f', {order}'}"
     return Times(days[text.codes], True, [column], account, 7.0 if weekly else 1.0)
 

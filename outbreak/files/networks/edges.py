@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 
 from outbreak.errors import InputError
 from outbreak.files import words
+from outbreak.files.columns import Text
 from outbreak.files.dates import parse_dates
 from outbreak.files.networks import labels as naming
 from outbreak.files.networks.labels import Cells
 from outbreak.files.networks.listing import Listing, Options, counted, declared_nodes
 from outbreak.files.networks.roles import Roles, given_roles, guessed_roles, named_roles, spelled
-from outbreak.files.tables import Table, Text
+from outbreak.files.tables import Table
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\b", re.I)
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from outbreak.errors import InputError, unknown
 from outbreak.files import words
+from outbreak.files.columns import as_text
 from outbreak.files.networks.labels import listed_labels
 from outbreak.files.networks.listing import Listing, Options, counted
 from outbreak.files.numbers import parse_number
-from outbreak.files.tables import as_text
 from outbreak.limits import require_memory
 
 Attributes = dict[str, Any]

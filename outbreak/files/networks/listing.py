@@ -10,7 +10,7 @@ from scipy import sparse
 
 from outbreak.contacts import Contacts
 from outbreak.errors import InputError
-from outbreak.files.tables import Text
+from outbreak.files.columns import Text
 from outbreak.graphs.convert import from_edges, layer_weights
 from outbreak.limits import MAX_NODES, require_memory
 from outbreak.timing import Records

@@ -13,11 +13,11 @@ from outbreak.files.tables import Table
 
 def add_metadata(listing: Listing, data: bytes) -> None:
     """Give the nodes their attributes. Ids without contacts join them, after the others."""
-    table = Table(data, totals=False)
+    table = Table(data)
     known = [str(label) for label in listing.labels]
     first = table.layout.sample[0][0]
     if table.layout.names is None and first in words.NODE and first not in known:
-        table = Table(data, header=True, totals=False)
+        table = Table(data, header=True)
     named = [k for k in table.columns if table.names[k] in words.NODE]
     key = min(named, key=lambda k: words.fold(table.names[k]) != "id", default=table.columns[0])
     ids = _ids(table, key, listing.labels)

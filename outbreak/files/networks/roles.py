@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from outbreak.errors import InputError, unknown
 from outbreak.files import words
+from outbreak.files.columns import Text
 from outbreak.files.dates import is_date
 from outbreak.files.headers import numbered_pairs
 from outbreak.files.networks.labels import as_integers
-from outbreak.files.tables import Table, Text
+from outbreak.files.tables import Table
 
 Roles = dict[str, int]
 """The column of each role."""

@@ -15,6 +15,7 @@ NAMES = pairs(("Ann", "Bob"), ("Bob", "Cy"), ("Cy", "Dee"))
     ("text", "expected"),
     [
         ("1 2\n2 3\n3 4", PATH),
+        ("1 2\n2 3\n3 4\xa0\n\xa0", PATH),
         ("1, 2\n2, 3\n3, 4\n", PATH),
         ("  1   2 \n2\t3\n\n% note\n3 4  # another\n", PATH),
         ("1 2 {}\n2 3 {}\n3 4 {}\n", PATH),

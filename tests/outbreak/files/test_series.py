@@ -50,9 +50,10 @@ def test_dates(write, spellings):
         "2020-03-13\t7\n2020-03-02\t1 200\n2020-03-01\t3\n",
         'CASES,DATE,\n3,2020-03-01,\n,,\n"1,200",2020-03-02,\n7.0,2020-03-13,\n,,\n',
         "Flu, by day\nExported,2021-01-01\n\ndate,cases\n-,persons\n"
-        "2020-03-01,3\n2020-03-02,1200\n2020-03-13,7\nTotal,1210\n",
+        "2020-03-01,3\n2020-03-02,1200\n2020-03-13,7\nTotal,1210\n\nSource: a survey\n",
         "year,month,day,population,cases\n2020,3,1,90,3\n2020,3,2,90,1200\n2020,3,13,90,7\n",
         "Daily cases\n\nday cases\n1.3.2020 3\n2.3.2020 1200\n13.3.2020 7\n",
+        "#,date,place,cases\n1,2020-03-01,A,3\n2,2020-03-02,A,1200\n3,2020-03-13,A,7\n",
         "Place,3/1/20,3/2/20,3/13/20\nHere,3,1200,7\n",
     ],
 )
@@ -101,6 +102,7 @@ def test_dates_that_could_be_either_way_round(write):
         "week,cases\n2020-W53,5\n2021-W01,8\n",
         "year_week,cases\n2020-53,5\n2021-01,8\n",
         "rok;týden;počet\n2020;53;5\n2021;1;8\n",
+        "week_start,cases\n2020-12-28,5\n2021-01-04,8\n",
         "date,cases\n2021-01-03,5\n2021-01-10,8\n",
     ],
 )
@@ -114,6 +116,14 @@ def test_numbered_times_become_days(write):
     assert read_series(write("week,n\n1,5\n2,8\n")).index.tolist() == [7, 14]
     months = read_series(write("time,I\n0,5\n12,8\n"), unit="month")
     assert months.index.tolist() == [0, 365.25]
+
+
+def test_a_point_far_down_a_file_of_semicolons_is_still_in_doubt(write):
+    rows = "".join(f"{day};{day}\n" for day in range(300))
+    path = write(f"day;n\n{rows}300;1.200\n")
+    with pytest.raises(InputError, match=r"Line 302: '1\.200'"):
+        read_series(path)
+    assert [read_series(path, decimal=mark)["n"].iloc[-1] for mark in ".,"] == [1.2, 1200]
 
 
 def test_old_dates(write):

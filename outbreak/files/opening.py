@@ -1,0 +1,38 @@
+"""From a file on disk, through any packing, workbook and encoding, to its text or its table."""
+
+from outbreak.errors import InputError
+from outbreak.files.archives import MAX_FILE_BYTES, FilePath, stored_bytes, unpack, zip_kind
+from outbreak.files.tables import Table
+from outbreak.files.text import MAX_TEXT_BYTES, as_utf8
+from outbreak.files.workbooks import sheet_text
+
+
+def contents(
+    data: bytes, part: str | None, encoding: str | None, limit: int = MAX_FILE_BYTES
+) -> tuple[bytes, list[str]]:
+    """Clean UTF-8 from a file's bytes (an .npz stays as it is), and notes on how it was got."""
+    data, member = unpack(data, part, limit)
+    notes = [f"{member} was read from the archive"] if member else []
+    kind = zip_kind(data)
+    if kind and encoding is not None:
+        raise InputError(f"An .{kind} file has no encoding to choose; leave out encoding=.")
+    if part is not None and not member and kind != "xlsx":
+        raise InputError("part= chooses within an archive or a workbook; leave it out.")
+    if kind == "npz":
+        return data, notes
+    if kind == "xlsx":
+        data, more = sheet_text(data, None if member else part)
+        notes += more
+    data, more = as_utf8(data, encoding)
+    return data, notes + more
+
+
+def open_table(
+    path: FilePath, *, part: str | None = None, encoding: str | None, decimal: str | None
+) -> Table:
+    """The table in a file that can hold nothing else."""
+    data, notes = contents(stored_bytes(path, MAX_TEXT_BYTES), part, encoding, MAX_TEXT_BYTES)
+    table = Table(data, decimal=decimal)
+    table.notes[:0] = notes
+    table.drop_footer(remarks=True)
+    return table
