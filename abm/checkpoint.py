@@ -4,7 +4,6 @@ It holds `job.json`, and a file `runs-FIRST-END.npz` for each batch. Every file 
 not at all and none is ever rewritten, so a job may be killed at any moment.
 """
 
-import hashlib
 import json
 import os
 import re
@@ -18,7 +17,7 @@ import numpy as np
 
 from abm.batch import PER_RUN, Batch, History
 from abm.provenance import version_change
-from outbreak import InputError, Scenario
+from outbreak import InputError
 from outbreak.errors import notify
 from outbreak.files.atomic import whole_file
 
@@ -51,9 +50,9 @@ class Checkpoint:
         """The seed of the job that is resumed."""
         return int(self._job["decides"]["seed"]) if self._job else None
 
-    def begin(self, attrs: Mapping[str, Any], realized: Scenario) -> None:
+    def begin(self, attrs: Mapping[str, Any]) -> None:
         """Record the job, or make sure that it is the one recorded."""
-        decides = _deciding(attrs, realized)
+        decides = _deciding(attrs)
         job = {"format": FORMAT, "decides": decides, "versions": attrs["versions"]}
         if self._job:
             saved = self._job["decides"]
@@ -120,14 +119,11 @@ def discard(folder: str | os.PathLike[str]) -> None:
         folder.rmdir()
 
 
-def _deciding(attrs: Mapping[str, Any], realized: Scenario) -> dict[str, Any]:
+def _deciding(attrs: Mapping[str, Any]) -> dict[str, Any]:
     """All that decides the runs. A graph counts by its contents, so its file may move."""
-    scenario, plan = json.loads(attrs["scenario"]), realized._plan
+    scenario = json.loads(attrs["scenario"])
     if attrs["graph_digest"]:
-        digest = hashlib.sha256(attrs["graph_digest"].encode())
-        for part in (plan.seeding.nodes, plan.seeding.node_compartments, plan.members.of_node):
-            digest.update(b"" if part is None else part.tobytes())
-        scenario["contacts"] = digest.hexdigest()
+        scenario["contacts"] = attrs["graph_digest"]
     del scenario["format"]
     return {**scenario, **{key: attrs[key] for key in ("seed", "engine", "agent", "keep")}}
 

@@ -47,9 +47,8 @@ def unpack_graph(packed: xr.Dataset) -> Contacts:
     arrays = {str(name): np.array(variable.values) for name, variable in packed.items()}
     facts, timing = json.loads(packed.attrs["facts"]), None
     if facts["period"]:
-        timing = Timing(
-            *(arrays[f"timing_{name}"] for name in Timing._fields[:-1]), facts["period"]
-        )
+        indptr, start, end = (arrays[f"timing_{name}"] for name in Timing._fields[:-1])
+        timing = Timing(indptr, start, end, facts["period"])
     graph = Contacts(
         indptr=arrays["indptr"].astype(np.int64),
         indices=arrays["indices"].astype(np.int32),

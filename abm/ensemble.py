@@ -152,7 +152,7 @@ def make_runs(kind: Gatherer, request: Request, means: Means) -> xr.Dataset:
     if means.client is None:
         job.warm(realized)
     if means.checkpoint:
-        means.checkpoint.begin(attrs, realized)
+        means.checkpoint.begin(attrs)
     gathered = kind(realized, runs)
     _gather(gathered, job, runs, run_bytes(realized), means)
     result = gathered.result()

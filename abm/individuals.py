@@ -1,5 +1,6 @@
 """What is kept of each person: who infected whom, their states, and their risk."""
 
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Any
@@ -86,21 +87,26 @@ def transmission_tree(result: xr.Dataset, run: int) -> "nx.DiGraph[Any]":
     names = result.attrs["compartments"].split()
     infected = {names.index(name) for name in roles["infected"].split()}
     people = _labels(result, history.node).tolist()
-    tree: nx.DiGraph[Any] = nx.DiGraph()
-    current: dict[int, Hashable] = {}
-    infections: dict[int, int] = {}
+    cases: list[tuple[Hashable, int, float, int | None]] = []
+    current: dict[int, int] = {}
+    infections: Counter[int] = Counter()
     for person, time, node, compartment, infector in zip(
         people, *(field.tolist() for field in history), strict=True
     ):
         if compartment not in infected:
             current.pop(node, None)
         elif node not in current:
-            infections[node] = infections.get(node, 0) + 1
-            case = (person, infections[node]) if roles["reinfection"] else person
-            tree.add_node(case, time=time, person=person)
-            if infector in current:
-                tree.add_edge(current[infector], case, time=time)
-            current[node] = case
+            infections[node] += 1
+            cases.append((person, infections[node], time, current.get(infector)))
+            current[node] = len(cases) - 1
+    # A custom agent can bring reinfection to a disease that has none.
+    numbered = roles["reinfection"] or len(cases) > len(infections)
+    keys = [(person, n) if numbered else person for person, n, _, _ in cases]
+    tree: nx.DiGraph[Any] = nx.DiGraph()
+    for key, (person, _, time, parent) in zip(keys, cases, strict=True):
+        tree.add_node(key, time=time, person=person)
+        if parent is not None:
+            tree.add_edge(keys[parent], key, time=time)
     return tree
 
 

@@ -1,5 +1,6 @@
 """What a result records of how it was made, and reading that back."""
 
+import hashlib
 import json
 import platform
 from collections.abc import Mapping
@@ -14,6 +15,7 @@ import xarray as xr
 from abm.job import Job, agent_identity
 from outbreak import Contacts, InputError, Scenario, checks
 from outbreak.files.scenarios import from_mapping, to_mapping
+from outbreak.graphs.recipe import Recipe
 from outbreak.scenario import _contacts
 
 FORMAT = 1
@@ -25,7 +27,6 @@ _PACKAGES = ("epigap", "numpy", "scipy", "numba", "mesa", "networkx")
 
 def describe_job(declared: Scenario, job: Job, reason: str) -> dict[str, Any]:
     """The attributes of a result. `declared` is the scenario before its graph was generated."""
-    graph = job.scenario.contacts
     return {
         "format": FORMAT,
         "engine": job.engine,
@@ -35,7 +36,7 @@ def describe_job(declared: Scenario, job: Job, reason: str) -> dict[str, Any]:
         "agent": agent_identity(job.agent),
         "keep": " ".join(job.keep),
         "scenario": json.dumps(to_mapping(declared)),
-        "graph_digest": graph._digest if isinstance(graph, Contacts) else "",
+        "graph_digest": _graph_digest(job.scenario),
         "versions": json.dumps(versions()),
     }
 
@@ -101,7 +102,9 @@ def scenario_of(result: xr.Dataset, *, contacts: Any = None) -> Scenario:
             "This result has lost its graph, as happens when it is combined with others or opened "
             "without abm.load; give it back with abm.scenario_of(result, contacts=graph)."
         )
-    scenario = from_mapping(mapping, contacts=_contacts(contacts))
+    if isinstance(graph := _contacts(contacts), Recipe):
+        raise InputError("`contacts` must be the graph itself, not a family of graphs.")
+    scenario = from_mapping(mapping, contacts=graph)
     check_graph(result, scenario)
     result.encoding[HELD] = scenario
     return scenario
@@ -109,9 +112,18 @@ def scenario_of(result: xr.Dataset, *, contacts: Any = None) -> Scenario:
 
 def check_graph(result: xr.Dataset, realized: Scenario) -> None:
     """Refuse a graph that is not the one a result was simulated on."""
-    graph = realized.contacts
-    if isinstance(graph, Contacts) and graph._digest != result.attrs.get("graph_digest"):
+    if (digest := _graph_digest(realized)) and digest != result.attrs.get("graph_digest"):
         raise InputError(
             "The graph is not the one this result was simulated on. Use the original graph, "
             f"with the versions that made the result: {result.attrs.get('versions')}."
         )
+
+
+def _graph_digest(scenario: Scenario) -> str:
+    """A hash of the edges, and of the nodes that groups and first cases name; "" without a graph."""
+    if not isinstance(scenario.contacts, Contacts):
+        return ""
+    plan, digest = scenario._plan, hashlib.sha256(scenario.contacts._digest.encode())
+    for part in (plan.seeding.nodes, plan.seeding.node_compartments, plan.members.of_node):
+        digest.update(b"" if part is None else part.tobytes())
+    return digest.hexdigest()

@@ -20,7 +20,10 @@ from outbreak.results import add_notice
 _GRAPH = "contacts"
 _LABELS = "_node_labels"
 """Where `node` goes if NetCDF has no type for its labels."""
-_PACKING = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+_PACKING = {"zlib": True, "complevel": 1, "shuffle": True}
+_SEAL = b"\nepigap sha256 "
+"""Follows the NetCDF data, with their checksum. HDF5 ignores it, and has none for text: without
+this, one changed bit could turn a recorded rate into another."""
 _REQUIRED = {"engine", "engine_reason", "approximate", "agent", "keep", "compartments", "notices"}
 
 
@@ -43,6 +46,8 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     if recorded.get("contacts") == EMBEDDED:
         graph = cast(Contacts, provenance.scenario_of(result).contacts)
         _write(pack_graph(graph, recorded.get("groups")), buffer, mode="a", group=_GRAPH)
+    buffer.seek(0, io.SEEK_END)
+    buffer.write(_SEAL + hashlib.sha256(buffer.getvalue()).digest())
     with whole_file(_path(path)) as temporary:
         temporary.write_bytes(buffer.getbuffer())
 
@@ -78,6 +83,7 @@ def _write(data: xr.Dataset, buffer: io.BytesIO, **where: Any) -> None:
 
 
 def _read(file: Path) -> xr.Dataset:
+    _check_seal(file)
     result = _read_group(file, None)
     if not set(result.attrs) >= _REQUIRED:
         raise KeyError("attributes")
@@ -87,6 +93,22 @@ def _read(file: Path) -> xr.Dataset:
     if provenance.recorded_scenario(result).get("contacts") == EMBEDDED:
         provenance.scenario_of(result, contacts=unpack_graph(_read_group(file, _GRAPH)))
     return result
+
+
+def _check_seal(file: Path) -> None:
+    """A file without a seal passes, since other NetCDF tools drop it."""
+    digest = hashlib.sha256()
+    length = file.stat().st_size - len(_SEAL) - digest.digest_size
+    with file.open("rb") as source:
+        source.seek(max(length, 0))
+        if source.read(len(_SEAL)) != _SEAL:
+            return
+        recorded = source.read()
+        source.seek(0)
+        for start in range(0, length, 2**20):
+            digest.update(source.read(min(2**20, length - start)))
+    if digest.digest() != recorded:
+        raise InputError("it has been damaged since it was saved; use a copy, or simulate again.")
 
 
 def _read_group(file: Path, group: str | None) -> xr.Dataset:

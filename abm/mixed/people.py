@@ -128,13 +128,13 @@ def _follow(
 
 
 @inline
-def _inducing_slot(system: System, move: Row, rng: Stream) -> int:
+def _inducing_slot(system: System, move: Row, rng: Stream) -> np.uint64:
     count_people(system, NOW)
-    reaction, force, chosen = system.reactions[move.reaction], 0.0, 0
+    reaction, force, chosen = system.reactions[move.reaction], 0.0, np.uint64(0)
     for k in range(reaction.first_term, reaction.end_term):
         part = force_of(system, move.segment, reaction, system.terms[k], NOW, NOW)
         force += part
         # Replacing the choice with chance part / force so far leaves each with part / force.
         if part > 0 and uniform(rng) * force <= part:
-            chosen = np.int64(system.terms[k].slot)
+            chosen = system.terms[k].slot
     return chosen

@@ -72,8 +72,9 @@ class System(NamedTuple):
 
     def copy(self) -> "System":
         """The same system, with a state of its own."""
-        changing = ("reactions", "slots", "counts", "people")
-        return self._replace(**{name: apart(getattr(self, name)) for name in changing})
+        reactions, slots = apart(self.reactions), apart(self.slots)
+        counts, people = apart(self.counts), apart(self.people)
+        return self._replace(reactions=reactions, slots=slots, counts=counts, people=people)
 
 
 def apart(array: Table) -> Table:

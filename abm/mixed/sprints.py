@@ -14,14 +14,14 @@ them changes nothing.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from abm.kernels.compiling import helper, inline
 from abm.kernels.random import Stream, bits, exponential, gamma, stream
-from abm.mixed.reactions import HIGH, LOW, NOW, Row, System, Table, apart, columns
+from abm.mixed.reactions import HIGH, LOW, NOW, Ints, Row, System, Table, apart, columns
 from abm.mixed.record import EVENT, Output, fire, note_end, prevalence, write_rows
 from abm.mixed.speeds import count_people, exposure, locate, rate
 
@@ -31,15 +31,19 @@ events or so and a share of about w/x is doubtful: the cost of both is least at 
 _LONGEST = 512
 _CELLS_A_REACTION, _MOST_CELLS = 256, 2**15
 _DOUBTFUL = -1
+_LEFT_BOX, _FULL = -1.0, -2.0
+Cells = NDArray[np.int32]
 
-SPRINT = columns(index="key", whole="events ticks crest", real="start length")
-"""`ticks` counts its candidates. `crest` is the last of its events to set a new peak."""
+SPRINT = columns(index="key", whole="events most ticks mark record crest", real="start length")
+"""`ticks` counts its candidates. `mark` is `(prevalence - peak + 1) * _LONGEST - events`, so that
+its maximum, `record`, gives both the excess over the peak and `crest`, the first event to reach it.
+"""
 
 
 class Track(NamedTuple):
     """Room for one thread's sprints."""
 
-    cells: NDArray[np.int32]
+    cells: Cells
     """Equal parts of the line of speeds: the reaction that is sure in each, or `_DOUBTFUL`."""
     path: Table
     """The events of the latest sprint."""
@@ -60,13 +64,14 @@ def cross_box(system: System, track: Track, out: Output, run: Row, span: Row, rn
     total = _enclose(system, track.cells, run, horizon)
     if not 0 < total < math.inf:
         return _LONGEST
-    # A stream that no other function sees stays in registers.
-    picks = stream(bits(rng), np.uint64(0))
     sprint, sprints, inside = track.sprints[0], 0, True
     while inside and run.time < horizon and sprints < _LONGEST:
         sprints += 1
         level = prevalence(system) - run.peak
-        inside, above = _sprint(system, track, run, total, level, picks, rng)
+        sprint.events = sprint.ticks = sprint.record = 0
+        sprint.most, sprint.mark = _LONGEST, (level + 1) * _LONGEST
+        inside = _sprint(system, track, run, total, rng)
+        above, sprint.crest = sprint.record // _LONGEST, _LONGEST - 1 - sprint.record % _LONGEST
         until = run.time + sprint.length
         if until >= min(horizon, run.due) or len(out.log) > 0:
             above = _retrace(system, track, out, run, horizon, level)
@@ -87,7 +92,7 @@ def date_peak(track: Track, run: Row) -> None:
 
 
 @inline
-def _enclose(system: System, cells: NDArray[np.int32], run: Row, horizon: float) -> float:
+def _enclose(system: System, cells: Cells, run: Row, horizon: float) -> float:
     """Put a box around the present counts, until `horizon`; return the rate of candidates."""
     counts, reactions = system.counts, system.reactions
     for slot in range(len(system.slots)):
@@ -113,7 +118,7 @@ def _enclose(system: System, cells: NDArray[np.int32], run: Row, horizon: float)
 
 
 @inline
-def _fill_cells(cells: NDArray[np.int32], reactions: Table, total: float) -> None:
+def _fill_cells(cells: Cells, reactions: Table, total: float) -> None:
     for cell in range(len(cells)):
         cells[cell] = _DOUBTFUL
     begin = 0.0
@@ -125,36 +130,61 @@ def _fill_cells(cells: NDArray[np.int32], reactions: Table, total: float) -> Non
 
 
 @inline
-def _sprint(
-    system: System, track: Track, run: Row, total: float, level: int, picks: Stream, clock: Stream
-) -> tuple[bool, int]:
-    """Make a sprint's events. Return whether it stayed in the box, and its excess over the peak.
+def _sprint(system: System, track: Track, run: Row, total: float, rng: Stream) -> bool:
+    """Make a sprint's events, and return whether they stayed in the box."""
+    sprint, reactions = track.sprints[0], system.reactions
+    accepted: Any = np.int64(_DOUBTFUL)
+    while True:
+        point = _dash(track.cells, track.path, reactions, system.counts, sprint, accepted, rng)
+        if point < 0:
+            break
+        accepted, needed = _look(system, run, point * total)
+        if not needed < reactions[accepted].slowest:
+            _time(sprint, run, sprint.events + 1, total, rng)
+            if needed < rate(system.rates[run.segment, accepted], run.time + sprint.length):
+                sprint.most = sprint.ticks
+            else:
+                return True
+    if sprint.ticks == 0:
+        _time(sprint, run, sprint.events, total, rng)
+    return bool(point == _FULL)
 
-    `level` is the prevalence less the peak so far.
+
+@helper
+def _dash(
+    cells: Cells, path: Table, reactions: Table, counts: Ints, sprint: Row, r: int, rng: Stream
+) -> float:
+    """Fire `r` if it is a reaction, and then sure candidates: the loop that takes most of the time.
+
+    It is a function of its own, with a stream of its own, so that all it needs fits in registers.
+    Returns where a doubtful candidate fell, from 0 to 1; or `_LEFT_BOX`, or `_FULL`.
     """
-    sprint, cells = track.sprints[0], track.cells
-    events, record, inside, timed = 0, 0, True, False
-    while inside and not timed and events < _LONGEST:
+    picks, point = stream(bits(rng), np.uint64(0)), _FULL
+    events, mark, record = sprint.events, sprint.mark, sprint.record
+    now, low, high = counts[NOW], counts[LOW], counts[HIGH]
+    while True:
+        if r != _DOUBTFUL:
+            reaction = reactions[np.uint64(r)]
+            path[np.uint64(events)].reaction = r
+            events += 1
+            mark += reaction.rise * _LONGEST - 1
+            record = max(record, mark)
+            source, target = reaction.source, reaction.target
+            left, arrived = now[source] - 1, now[target] + 1
+            now[source], now[target] = left, arrived
+            reaction.fired += 1
+            if left < low[source] or arrived > high[target]:
+                point = _LEFT_BOX
+                break
+            if events == sprint.most:
+                break
         word = bits(picks)
-        r = np.int64(cells[(word >> np.uint64(16)) * np.uint64(len(cells)) >> np.uint64(48)])
+        r = cells[(word >> np.uint64(16)) * np.uint64(len(cells)) >> np.uint64(48)]
         if r == _DOUBTFUL:
-            r, needed = _look(system, run, np.int64(word >> np.uint64(11)) * 2.0**-53 * total)
-            if not needed < system.reactions[r].slowest:
-                timed = True
-                _time(sprint, run, events + 1, total, clock)
-                if not needed < rate(system.rates[run.segment, r], run.time + sprint.length):
-                    break
-        reaction = system.reactions[np.uint64(r)]
-        track.path[np.uint64(events)].reaction = r
-        inside = _fire_inside(system.counts, reaction)
-        level += reaction.rise
-        # One number, whose maximum gives the highest level and the first event to reach it.
-        record = max(record, level * _LONGEST + (_LONGEST - 1 - events))
-        events += 1
-    if not timed:
-        _time(sprint, run, events, total, clock)
-    sprint.events, sprint.crest = events, _LONGEST - 1 - record % _LONGEST
-    return inside, record // _LONGEST
+            point = float(np.int64(word >> np.uint64(11))) * 2.0**-53
+            break
+    sprint.events, sprint.mark, sprint.record = events, mark, record
+    return point
 
 
 @inline
@@ -171,15 +201,6 @@ def _look(system: System, run: Row, point: float) -> tuple[int, float]:
 def _time(sprint: Row, run: Row, ticks: int, total: float, clock: Stream) -> None:
     sprint.key, sprint.start, sprint.ticks = bits(clock), run.time, ticks
     sprint.length = gamma(clock, float(ticks)) / total
-
-
-@inline
-def _fire_inside(counts: NDArray[np.int64], reaction: Row) -> bool:
-    source, target = reaction.source, reaction.target
-    left, arrived = counts[NOW, source] - 1, counts[NOW, target] + 1
-    counts[NOW, source], counts[NOW, target] = left, arrived
-    reaction.fired += 1
-    return bool(left >= counts[LOW, source] and arrived <= counts[HIGH, target])
 
 
 @inline
