@@ -17,6 +17,8 @@ class Homogeneous(System):
     `counts` are (group, compartment) people to start from in place of the scenario's.
     """
 
+    tolerance = 1e-11
+
     def __init__(self, scenario: Scenario, counts: Array | None = None) -> None:
         plan = scenario._plan
         self.reactions = reactions = Reactions(plan, living=scenario.living)

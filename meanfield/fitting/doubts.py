@@ -8,6 +8,7 @@ from scipy.special import chdtrc
 
 from meanfield.fitting.problem import Problem
 from meanfield.fitting.uncertainty import Valley
+from meanfield.fitting.unknowns import Unknowns
 from meanfield.system import Array
 
 WIDE = 4.0
@@ -17,40 +18,43 @@ WIDE = 4.0
 def doubts(
     problem: Problem, valley: Valley, intervals: Array, rivals: Sequence[Array]
 ) -> list[str]:
-    """Notices for a minimum, with the logarithms of its intervals and of other good minima."""
+    """Notices for a minimum, given its (end, unknown) intervals and the other good minima."""
     names, unknowns = problem.unknowns.names, problem.unknowns
-    found = list(_undetermined(names, valley, intervals))
+    found = list(_undetermined(unknowns, valley, intervals))
     for logs in rivals:
-        values = ", ".join(f"{n} = {x:.4g}" for n, x in zip(names, np.exp(logs), strict=True))
+        values = ", ".join(
+            f"{n} = {x:.4g}" for n, x in zip(names, unknowns.values(logs), strict=True)
+        )
         found.append(f"Another minimum fits about as well, and cannot be told apart: {values}.")
     for side, bounds in ("lower", unknowns.low), ("upper", unknowns.high):
-        for k in np.flatnonzero(np.abs(valley.logs - bounds) < 1e-4):
+        for k in np.flatnonzero(np.abs(valley.logs - bounds) < 1e-6):
             found.append(
-                f"{names[k]} ends on its {side} bound, {math.exp(bounds[k]):.4g}: the data would "
+                f"{names[k]} ends on its {side} bound, {unknowns.values(bounds)[k]:.4g}: the data would "
                 "take it further. Check the model and the bounds, or fix its value."
             )
     return found + list(_misfit(problem, valley))
 
 
-def _undetermined(names: Sequence[str], valley: Valley, intervals: Array) -> Iterator[str]:
+def _undetermined(unknowns: Unknowns, valley: Valley, intervals: Array) -> Iterator[str]:
     """`inflation` is how many times an unknown's variance grows because the others are free."""
     inflation = np.diag(valley.covariance) * valley.sizes**2
-    wide = intervals[:, 1] - intervals[:, 0] > math.log(WIDE)
+    low, high = intervals
+    wide = (high > WIDE * low) & (np.diff(unknowns.logs(intervals), axis=0)[0] > 0.01)
     idle = valley.sizes < 1e-6 * valley.sizes.max()
-    tied = ~idle & ((inflation > 2000) | (wide & (inflation > 10)))
+    tied = ~idle & ((inflation > 2000) | ((inflation > 10) & (high > 1.5 * low) & wide.any()))
+    tied &= tied.sum() > 1
     if tied.any():
-        spread = np.sqrt(np.diag(valley.covariance))
-        correlation = np.abs(valley.covariance / np.outer(spread, spread))[tied].max(axis=0)
-        tied |= correlation >= min(0.9, np.sort(correlation)[-2])
-        *others, last = (name for name, is_tied in zip(names, tied, strict=True) if is_tied)
+        *others, last = np.array(unknowns.names)[tied]
         yield (
             f"{', '.join(others)} and {last} cannot be told apart by these data: a change in one "
             "is made up by the rest. Fix one of them, or add other counts; early growth alone "
             "shows only one number, its rate."
         )
     for k in np.flatnonzero(wide & ~tied):
-        low, high = np.exp(intervals[k])
-        yield f"The data say little about {names[k]}: anything from {low:.3g} to {high:.3g} fits."
+        yield (
+            f"The data say little about {unknowns.names[k]}: "
+            f"anything from {low[k]:.3g} to {high[k]:.3g} fits."
+        )
 
 
 def _misfit(problem: Problem, valley: Valley) -> Iterator[str]:

@@ -58,9 +58,9 @@ class Fit:
         times = days_of(pd.Index(np.atleast_1d(days)), self.scenario.start)
         if not len(times) or times[0] < 0 or (np.diff(times) <= 0).any():
             raise InputError("The days to predict must rise, from day 0 or later.")
-        observations, logs = self._problem.observations, np.log(list(self.parameters.values()))
+        observations, unknowns = self._problem.observations, self._problem.unknowns
         with _quietly():
-            setting = self._problem.unknowns.setting(logs)
+            setting = unknowns.setting(unknowns.logs(list(self.parameters.values())))
             longer = setting.scenario.replace(days=max(times[-1], self.scenario.days))
         lookup = observations.at(times)
         values = lookup.read(solution(setting._replace(scenario=longer), lookup.times, Method()))
@@ -164,7 +164,7 @@ def _conclude(
     best = search.onto_bounds(problem, best)
     valley = Valley(problem, best.logs)
     rivals = valley.rivals([found.logs for found in minima])
-    ends = np.array([valley.interval(k, rivals) for k in range(len(names))])
+    ends = valley.intervals(rivals)
     setting = unknowns.setting(best.logs)
     fitted = unknowns.whole(setting).replace(
         days=max(scenario.days, setting.scenario.days), spacing=scenario.spacing
@@ -186,11 +186,11 @@ def _conclude(
         )
     means = problem.means(best.logs)
     steps = pd.DataFrame(
-        [[*np.exp(logs), loss] for logs, loss in best.way], columns=[*names, "loss"]
+        [[*unknowns.values(logs), loss] for logs, loss in best.way], columns=[*names, "loss"]
     )
     return Fit(
-        parameters=dict(zip(names, np.exp(best.logs).tolist(), strict=True)),
-        intervals={name: (a, b) for name, (a, b) in zip(names, np.exp(ends).tolist(), strict=True)},
+        parameters=dict(zip(names, unknowns.values(best.logs).tolist(), strict=True)),
+        intervals={name: (a, b) for name, (a, b) in zip(names, ends.T.tolist(), strict=True)},
         r0=r0(best.logs),
         r0_interval=valley.derived(r0),
         loss=best.loss,

@@ -16,7 +16,7 @@ from meanfield.system import Array
 from outbreak.errors import InputError
 
 _SEARCHING = Method(tolerance=1e-9, deepest=1e-15)
-_NUDGE = 1e-6
+_NUDGE = 1e-5
 
 
 def solution(setting: Setting, times: Array, method: Method) -> Path:

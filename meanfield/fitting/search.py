@@ -149,15 +149,13 @@ def _line_search(loss: Callable[[float], float], here: float, length: float) -> 
 
 
 def onto_bounds(problem: Problem, found: Minimum) -> Minimum:
-    """A search slows as a value nears zero or a bound, so try each at its bounds."""
-    unknowns = problem.unknowns
-    for k in range(len(found.logs)):
-        near = [b[k] for b in (unknowns.low, unknowns.high) if abs(b[k] - found.logs[k]) < 0.01]
-        for bound in near or [unknowns.low[k]] * bool(found.logs[k] < unknowns.likely[0, k] - 2):
+    """The trust region stays strictly inside the bounds, so try any that it has come close to."""
+    for bounds in problem.unknowns.low, problem.unknowns.high:
+        for k in np.flatnonzero(np.abs(bounds - found.logs) < 1e-4):
             logs = found.logs.copy()
-            logs[k] = bound
-            if (loss := problem.loss(logs)) < found.loss:
-                found = Minimum(logs, loss, [*found.way, (logs, loss)], found.converged)
+            logs[k] = bounds[k]
+            if (loss := problem.loss(logs)) <= found.loss + 1e-7 * max(abs(found.loss), 1.0):
+                found = Minimum(logs, loss, [*found.way[:-1], (logs, loss)], found.converged)
     return found
 
 

@@ -23,7 +23,7 @@ class Valley:
     Attributes:
         covariance: Of the logarithms, if the residuals had a variance of 1.
         freedom: The counts, less the numbers fitted.
-        inside: Points found so far at the ends of intervals.
+        sizes: How strongly each unknown moves the residuals.
     """
 
     def __init__(self, problem: Problem, logs: Array) -> None:
@@ -39,7 +39,7 @@ class Valley:
         scaled = slopes / self.sizes
         inverse = np.linalg.inv(scaled.T @ scaled + 1e-12 * np.eye(len(logs)))
         self.covariance = inverse / np.outer(self.sizes, self.sizes)
-        self.inside: list[Array] = [logs]
+        self._inside: list[Array] = [logs]
 
     def threshold(self, gradient: Array) -> float:
         """The rise allowed for a quantity with this gradient: noise times a squared quantile."""
@@ -78,28 +78,30 @@ class Valley:
                 found.append(point)
         return found[1:]
 
-    def interval(self, k: int, rivals: Sequence[Array]) -> tuple[float, float]:
-        """The logarithms of one unknown's interval, which takes in any `rivals` that fit as well."""
-        allowed = self.threshold(np.eye(len(self.logs))[k])
+    def intervals(self, rivals: Sequence[Array]) -> Array:
+        """(end, unknown): the values that span all profiles, and any `rivals`."""
         unknowns = self._problem.unknowns
-        ends = [self._end(k, bound[k], allowed) for bound in (unknowns.low, unknowns.high)]
-        self.inside += [*ends, *rivals]
-        values = [point[k] for point in (*ends, *rivals)]
-        return min(values), max(values)
+        for k, unit in enumerate(np.eye(len(self.logs))):
+            allowed = self.threshold(unit)
+            self._inside += [self._end(k, b[k], allowed) for b in (unknowns.low, unknowns.high)]
+        self._inside += rivals
+        values = unknowns.values(np.array(self._inside))
+        return np.array([values.min(axis=0), values.max(axis=0)])
 
     def _end(self, k: int, bound: float, allowed: float) -> Array:
         """The root of the rise grows almost in step with the distance, so secants find the end."""
-        unknowns, best = self._problem.unknowns, self.logs
+        best = self.logs
         sign, room = math.copysign(1.0, bound - best[k]), abs(bound - best[k])
         distance = min(math.sqrt(allowed * self.covariance[k, k]), room)
-        if distance < 1e-5 or allowed == math.inf:
-            return np.where(np.arange(len(best)) == k, best[k] + sign * distance, best)
+        if distance < 1e-6 or allowed == math.inf:
+            end = bound if distance == room else best[k] + sign * distance
+            return np.where(np.arange(len(best)) == k, end, best)
         heading = sign * self.covariance[k] / self.covariance[k, k]
         near, near_root, inner = 0.0, 0.0, best
         far, far_root, distance = math.inf, math.inf, min(distance, 0.5)
         for _ in range(25):
             point = self._refit(k, inner, (distance - near) * heading, allowed)
-            point = np.clip(point, unknowns.low, unknowns.high)
+            point[k] = bound if distance >= room else point[k]
             root = math.sqrt(max(self.rise(point), 0.0) / allowed)
             if abs(root - 1) < 0.005 or (root < 1 and distance >= room):
                 return point
@@ -121,6 +123,16 @@ class Valley:
         """Move along the valley, or across it if that is better, then refit the others."""
         unknowns, held = self._problem.unknowns, np.arange(len(inner)) == k
         start = np.clip(inner + move, unknowns.low, unknowns.high)
+        if np.abs(start - self.logs).max() < 0.2:
+            # This near, the slopes at the minimum still tell whether there is anything to gain.
+            others = self._slopes[:, ~held]
+            for _ in range(3):
+                residuals = np.nan_to_num(self._problem.residuals(start, self._dispersion))
+                step = np.linalg.lstsq(others, residuals)[0]
+                if np.sum((others @ step) ** 2) < 0.005 * allowed:
+                    return start
+                start[~held] -= step
+                start = np.clip(start, unknowns.low, unknowns.high)
         if self.rise(start) > 4 * allowed:
             start = min(start, np.where(held, start, inner), key=self.rise)
         tolerance = 1e-3 * allowed / (self.residuals @ self.residuals + allowed)
@@ -131,12 +143,12 @@ class Valley:
 
         It is widened to the function's values at the ends of the unknowns' own intervals.
         """
-        values = [value for point in self.inside if not math.isnan(value := quantity(point))]
+        values = [value for point in self._inside if not math.isnan(value := quantity(point))]
         centre = values[0]
         if not 0 < centre < math.inf:
             return min(values), max(values)
-        nudged = [quantity(self.logs - 1e-6 * unit) for unit in np.eye(len(self.logs))]
-        gradient = np.nan_to_num(np.log(centre / np.array(nudged)) / 1e-6)
+        nudged = [quantity(self.logs + 1e-6 * unit) for unit in np.eye(len(self.logs))]
+        gradient = np.nan_to_num(np.log(np.array(nudged) / centre) / 1e-6)
         gradient[np.abs(gradient) < 1e-7] = 0.0
         variance = max(gradient @ self.covariance @ gradient, 0.0)
         width = math.sqrt(self.threshold(gradient) * variance) if variance else 0.0

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from meanfield.system import Array
 from outbreak import checks, periods
@@ -35,7 +36,11 @@ class Setting(NamedTuple):
 
 
 class Unknowns:
-    """They are all positive, and are searched as logarithms, which puts them on one scale."""
+    """They are searched as `logs`, log(value + a small shift).
+
+    The logarithm puts them on one scale. The shift keeps zero at a finite distance, so that a
+    search can reach it, and leave it again.
+    """
 
     def __init__(
         self,
@@ -56,9 +61,20 @@ class Unknowns:
         self._values: dict[str, Any] = dict(scenario.disease.parameters)
         self._check_rivals()
         found = [_bounded(self._find(name), name, (bounds or {}).get(name)) for name in self.names]
-        self.guess = np.log([item.guess for item in found])
-        self.low, self.high = np.log([item.bounds for item in found]).T
-        self.likely = np.log([np.clip(item.likely, *item.bounds) for item in found]).T
+        self._shift = np.array([item.likely[0] / 10 for item in found])
+        self._bounds = np.array([item.bounds for item in found]).T
+        self.guess = self.logs([item.guess for item in found])
+        self.low, self.high = self.logs(self._bounds)
+        self.likely = self.logs(np.array([np.clip(item.likely, *item.bounds) for item in found]).T)
+
+    def logs(self, values: ArrayLike) -> Array:
+        """(..., unknown): from values to where the search works."""
+        return np.log(np.asarray(values) + self._shift)
+
+    def values(self, logs: Array) -> Array:
+        """(..., unknown): the way back, which lands exactly on the bounds."""
+        values = np.where(logs == self.low, self._bounds[0], np.exp(logs) - self._shift)
+        return np.where(logs == self.high, self._bounds[1], values)
 
     @property
     def reports(self) -> bool:
@@ -66,10 +82,10 @@ class Unknowns:
         own = REPORTING in self._values or REPORTING in self._scenario.compartments
         return REPORTING in self.names and not own
 
-    def setting(self, logs: Array, scenario: Scenario | None = None) -> Setting:
+    def setting(self, logs: Array) -> Setting:
         """The scenario with these values; `InputError` where they make no sense together."""
-        scenario = scenario or self._scenario
-        values = dict(zip(self.names, np.exp(logs).tolist(), strict=True))
+        scenario = self._scenario
+        values = dict(zip(self.names, self.values(logs).tolist(), strict=True))
         reporting = values.pop(REPORTING) if self.reports else self._reporting
         counts, changes = scenario._plan.seeding.expected.copy(), {}
         for name, value in values.items():
@@ -79,8 +95,8 @@ class Unknowns:
             else:
                 whole = changes.get(key, self._values.get(key))
                 changes[key] = self._with_part(whole, part, value) if part else value
-        if counts.min() < -1e-9:
-            raise InputError("The initial counts exceed the population; bound them.")
+        if counts.min() < -1e-9 or reporting < 0:
+            raise InputError("The initial counts do not fit in the population; bound them.")
         return Setting(scenario.replace(**changes) if changes else scenario, counts, reporting)
 
     def whole(self, setting: Setting) -> Scenario:
@@ -119,7 +135,7 @@ class Unknowns:
         if name in scenario.compartments:
             return self._initial(name)
         if name == REPORTING and self.reports:
-            return Unknown(self._reporting, (1e-6, 1.0), (0.003, 1.0))
+            return Unknown(self._reporting, (0.0, 1.0), (0.003, 1.0))
         value = self._values[key] if key in self._values else self._converted(key)
         if part or not isinstance(value, float | Distribution):
             parts = self._parts(value)
@@ -129,29 +145,23 @@ class Unknowns:
                     f"{name} is not a single number of the scenario; fit any of {choices}."
                 )
             value = parts[self._part(part)]
-        guess = value.mean if isinstance(value, Distribution) else value
+        return self._ranges(key, part, value.mean if isinstance(value, Distribution) else value)
+
+    def _ranges(self, key: str, part: str, guess: float) -> Unknown:
+        """A rate that shapes the curve acts from once to a hundred times within the data's span."""
+        days = self._scenario.days
+        timed = isinstance(self._values.get(key), Distribution) or key in periods.PERIODS.values()
         if part in _SHARES:
-            return Unknown(guess or 0.1, (1e-6, 1.0), (0.01, 1.0))
-        # A rate that shapes the curve acts between once and a hundred times in its span.
-        low, high = 1 / scenario.days, 100 / scenario.days
-        whole = self._values.get(key)
+            return Unknown(guess, (0.0, 1.0), (0.01, 1.0))
         if key == "r0" or part == "shape":
             low, high = 0.5, 20.0
-        elif (
-            key in periods.PERIODS.values()
-            or isinstance(whole, Distribution)
-            or part in ("peak", "period")
-        ):
-            low, high = 1 / high, 1 / low
-        elif key == "tau":
-            low, high = low / scenario._plan.mixing.scale, high / scenario._plan.mixing.scale
-        guess = guess or low
-        lowest = (
-            0.02 * low
-            if isinstance(value, Distribution) or key in periods.PERIODS.values()
-            else 1e-5 * low
-        )
-        return Unknown(guess, (min(lowest, guess / 100), max(20 * high, guess * 10)), (low, high))
+        elif timed or part in ("peak", "period"):
+            low, high = days / 100, days
+        else:
+            pairs = self._scenario._plan.mixing.scale if key == "tau" else 1.0
+            low, high = 1 / days / pairs, 100 / days / pairs
+        lowest = min(low / 20, guess / 10) if timed or part == "period" else 0.0
+        return Unknown(guess, (lowest, max(20 * high, 10 * guess)), (low, high))
 
     def _initial(self, name: str) -> Unknown:
         scenario, names = self._scenario, self._scenario.compartments
@@ -167,10 +177,9 @@ class Unknowns:
         most = now + float(counts[names.index(susceptible)])
         if most == 0:
             raise InputError(f"Nobody is left to start in {name}; place fewer people elsewhere.")
-        likely = (
-            (0.3, max(most**0.5, 1)) if name in scenario.disease.infected else (most / 50, most)
-        )
-        return Unknown(now or min(1.0, most), (1e-4, most), likely)
+        if name in scenario.disease.infected:
+            return Unknown(now or 1.0, (0.0, most), (0.3, max(most**0.5, 1)))
+        return Unknown(now, (0.0, most), (most / 50, most))
 
     def _converted(self, name: str) -> float:
         """The value of another way to give a parameter, like `r0` for `beta`."""
