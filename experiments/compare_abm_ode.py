@@ -22,7 +22,7 @@ def main(
     job: Job,
     *,
     animation: Annotated[
-        bool, flag("Also save one outbreak of the first case that is small enough, as a GIF.")
+        bool, flag("Also save one typical outbreak as outbreak.gif, for slides.")
     ] = False,
 ) -> None:
     """Lay ensembles of agents over the ODE, and judge the gap.
@@ -40,6 +40,8 @@ def main(
 
     judging = comparing.Judging(closure, verdict.share("tolerance"), precision)
     found = comparing.run_cases(job, cases, judging)
+    if animation:
+        comparing.animate(job, found)
     comparing.publish(job, found, seen)
 
 

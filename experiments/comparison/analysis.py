@@ -81,8 +81,7 @@ class Analysis:
         """The plain ODE, whatever closure is judged."""
         if self.closure == "homogeneous":
             return self.ode
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Notice)
+        with warnings.catch_warnings(action="ignore", category=Notice):
             return meanfield.solve(self.realized)
 
     @cached_property

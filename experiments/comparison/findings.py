@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from experiments.comparison import verdict
 from experiments.comparison.analysis import Analysis
+from experiments.comparison.outbreaks import first_cases
 from experiments.comparison.trends import Trend, by_series, trends
-from experiments.pages.numbers import listed, number, percent
+from experiments.pages.numbers import beside, listed, number, percent
 
 
 def finding(cases: Sequence[Analysis]) -> list[str]:
@@ -29,7 +30,10 @@ def headline(cases: Sequence[Analysis]) -> str:
         return tally(cases)
     gap = "the gap between agents and ODE"
     if not closing:
-        return f"A larger population does not close {gap} {listed(staying, 'or')}."
+        fixed = all(len({first_cases(c.realized) for c in t.cases}) == 1 for t in found)
+        opening = "With the same first cases, a" if fixed else "A"
+        places = "" if len(staying) > 2 else f" {listed(staying, 'or')}"
+        return f"{opening} larger population does not close {gap}{places}."
     exception = f", but not {listed(staying, 'or')}" if staying else ""
     return f"A larger population closes {gap} {listed(closing)}{exception}."
 
@@ -86,8 +90,9 @@ def _sizes(case: Analysis, opening: str) -> str:
             f"{opening} {case.equations} gives {number(size.ode / people)} infections a person, "
             f"and the agents {agents.text()}."
         )
+    ode = beside(size.ode / people, agents.se, as_percent=True)
     return (
-        f"{opening} {case.equations} infects {percent(size.ode / people)} of the population, "
+        f"{opening} {case.equations} infects {ode} of the population, "
         f"and the agents {agents.text(as_percent=True)}."
     )
 

@@ -18,6 +18,7 @@ _WINDOW = 0.25
 """The width in which runs are counted, as a share of the size of a typical major outbreak."""
 _DEPTH = 3
 """Either hump has at least so many times the runs of the valley."""
+_UNCLEAR = "Minor and major outbreaks cannot be told apart"
 
 
 class Outbreaks(NamedTuple):
@@ -60,10 +61,10 @@ def split_outbreaks(
         return Outbreaks(np.zeros(len(further), bool), math.nan, "No run became a major outbreak.")
     if cut is None:
         reason = "the final sizes do not form two clear humps" if grew else "cases hardly grow"
-        return Outbreaks(
-            None, math.nan, f"Minor and major outbreaks cannot be told apart: {reason}."
-        )
+        return Outbreaks(None, math.nan, f"{_UNCLEAR}: {reason}.")
     major = further > cut
+    if not major.all() and np.median(further[~major]) > max(small, first):
+        return Outbreaks(None, math.nan, f"{_UNCLEAR}: the smaller outbreaks also took off.")
     if major.all():
         return Outbreaks(major, math.nan, "Every run became a major outbreak.")
     threshold = math.floor(cut + first)

@@ -1,18 +1,16 @@
 """The report of a comparison."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from experiments.comparison import findings, rows, tables
+from experiments.comparison import background, findings, rows, tables
 from experiments.comparison.analysis import Analysis
 from experiments.comparison.observed import Observed
 from experiments.comparison.trends import trends
 from experiments.figures import courses, outcomes
 from experiments.pages.numbers import listed, percent
 from experiments.pages.report import Report
-from experiments.pages.scenarios import settings_of
-from outbreak.graphs.recipe import Recipe
 
 Cases = Sequence[Analysis]
 _ERRORS = "A number after ± is one standard error of the Monte Carlo estimate."
@@ -37,9 +35,9 @@ def full_report(cases: Cases, observed: Sequence[Observed] = ()) -> Report:
     _shapes(report, cases)
     _outcomes(report, cases)
     _groups(report, cases)
-    _graphs(report, cases)
-    _theory(report, cases)
-    _scenario(report, cases)
+    background.graphs(report, cases)
+    background.theory(report, cases)
+    background.scenarios(report, cases)
     return report
 
 
@@ -87,7 +85,10 @@ def _verdict(report: Report, cases: Cases) -> None:
     report.table(rows.overview(cases), f"Sizes are shares of the population. {_ERRORS}")
     if flat := [case.label for case in cases if "peak_time" not in case.verdicts]:
         which = f" ({'; '.join(flat)})" if len(flat) < len(cases) else ""
-        report.text(f"The peak day is not judged, as the ODE does not rise and then fall{which}.")
+        report.text(
+            f"The peak day is not judged, as the ODE does not rise and then fall{which}. On a "
+            "plateau, a run's peak is its highest chance swing, and so lies above its usual level."
+        )
     if min(case.runs for case in cases) > 1:
         report.figure(
             "verdict",
@@ -100,11 +101,12 @@ def _verdict(report: Report, cases: Cases) -> None:
 def _gap(report: Report, cases: Cases) -> None:
     if found := trends(cases):
         report.section("Gap against N")
-        headings = [
-            f"{'is unclear' if t.course == 'unclear' else t.course} {findings.where(t.cases[0])}"
-            for t in found
-        ]
-        title = f"As N grows, the gap {listed(headings)}" if len(found) < 4 else "The gap against N"
+        places: dict[str, list[str]] = {}
+        for trend in found:
+            course = "is unclear" if trend.course == "unclear" else trend.course
+            places.setdefault(course, []).append(findings.where(trend.cases[0]))
+        parts = [f"{course} {listed(where)}" for course, where in places.items()]
+        title = f"As N grows, the gap {', and '.join(parts if len(places) > 1 else places)}"
         report.figure(
             "gap",
             outcomes.gap_against_size(found, title),
@@ -188,7 +190,7 @@ def _outcomes(report: Report, cases: Cases) -> None:
         "distributions",
         outcomes.distributions(cases, title + f" ({cases[k].label})" * (len(cases) > 1)),
         "An outbreak lasts until nobody is infected; in the ODE, until under half a person is. "
-        "Where some runs are not over, the box stops where their durations become unknown.",
+        "Runs that are not over have no duration yet, and are missing from that panel.",
     )
     for case in cases:
         with report.details(f"{case.label}: {rows.badge(case.verdicts)}", shown=len(cases) == 1):
@@ -213,75 +215,3 @@ def _groups(report: Report, cases: Cases) -> None:
             report.heading(case.label)
         report.figure("groups" if k == 1 else f"groups-{k}", courses.groups(case, title))
         report.table(rows.groups(case), "Final sizes are shares of each group on day 0.")
-
-
-def _graphs(report: Report, cases: Cases) -> None:
-    if not (described := rows.graphs(cases)):
-        return
-    report.section("The contact graphs" if len(described) > 1 else "The contact graph")
-    caption = (
-        "Clustering is the share of paths of two edges that close into a triangle. Assortativity "
-        "is the correlation of the degrees at the ends of an edge."
-    )
-    if any(case.scenario.fresh_graph for case in cases):
-        caption += " Where each run has its own graph, this is that of the first."
-    elif any(isinstance(case.scenario.contacts, Recipe) for case in cases):
-        caption += " All runs share one graph, so the errors leave out how graphs of a family "
-        caption += "differ; --fresh-graph takes that in."
-    report.table(described, caption)
-    if found := rows.thresholds(cases):
-        report.table(found, "A large outbreak needs R on the graph above 1: β above its threshold.")
-    report.text("The command `epigap mixing` splits the gap on a graph into its causes.")
-
-
-def _theory(report: Report, cases: Cases) -> None:
-    report.section("Theory")
-    known = [c for c in cases if c.theory.noise is not None or c.theory.master is not None]
-    if known:
-        report.figure(
-            "theory",
-            courses.spreads(known, "The spread of the runs, and what theory predicts without them"),
-            "The master equation is exact. The linear-noise band surrounds the ODE, and holds "
-            "only when the first cases are many.",
-        )
-    if exact := rows.exact_sizes(cases):
-        report.table(exact, "The agents should be within about two standard errors of exact.")
-    reasons = _by_case(cases, [case.theory.left_out.items() for case in cases])
-    if cautions := _by_case(cases, [case.theory.cautions for case in cases]):
-        report.bullets(cautions)
-    if reasons:
-        with report.details("Theory that is left out, and why", shown=not known):
-            report.bullets(reasons)
-
-
-def _by_case(cases: Cases, remarks: Sequence[Iterable[tuple[str, str]]]) -> list[str]:
-    """Each (subject, remark) once, with the cases that it is about unless that is all of them."""
-    labels: dict[tuple[str, str], list[str]] = {}
-    for case, own in zip(cases, remarks, strict=True):
-        for remark in own:
-            labels.setdefault(remark, []).append(case.label)
-    return [
-        f"{subject}{'' if len(at) == len(cases) else ' (' + '; '.join(at) + ')'}: {remark}"
-        for (subject, remark), at in sorted(labels.items(), key=lambda item: item[0][0])
-    ]
-
-
-def _scenario(report: Report, cases: Cases) -> None:
-    report.section("What was run")
-    for family in dict.fromkeys(case.family for case in cases):
-        members = [case for case in cases if case.family == family]
-        if family:
-            report.heading(family)
-        settings = [settings_of(case.scenario) for case in members]
-        names = dict.fromkeys(name for each in settings for name in each)
-        values = {
-            name: dict.fromkeys(each[name] for each in settings if name in each) for name in names
-        }
-        report.facts({name: " | ".join(texts) for name, texts in values.items()})
-        report.equations(members[0].scenario._model)
-    report.table(rows.runs(cases))
-    if partial := [case for case in cases if not case.ensemble.is_whole]:
-        report.text(
-            "To bound memory, bands, shapes, deaths and groups come from the first "
-            f"{len(partial[0].infectious):,} runs. Verdicts and means use them all."
-        )

@@ -9,7 +9,7 @@ from experiments.comparison import tables, verdict
 from experiments.comparison.analysis import Analysis
 from experiments.comparison.estimates import Estimate, mean_of, quantile_of
 from experiments.comparison.verdict import MEASURES, Verdict
-from experiments.pages.numbers import MISSING, number, percent, with_error
+from experiments.pages.numbers import MISSING, beside, number, percent, with_error
 from experiments.pages.report import Marked
 
 Row = dict[str, object]
@@ -30,8 +30,9 @@ def _value(case: Analysis, name: str, estimate: Estimate) -> str:
     return estimate.text()
 
 
-def _exact(case: Analysis, name: str, value: float) -> str:
-    return percent(value / case.population, 4) if name in tables.IN_PEOPLE else number(value, 4)
+def _exact(case: Analysis, name: str, value: float, agents: Estimate) -> str:
+    unit = case.population if name in tables.IN_PEOPLE else 1
+    return beside(value / unit, agents.se / unit, as_percent=name in tables.IN_PEOPLE)
 
 
 def overview(cases: Sequence[Analysis]) -> list[Row]:
@@ -42,7 +43,7 @@ def overview(cases: Sequence[Analysis]) -> list[Row]:
         for name in MEASURES:
             found, title = case.verdicts.get(name), MEASURES[name].capitalize()
             row[f"{title}, agents"] = _value(case, name, found.agents) if found else MISSING
-            row[f"{title}, ODE"] = _exact(case, name, found.ode) if found else MISSING
+            row[f"{title}, ODE"] = _exact(case, name, found.ode, found.agents) if found else MISSING
         rows.append(row | {"RMS gap": case.rms_gap.text(as_percent=True)})
     return rows
 
@@ -72,7 +73,10 @@ def measures(case: Analysis, *, major: bool = False) -> list[Row]:
     for name, (values, ode) in case.measures.items():
         if major and case.outbreaks.major is not None:
             values = values[case.outbreaks.major[: len(values)]]
-        row: Row = {"Measure": MEASURES.get(name, name), "ODE": _exact(case, name, ode)}
+        row: Row = {
+            "Measure": MEASURES.get(name, name),
+            "ODE": _exact(case, name, ode, mean_of(values)),
+        }
         unfinished = int(np.isnan(values).sum())
         row["Mean"] = (
             f"{unfinished:,} not over" if unfinished else _value(case, name, mean_of(values))
@@ -117,8 +121,10 @@ def exact_sizes(cases: Sequence[Analysis]) -> list[Row]:
                 {
                     "Case": case.label,
                     "Mean final size, agents": _value(case, "final_size", found.agents),
-                    "Exact": _exact(case, "final_size", float((exact * exact["size"]).sum())),
-                    "ODE": _exact(case, "final_size", found.ode),
+                    "Exact": _exact(
+                        case, "final_size", float((exact * exact["size"]).sum()), found.agents
+                    ),
+                    "ODE": _exact(case, "final_size", found.ode, found.agents),
                 }
             )
     return rows
@@ -144,7 +150,7 @@ def graphs(cases: Sequence[Analysis]) -> list[Row]:
                 else f"{facts.clustering:.4f}",
                 "Assortativity": number(round(facts.assortativity, 3), 2),
                 "Components": facts.components,
-                "In the largest": percent(facts.largest_component / facts.nodes),
+                "In the largest": facts.largest_component,
                 "Isolated": facts.isolated,
             }
         )

@@ -30,8 +30,15 @@ def case_panels(
     for panel, case in zip(panels, cases, strict=True):
         room = int(figure.get_figwidth() / panel.get_gridspec().ncols * 10)
         # A fixed height spares matplotlib measuring every tick to place the title.
-        panel.set_title(textwrap.fill(case.label, room), fontsize=10.5, y=1)
+        panel.set_title(wrapped(case, room), fontsize=10.5, y=1)
     return figure, panels
+
+
+def wrapped(case: Analysis, room: int) -> str:
+    """A case's label in lines of so many characters, with its size in one piece."""
+    if len(case.label) <= room:
+        return case.label
+    return f"{textwrap.fill(case.series, room)}\nN = {case.population:,}"
 
 
 def finish(

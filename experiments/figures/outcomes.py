@@ -1,7 +1,6 @@
 """Figures of how the runs ended, and of how far that is from the equations."""
 
 import math
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,9 +12,9 @@ from experiments.comparison.analysis import Analysis
 from experiments.comparison.estimates import quantiles
 from experiments.comparison.tables import IN_PEOPLE
 from experiments.comparison.trends import Trend
-from experiments.comparison.verdict import MEASURES
+from experiments.comparison.verdict import MEASURES, Verdict
 from experiments.figures import style
-from experiments.figures.grid import case_panels, finish
+from experiments.figures.grid import case_panels, finish, wrapped
 from experiments.pages.numbers import percent
 
 NAMES = MEASURES | {"deaths": "deaths", "duration": "duration"}
@@ -49,6 +48,8 @@ def gap_against_size(trends: Sequence[Trend], title: str) -> Figure:
     chance = 0.6 * first.rms_gap.mean * np.sqrt(first.population / ends)
     panel.plot(ends, chance, color=style.GREY, ls=":", lw=1.8, label="slope −0.5, for comparison")
     panel.set(xscale="log", yscale="log", xlabel="population N", ylabel="rms gap, % of N")
+    if len(sizes_run := sorted({c.population for t in trends for c in t.cases})) <= 6:
+        panel.set_xticks(sizes_run, map(style.short_number, sizes_run))
     if panel.get_ylim()[1] < 1000 * panel.get_ylim()[0]:
         panel.yaxis.get_major_locator().set_params(subs=(1, 2, 5))
     style.percent_axis(panel.yaxis)
@@ -61,11 +62,7 @@ def final_sizes(cases: Sequence[Analysis], title: str, across: int = 4) -> Figur
     """Histograms of the final size, with the equations' value and any exact distribution."""
     figure, panels = case_panels(cases, title, across)
     for panel, case in zip(panels, cases, strict=True):
-        sizes, ode = case.measures["final_size"]
-        bins, people = min(max(2 * math.isqrt(len(sizes)), 10), 80), case.population
-        edges = _whole_bins(min(sizes.min(), ode), max(sizes.max(), ode), bins)
-        shares = np.histogram(sizes, edges)[0] / len(sizes)
-        panel.stairs(shares, edges / people, fill=True, color=style.SKY, label="runs")
+        edges, people = _histogram(panel, case, "final_size"), case.population
         if (exact := case.theory.final_sizes) is not None:
             chances = np.histogram(exact["size"], edges, weights=exact.values)[0]
             look: dict[str, Any] = {"color": style.SERIES[6], "lw": 1.3, "zorder": 3}
@@ -73,10 +70,25 @@ def final_sizes(cases: Sequence[Analysis], title: str, across: int = 4) -> Figur
         if case.outbreaks.has_both:
             cut = (case.outbreaks.threshold + 0.5) / people
             panel.axvline(cut, color=style.GREY, ls=":", label="minor | major")
-        panel.axvline(ode / people, label=case.equations, **style.ODE)
-        panel.locator_params(axis="x", nbins=4)
-        style.percent_axis(panel.xaxis)
     return finish(figure, panels, "final size, % of N", "share of runs", same_scale=False)
+
+
+def _histogram(panel: Axes, case: Analysis, name: str) -> Any:
+    """Draw one measure of the runs with the equations' value, and return the bins' edges."""
+    values, ode = case.measures[name]
+    ended, unit = _ended(case, name), case.population if name in IN_PEOPLE else 1
+    span = np.nanmin(np.r_[ended, ode]), np.nanmax(np.r_[ended, ode])
+    bins = min(max(2 * math.isqrt(len(values)), 10), 80)
+    if name in IN_PEOPLE:
+        edges = _whole_bins(*span, bins)
+        style.percent_axis(panel.xaxis)
+    else:
+        edges = np.histogram_bin_edges(ended, bins, span)
+    shares = np.histogram(ended, edges)[0] / len(values)
+    panel.stairs(shares, edges / unit, fill=True, color=style.SKY, label="runs")
+    panel.axvline(ode / unit, label=case.equations, **style.ODE)
+    panel.locator_params(axis="x", nbins=4)
+    return edges
 
 
 def _whole_bins(low: float, high: float, bins: int) -> Any:
@@ -93,7 +105,7 @@ def _rows(cases: Sequence[Analysis], names: Sequence[str], title: str) -> tuple[
     for panel in grid.flat:
         panel.set(yticks=[], ylim=(len(cases) - 0.45, -0.55))
         panel.locator_params(axis="x", nbins=4)
-    grid[0, 0].set_yticks(range(len(cases)), [textwrap.fill(case.label, 32) for case in cases])
+    grid[0, 0].set_yticks(range(len(cases)), [wrapped(case, 28) for case in cases])
     grid[0, 0].grid(axis="y", visible=False)
     return figure, list(grid.flat)
 
@@ -101,28 +113,53 @@ def _rows(cases: Sequence[Analysis], names: Sequence[str], title: str) -> tuple[
 def verdicts(cases: Sequence[Analysis], title: str) -> Figure:
     """Each gap with its bounds, against the tolerance."""
     names = [name for name in MEASURES if any(name in case.verdicts for case in cases)]
-    figure, panels = _rows(cases, names, title)
-    allowed = cases[0].tolerance
-    for panel, name in zip(panels, names, strict=True):
-        label = f"tolerance, ±{percent(allowed)}"
-        panel.axvspan(-allowed, allowed, color=style.GREEN, alpha=0.13, lw=0, label=label)
-        panel.axvline(0, color=style.INK, lw=0.8)
-        for row, case in enumerate(cases):
-            if found := case.verdicts.get(name):
-                colour, marker = _OUTCOMES[found.outcome]
-                panel.plot(
-                    [found.low, found.high], [row, row], color=colour, lw=2, solid_capstyle="butt"
-                )
-                panel.plot(found.gap.mean, row, marker, color=colour, ms=7, label=found.outcome)
-        panel.set_xlabel(f"{NAMES[name]}: agents − ODE, % of ODE")
-        style.percent_axis(panel.xaxis)
+    if len(cases) == 1:
+        figure, grid = style.new_figure(title=title, size=(6.4, 2.2))
+        _gaps(grid[0, 0], list(cases[0].verdicts.values()), cases[0].tolerance)
+        grid[0, 0].set_yticks(range(len(names)), [NAMES[name] for name in names])
+        grid[0, 0].set_ylim(len(names) - 0.5, -0.5)
+    else:
+        figure, panels = _rows(cases, names, title)
+        for panel, name in zip(panels, names, strict=True):
+            _gaps(panel, [case.verdicts.get(name) for case in cases], cases[0].tolerance)
+            panel.set_title(NAMES[name], fontsize=10.5)
     style.legend(figure)
     return figure
 
 
+def _gaps(panel: Axes, rows: Sequence[Verdict | None], allowed: float) -> None:
+    label = f"tolerance, ±{percent(allowed)}"
+    panel.axvspan(-allowed, allowed, color=style.GREEN, alpha=0.13, lw=0, label=label)
+    panel.axvline(0, color=style.INK, lw=0.8)
+    for row, found in enumerate(rows):
+        if found is not None:
+            colour, marker = _OUTCOMES[found.outcome]
+            ends = [found.low, found.high]
+            panel.plot(ends, [row, row], color=colour, lw=2, solid_capstyle="butt")
+            panel.plot(found.gap.mean, row, marker, color=colour, ms=7, label=found.outcome)
+    panel.set_xlabel("agents − ODE, % of ODE")
+    style.percent_axis(panel.xaxis)
+
+
 def distributions(cases: Sequence[Analysis], title: str) -> Figure:
-    """Each measure in each run, as dots under a box, with the equations' value."""
+    """Each measure over the runs: histograms for one case, and dots under boxes for several."""
     names = [n for n in NAMES if any(n in c.measures and _ended(c, n).size for c in cases)]
+    if len(cases) > 1:
+        return _strips(cases, names, title)
+    figure, panels = style.new_panels(len(names), across=2, title=title, size=(3.2, 2.1))
+    for panel, name in zip(panels, names, strict=True):
+        _histogram(panel, cases[0], name)
+        panel.set(xlabel=_axis_label(name), ylabel="share of runs")
+        style.percent_axis(panel.yaxis)
+    style.legend(figure)
+    return figure
+
+
+def _axis_label(name: str) -> str:
+    return f"{NAMES[name]}, % of N" if name in IN_PEOPLE else _IN_DAYS[name]
+
+
+def _strips(cases: Sequence[Analysis], names: Sequence[str], title: str) -> Figure:
     figure, panels = _rows(cases, names, title)
     # Multiples of the golden ratio spread dots evenly without random numbers.
     jitter = 0.6 * (np.arange(_MOST_DOTS) * 0.618034 % 1 - 0.5)
@@ -138,7 +175,7 @@ def distributions(cases: Sequence[Analysis], title: str) -> Figure:
             mark: dict[str, Any] = {"color": style.INK, "ms": 15, "mew": 2, "zorder": 5}
             panel.plot(case.measures[name][1] / unit, row, "|", label="ODE", **mark)
         panel.plot(*np.transpose(dots), ".", color=style.SKY, ms=4, mew=0, zorder=2, label="a run")
-        panel.set_xlabel(f"{NAMES[name]}, % of N" if name in IN_PEOPLE else _IN_DAYS[name])
+        panel.set_xlabel(_axis_label(name))
         if name in IN_PEOPLE:
             style.percent_axis(panel.xaxis)
     style.legend(figure)

@@ -22,11 +22,13 @@ def overlay(
 
     Args:
         runs: (run, time), in the same unit as `ode`, which is (time).
-        singles: How many runs to draw. They are the first ones, and so a fair sample.
+        singles: How many runs to draw. They are spread evenly from the smallest to the largest.
     """
     times, runs = np.asarray(times), np.asarray(runs)
     if singles:
-        paths = [np.column_stack([times, run]) for run in runs[:singles]]
+        ranks = np.unique(((np.arange(singles) + 0.5) / singles * len(runs)).astype(int))
+        chosen = runs[np.argsort(runs.sum(axis=1), kind="stable")[ranks]]
+        paths = [np.column_stack([times, run]) for run in chosen]
         thin = LineCollection(paths, colors=style.GREY, linewidths=0.5, alpha=0.7, zorder=2)
         panel.add_collection(thin).set_label("single runs")
     low, lower, upper, high = np.quantile(runs, [0.05, 0.25, 0.75, 0.95], axis=0)

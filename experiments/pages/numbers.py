@@ -28,10 +28,25 @@ def with_error(value: float, error: float, *, as_percent: bool = False, sign: bo
     plus = "+" if sign and value > 0 else ""
     if not math.isfinite(value + error) or error <= 1e-12 * abs(value):
         return f"{plus}{number(value)}{unit}"
-    leading, exponent = f"{error:.1e}".split("e")
-    places = max((float(leading) < 3.55) - int(exponent), 0)
+    places = _places(error)
     shown = f"{round(value, places) + 0.0:,.{places}f}".replace("-", "−")
     return f"{plus}{shown}{unit} ± {error:,.{places}f}{unit}"
+
+
+def beside(exact: float, error: float, *, as_percent: bool = False) -> str:
+    """An exact value, to be read beside an estimate with that error: to as many places, or more."""
+    scale = 100 if as_percent else 1
+    digits = 3
+    if math.isfinite(exact + error) and error > 1e-12 * abs(exact) > 0:
+        digits = max(
+            digits, _places(error * scale) + math.floor(math.log10(abs(exact * scale))) + 1
+        )
+    return percent(exact, digits) if as_percent else number(exact, digits)
+
+
+def _places(error: float) -> int:
+    leading, exponent = f"{error:.1e}".split("e")
+    return max((float(leading) < 3.55) - int(exponent), 0)
 
 
 def listed(items: Iterable[str], last: str = "and") -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
+from markupsafe import Markup, escape
 
 from experiments.pages import numbers
 from experiments.pages.scenarios import pretty_equations, settings_of
@@ -27,9 +28,15 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters["unbroken"] = lambda text: re.sub(
-    r"(?<=\bN) = | ± ", lambda sign: sign[0].replace(" ", "\N{NO-BREAK SPACE}"), text
-)
+
+
+def _unbroken(text: str) -> Markup:
+    """Escaped text in which no line ends inside "N = 50", "1 ± 2" or a flag."""
+    pieces = r"\bN = [\d,]+|[\d.,%]+ ± [\d.,%]+|(?<![\w-])--[a-z][a-z-]*"
+    return Markup(re.sub(pieces, r'<span class="whole">\g<0></span>', str(escape(text))))
+
+
+_TEMPLATES.filters["unbroken"] = _unbroken
 
 
 class Marked(NamedTuple):

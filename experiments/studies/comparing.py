@@ -112,8 +112,10 @@ def _run(
         if earlier is not None and (kept is None or earlier.sizes["run"] > kept.sizes["run"]):
             kept = _first(earlier, min(total, most_curves(case.scenario)))
         # What is said of one stage on the way would not hold for the whole.
-        with job.progress(case.label) as advance, warnings.catch_warnings():
-            warnings.simplefilter("ignore", Notice)
+        with (
+            job.progress(case.label) as advance,
+            warnings.catch_warnings(action="ignore", category=Notice),
+        ):
             return gather(case.scenario, total, kept, progress=advance, **options)
 
     first = more(job.running.count, None)
@@ -130,10 +132,26 @@ def _run(
 def _first(runs: xr.Dataset, count: int) -> xr.Dataset:
     """No more runs than are asked for, so that the result is that of an unbroken job."""
     part = runs.isel(run=slice(count)).assign_attrs(notices="")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", Notice)
+    with warnings.catch_warnings(action="ignore", category=Notice):
         add_notices(part)
     return part
+
+
+def animate(job: Job, cases: Sequence[Analysis]) -> None:
+    """Animate the case that shows most: person by person if it can be, on a graph, and large."""
+    from experiments.figures.animation import save_animation
+    from experiments.figures.people import can_draw
+
+    def appeal(case: Analysis) -> tuple[bool, bool, int]:
+        return can_draw(case.scenario), case.scenario.contacts is not None, case.population
+
+    case, path = max(cases, key=appeal), job.path("outbreak.gif")
+    with (
+        job.progress("Drawing the animation"),
+        warnings.catch_warnings(action="ignore", category=Notice),
+    ):
+        run = save_animation(case, path)
+    notify(f"{path.name} shows run {run} of {case.label}.")
 
 
 def publish(job: Job, cases: Sequence[Analysis], observed: Sequence[Observed]) -> None:

@@ -54,6 +54,11 @@ def test_near_the_threshold_the_kinds_cannot_be_told_apart(r0, population, first
     assert math.isnan(found.chance.mean)
 
 
+def test_one_wave_or_two_is_not_minor_or_major():
+    sizes = np.r_[np.full(30, 900), np.full(70, 4000)]
+    assert split_outbreaks(sizes, sizes / 4, population=3000, first=5).major is None
+
+
 def test_without_cases_nothing_is_major():
     assert not split(2.5, 50, 0, runs=5).major.any()
 

@@ -130,7 +130,6 @@ def test_a_files_size_is_the_default_for_the_other_networks(files):
         ("--observed cases.csv", "nothing to draw"),
         ("--observed cases.csv --observed-as I=J", "Unknown quantity"),
         ("--scheduler tcp://127.0.0.1:1 --workers 2", "--workers has no effect"),
-        ("--n 1e6 --network mixed --animation", "--animation"),
         ("absent.toml", "absent.toml"),
         ("typo.toml", "'days'"),
         ("twice.toml", "twice"),
