@@ -22,15 +22,18 @@ def header_and_body(
     if not typed:
         named = [k for k in full[:10] if _names_columns(rows[k], rows[k + 1 :])]
         top = named[0] if named else full[0] if header else None
-        return (None, full[0]) if top is None or header is False else (top, top + 1)
+        first = next((k for k in full if len(rows[k]) <= width or any(map(is_value, rows[k]))), 0)
+        return (None, first) if top is None or header is False else (top, top + 1)
 
     fits = [_fit(row, typed) for row in rows]
     solid = next((k for k in full if fits[k] == 1), len(rows))
-    above = [k for k in full if k < solid and fits[k] == 0]
+    # With three columns of values, a row that has none of them is surely no data.
+    data = next((k for k in full if k >= solid or (len(typed) < 3 and _is_data(rows, k))), solid)
+    above = [k for k in full if k < data and fits[k] == 0]
     if header is False:
         return None, full[0]
     if not above:
-        first = next((k for k in full if fits[k] or len(rows[k]) >= width), full[0])
+        first = next((k for k in full if fits[k] or len(rows[k]) == width), full[0])
         corner, *names = rows[first]
         header = header or (not corner and len(names) > 1 and counts_up(names))
         return (first, first + 1) if header else (None, first)
@@ -44,7 +47,17 @@ def _under(rows: list[list[str]], header: int) -> int:
 
 
 def _gives_units(row: list[str]) -> bool:
-    return all(is_missing(cell) or cell in UNIT or cell[0] + cell[-1] in "()[]" for cell in row)
+    cells = [cell for cell in row if cell.strip("-–—")]
+    return all(cell in UNIT or cell[0] + cell[-1] in ("()", "[]") for cell in cells)
+
+
+def _is_data(rows: list[list[str]], k: int) -> bool:
+    """Whether a row of text names no column, but someone who comes again below."""
+    row = rows[k]
+    if not all(row) or any(is_heading(cell) and len(cell) > 1 for cell in row[:40]):
+        return False
+    later = [other for other in rows[k + 1 :] if len(other) == len(row)]
+    return not _gives_units(row) and any(set(row) & set(other) for other in later)
 
 
 def _merit(row: list[str], width: int) -> tuple[bool, ...]:

@@ -60,11 +60,28 @@ def find_layout(data: bytes, header: bool | None = None, separator: str | None =
     names = None if top is None else cells[top]
     if names is None and above and header is not False:
         names = _commented_header(above[-1], separator, width)
-    if names is not None and len(names) == width - 1 and any(row[-1] for row in cells[first:]):
-        names = ["", *names]  # R's write.table gives the column of row names no name.
+    if names is None and first and header is None and _is_narrow_header(cells[first - 1], width):
+        width = len(cells[first - 1])
+    elif names is not None and len(names) == width - 1 and any(row[-1] for row in cells[first:]):
+        if _has_row_names(cells[first:], width, quoted='"' in rows[top or 0].text):
+            names = ["", *names]
+        else:
+            width -= 1
     width = max([width, len(names or ())])
     skipped = [row.text for k, row in enumerate(rows[:first]) if k != top]
     return Layout(separator, width, names, rows[first].start, cells[first:], above, skipped)
+
+
+def _is_narrow_header(row: list[str], width: int) -> bool:
+    """Whether a row is a header, and the rows under it split in too many places."""
+    return 1 < len(row) < width and all(map(is_heading, row))
+
+
+def _has_row_names(body: list[list[str]], width: int, *, quoted: bool) -> bool:
+    """Whether the cell too many is R's name of the row, and not the end of a count like 1 200."""
+    if any(len(row) < width for row in body) or len({row[0] for row in body}) < len(body):
+        return False
+    return quoted or not all(re.fullmatch(r"\d{1,3} \d{3}", " ".join(row[-2:])) for row in body)
 
 
 def split_line(line: str, separator: str) -> list[str]:

@@ -1,5 +1,7 @@
 """From a file on disk, through any packing, workbook and encoding, to its text or its table."""
 
+import re
+
 from outbreak.errors import InputError
 from outbreak.files.archives import MAX_FILE_BYTES, FilePath, stored_bytes, unpack, zip_kind
 from outbreak.files.tables import Table
@@ -32,6 +34,7 @@ def open_table(
 ) -> Table:
     """The table in a file that can hold nothing else."""
     data, notes = contents(stored_bytes(path, MAX_TEXT_BYTES), part, encoding, MAX_TEXT_BYTES)
+    data = re.sub(rb"(?<![\d.])(\d\d?\.) (\d\d?\.) (?=\d{4}\b)", rb"\1\2", data)  # 1. 3. 2020
     table = Table(data, decimal=decimal)
     table.notes[:0] = notes
     table.drop_footer(remarks=True)

@@ -66,7 +66,11 @@ def read_series(
             counts = from_rows(table, times, region, wanted, line_list)
         totals = _cumulative(table, counts, cumulative)
     step = _step(counts.frame.index.to_numpy(), times)
-    parts = [_describe(counts, times, step), *_kinds(counts, totals, cumulative), *table.notes]
+    parts = [
+        _describe(counts, times, step),
+        *_kinds(counts, totals, cumulative),
+        *dict.fromkeys(table.notes),
+    ]
     notices = ["; ".join(parts), *_oddities(counts, times, totals)]
     notices = [f"{Path(path).name}: {notice}." for notice in notices]
     for notice in notices:

@@ -126,7 +126,8 @@ class Table:
             first, *others = (
                 cell for value in self._frame.iloc[-1] if (cell := str(value).strip())
             )
-            total = first in TOTAL and others and all(map(_is_total, others))
+            is_name = any(first in row for row in self.layout.sample[: len(self) - 1])
+            total = first in TOTAL and not is_name and others and all(map(_is_total, others))
             remark = remarks and not others and self.width > 1 and not is_value(first)
             if not (total or remark):
                 return
@@ -143,15 +144,16 @@ class Table:
             return "."
         cell, separator = text.values[k], self.layout.separator
         others = (c for row in self.layout.sample for c in row)
-        usual = {",": ".", ";": ","}.get(separator)
-        if mark := numbers.shown_mark(others) or (usual if usual and usual in cell else None):
+        if mark := numbers.shown_mark(others):
             return mark
-        if "." in cell and separator != ";" and not any(map(str.isdecimal, text.values)):
+        all_pointed = separator != ";" and not any(map(str.isdecimal, text.values))
+        if "." in cell and (separator in (",", SPACES) or all_pointed):
             return "."
-        if separator == "," or (separator == SPACES and "." in cell):
-            if "," in cell:
-                self.notes.append(f'{cell!r} is taken as thousands (if not, give decimal=",")')
-            return "."
+        if "," in cell and separator in ",;":
+            mark, other = (".", ",") if separator == "," else (",", ".")
+            value = numbers.parse_number(cell, mark)
+            self.notes.append(f'{cell!r} is taken as {value:g} (if not, give decimal="{other}")')
+            return mark
         raise InputError(
             f"{self.place(text.first_row(k))}: {cell!r} in {self.title(column)} could be "
             'thousands or a fraction; give the decimal mark, decimal="," or decimal=".".'

@@ -34,11 +34,11 @@ class Words:
 
 SOURCE = Words(
     "i u source* src from fromnode* fromid ego egoid sender actor infector origin tail "
-    "zdroj od z kdo kto източник от кой"
+    "first první prvý първи zdroj od z kdo kto източник от кой"
 )
 TARGET = Words(
     "j v target* dst dest destination to tonode* toid alter alterid receiver recipient infectee "
-    "head cíl cieľ do komu koho ským цел до към кого ского"
+    "head second druhý втори cíl cieľ do komu koho ským цел до към кого ского"
 )
 WEIGHT = Words("weight* w wt váha тегло тежест")
 AMOUNT = Words(
@@ -75,7 +75,7 @@ NOT_CUMULATIVE = Words(
     "týdenn* přírůst* prírast* aktivn* aktuáln* нов* днев* активн*"
 )
 CUMULATIVE = Words("cum cumul* cumsum kumul* кумул* натрупан*")
-SO_FAR = Words("total confirmed celkem celkov* spolu общо всички")
+SO_FAR = Words("total confirmed potvrzen* potvrden* потвърден* celkem celkov* spolu общо всички")
 TOTAL = Words("total totals grandtotal sum celkem součet spolu súčet celkom общо всичко сума")
 WHOLE = Words("all world overall всички")
 MEASURE = Words(f"{_COUNTED} recovered tests nakažení vyléčení")

@@ -167,9 +167,8 @@ def _check_repeats(
         )
     if region is None:
         varied = [k for k in parts if keys[k].nunique() > 1]
-        raise needs_region(
-            table, min(varied, key=lambda k: (table.is_numeric(k), keys[k].nunique()))
-        )
+        column = min(varied, key=lambda k: (table.is_numeric(k), keys[k].nunique()))
+        raise needs_region(table, column, cases=not any(map(words.COUNT.within, table.names)))
     check_sum(table, rows, parts)
 
 

@@ -45,13 +45,13 @@ def check_sum(table: Table, rows: NDArray[np.bool_], among: list[int]) -> None:
             )
 
 
-def needs_region(table: Table, column: int) -> InputError:
-    """The error for a table of several regions, of which this column tells the rows apart."""
+def needs_region(table: Table, column: int, *, cases: bool = False) -> InputError:
+    """The error for a table of several regions, which might also be a list of `cases`."""
     names = [name for name in table.text(column).values if name]
     return InputError(
         f"It has several series, told apart by {table.title(column)} ({', '.join(names[:4])}"
         f'{", ..." * (len(names) > 4)}); choose one, as in region="{names[0]}", '
-        f'or add them up with region="{EVERYWHERE}".'
+        f'or add them up with region="{EVERYWHERE}"{", or give line_list=True" * cases}.'
     )
 
 

@@ -84,38 +84,46 @@ def _roles(table: Table, options: Options, konect: bool) -> Roles:
     return roles
 
 
-def _account(table: Table, roles: Roles, options: Options, konect: bool) -> str:
-    """Say how the columns were taken, and note the option that settles what was guessed."""
+def _note_spare_columns(table: Table, roles: Roles, may_weigh: bool) -> None:
     names = table.names
     spare = [k for k in table.columns if k not in roles.values()]
     if table.layout.names is not None:
         spare = [k for k in spare if names[k] and names[k] not in words.DIRECTION]
-    if spare and options.columns is None:
-        shown = ", ".join(table.title(k) for k in spare[:5]) + ", ..." * (len(spare) > 5)
-        numeric = next((k for k in spare if table.is_numeric(k)), None)
-        hint = ""
-        if numeric is not None and "weight" not in roles and options.weight is None:
-            as_weight, as_distance = (spelled(table, roles | {r: numeric}) for r in _AMBIGUOUS)
-            hint = f" (if it is a weight give {as_weight}, if a distance {as_distance} and within=)"
-            hint = f' (weight="{names[numeric]}" would use it)' if names[numeric] else hint
-        table.notes.append(f"{shown} not used{hint}")
+    if not spare:
+        return
+    note = ", ".join(map(table.title, spare[:5])) + ", ..." * (len(spare) > 5) + " not used"
+    k = next((k for k in spare if table.is_numeric(k) and names[k] not in words.DAY), None)
+    if k is not None and may_weigh and "weight" not in roles:
+        weight, distance = (spelled(table, roles | {role: k}) for role in ("weight", "distance"))
+        unnamed = f"if it is a weight give {weight}, if a distance {distance} and within="
+        note += f' (weight="{names[k]}" would use it)' if names[k] else f" ({unnamed})"
+    table.notes.append(note)
+
+
+def _note_guesses(table: Table, roles: Roles, header: bool | None) -> None:
+    """What a table without a header leaves in doubt."""
+    if "weight" in roles:
+        others = {role: k for role, k in roles.items() if role not in ("weight", "t")}
+        time, distance = (spelled(table, others | {r: roles["weight"]}) for r in ("t", "distance"))
+        title = table.title(roles["weight"])
+        table.notes.append(f"if {title} is a time give {time}, if a distance {distance}")
+    if header is None and not any(map(table.is_numeric, table.columns)):
+        table.notes.append("the first row is an edge (if it names columns, give header=True)")
+
+
+def _account(table: Table, roles: Roles, options: Options, konect: bool) -> str:
+    """Say how the columns were taken, and note the option that settles what was guessed."""
+    if options.columns is None:
+        _note_spare_columns(table, roles, options.weight is None)
     if "distance" in roles and options.within is None:
         table.notes.append("the distance is no weight (within= keeps only the near rows)")
     if table.layout.names is not None:
         ordered = sorted(roles.items(), key=lambda item: item[1])
-        return ", ".join(f"{role} = {names[k] or k + 1}" for role, k in ordered)
+        names = [(role, table.names[k] or f"column {k + 1}") for role, k in ordered]
+        return ", ".join(name if name == role else f"{name} as {role}" for role, name in names)
     if options.columns is None and not konect:
-        if "weight" in roles:
-            others = {role: k for role, k in roles.items() if role not in ("weight", "t")}
-            time, distance = (spelled(table, others | {r: roles["weight"]}) for r in _NO_WEIGHT)
-            table.notes.append(f"if that is a time give {time}, if a distance {distance}")
-        if options.header is None and not any(map(table.is_numeric, table.columns)):
-            table.notes.append("the first row is an edge (if it names columns, give header=True)")
+        _note_guesses(table, roles, options.header)
     return spelled(table, roles)
-
-
-_AMBIGUOUS = ("weight", "distance")
-_NO_WEIGHT = ("t", "distance")
 
 
 def _is_blank(cells: Cells) -> NDArray[np.bool_]:
@@ -168,6 +176,9 @@ def _add_values(
         listing.times = _times(table, roles["t"], rows)
         listing.kind = counted(len(listing.times), "contact record")
         listing.weighed_by = "the number of records"
+        name = table.names[roles["t"]]
+        if name and "weight" not in roles and (np.diff(listing.times) < 0).sum() > len(table) / 4:
+            listing.notes.append(f'the times are in no order (if lengths, give weight="{name}")')
     if "weight" in roles:
         listing.weights = _amounts(table, roles["weight"], rows, "correct it, or give weight=False")
         listing.weighed_by = table.title(roles["weight"])

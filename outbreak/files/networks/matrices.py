@@ -35,8 +35,8 @@ def square_cells(table: Table) -> tuple[list[str] | None, NDArray[np.float64]] |
     if (top and has_header) or not all(_is_numeric_or_blank(table, k) for k in body):
         return None
     cells = np.column_stack([table.numbers(k) for k in body])[top:]
-    first_row = table.layout.sample[0]
-    across = [table.names[k] if has_header else first_row[k] for k in body if has_header or top]
+    across = [table.text(k).values[0] for k in body] if top else []
+    across = [table.names[k] for k in body] if has_header else across
     if not row_names:
         return (across or None, cells) if len(set(across) - {""}) == len(across) else None
     text = table.text(columns[0])

@@ -90,7 +90,8 @@ def named_roles(table: Table, weight: int | None) -> Roles:
                 roles[role] = k
     if "i" in roles:
         return roles
-    free = [k for k in table.columns if k not in roles.values() and not _is_index(table, k)]
+    free = [k for k in table.columns if k not in roles.values()]
+    free = free[1:] if len(free) > 2 and _is_index(table, free[0]) else free
     if "t" in roles or "weight" in roles:
         return roles | _first_two(free)
     guessed = guessed_roles(table, free)

@@ -16,6 +16,10 @@ NAMES = pairs(("Ann", "Bob"), ("Bob", "Cy"), ("Cy", "Dee"))
     [
         ("1 2\n2 3\n3 4", PATH),
         ("1 2\n2 3\n3 4\xa0\n\xa0", PATH),
+        ("x,y\n1,2\n2,3\n3,4\n", PATH),
+        ("My own friends\nAnn Bob\nBob Cy\nCy Dee\n", NAMES),
+        ("a b\n1 b\n1 2\n2 3\n", pairs("ab", "1b", "12", "23")),
+        ("from,to\nNA,x\nx,007\n007,7\n", pairs(("NA", "x"), ("x", "007"), ("007", "7"))),
         ("1, 2\n2, 3\n3, 4\n", PATH),
         ("  1   2 \n2\t3\n\n% note\n3 4  # another\n", PATH),
         ("1 2 {}\n2 3 {}\n3 4 {}\n", PATH),

@@ -54,6 +54,8 @@ def test_dates(write, spellings):
         "year,month,day,population,cases\n2020,3,1,90,3\n2020,3,2,90,1200\n2020,3,13,90,7\n",
         "Daily cases\n\nday cases\n1.3.2020 3\n2.3.2020 1200\n13.3.2020 7\n",
         "#,date,place,cases\n1,2020-03-01,A,3\n2,2020-03-02,A,1200\n3,2020-03-13,A,7\n",
+        "datum počet\n1. 3. 2020 3\n2. 3. 2020 1200\n13. 3. 2020 7\n",
+        "date cases\n1 2020-03-01 3\n2 2020-03-02 1200\n3 2020-03-13 7\n",
         "Place,3/1/20,3/2/20,3/13/20\nHere,3,1200,7\n",
     ],
 )
@@ -194,6 +196,9 @@ def test_a_line_list_is_counted_by_day(write, text):
             {},
             "Line 3: '2021-02-29' is no date",
         ),
+        ("day cases\n1 900\n2 1 200\n3 1 500\n4 2 000\n", {}, "Line 3 has 3 cells"),
+        ("day cases\n1 1 200\n2 1 500\n", {}, "Line 2 has 3 cells"),
+        ("date cases\n1 Mar 2020 5\n2 Mar 2020 6\n", {}, "Line 2 has 4 cells"),
         ("day;n\n1;5\n2;1.200\n", {}, "give the decimal mark"),
         ("day,at,type,n\n1,A,confirmed,5\n1,A,deaths,1\n", {"region": "A"}, "cannot be added up"),
         ("day,at,n\n1,A,5\n1,B,1\n1,Total,6\n2,A,1\n", {"region": "all"}, "'Total'"),
