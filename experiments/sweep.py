@@ -33,8 +33,7 @@ def main(
 
     Without --vary: each rate and the first cases in turn, R0 against N, and three laws of contact.
     """
-    scenario = given.case().scenario
-    sweeps = [sweep_plan.asked_for(scenario, vary, given)] if vary else sweep_plan.tour(scenario)
+    scenario, sweeps = sweep_plan.plan(given, vary or [])
     from experiments.studies.sweep_report import run
 
     run(scenario, sweeps, job)

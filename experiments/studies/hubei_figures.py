@@ -92,7 +92,7 @@ def timing(experiments: Sequence[Experiment], title: str) -> Figure:
     figure, panels = style.new_panels(len(source.MODELS), title=title, sharey=True, size=(4.2, 3))
     for panel, model in zip(panels, source.MODELS, strict=True):
         own = [experiment for experiment in experiments if experiment.model == model]
-        for experiment, colour in zip(own, (style.BLUE, style.INK, style.VERMILION), strict=True):
+        for experiment, colour in zip(own, (style.BLUE, style.GREEN, style.VERMILION), strict=True):
             runs, ode = (experiment.results[method]["infected"] for method in ("agents", "ode"))
             _pair(panel, runs, ode, colour, experiment.measures)
         panel.set_yscale("log")

@@ -1,7 +1,8 @@
 """The study `hubei`, from its experiments to its report."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from experiments.studies.hubei import (
 )
 from experiments.studies.hubei_observed import Reported
 from experiments.studies.hubei_source import MODELS
+from experiments.studies.variants import leaping
 
 Experiments = dict[tuple[str, int | None], Experiment]
 _MEASURES = {
@@ -40,11 +42,13 @@ _MEASURES = {
 
 def run(shift: int, reported: Sequence[Reported], job: Job) -> None:
     """Run the four experiments and the moved lockdowns, and publish."""
-    experiments: Experiments = {
-        (model, delay): run_experiment(model, delay, job)
-        for model in MODELS
-        for delay in (None, -shift, 0, shift)
-    }
+    by_default = job.running.engine is None
+    with leaping("The runs", "--engine fast is exact") if by_default else nullcontext():
+        experiments: Experiments = {
+            (model, delay): run_experiment(model, delay, job)
+            for model in MODELS
+            for delay in (None, -shift, 0, shift)
+        }
     four = [experiments[model, delay] for model in MODELS for delay in (None, 0)]
     finding = [_lockdown_found(experiments), _step_found(experiments, four)]
     report = Report("The Hubei lockdown of 2020", [*finding, _timing_found(experiments, shift)])
@@ -161,7 +165,7 @@ def _add_comparison(report: Report, experiments: Experiments, four: Sequence[Exp
 def _add_course(report: Report, experiments: Experiments, four: Sequence[Experiment]) -> None:
     free, locked = experiments["SEIRD", None], experiments["SEIRD", 0]
 
-    def either(say: Any) -> str:
+    def either(say: Callable[[Experiment], str]) -> str:
         return f"{say(free)} without measures, and {say(locked)} with the lockdown."
 
     def on_day(e: Experiment, name: str) -> str:

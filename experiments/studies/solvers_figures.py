@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 import xarray as xr
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.figures import style
 from experiments.figures.overlay import overlay
-from experiments.pages.numbers import number
 from experiments.studies import solvers
 from experiments.studies.solvers import FIXED, NAMES
 from experiments.studies.solvers_timing import ENGINES
@@ -46,7 +46,7 @@ def error_against_step(accuracy: pd.DataFrame, orders: Mapping[str, float], titl
     figure, (panel,) = style.new_panels(1, title=title)
     for method in FIXED:
         rows = _drawable(accuracy, method)
-        label = f"{NAMES[method]}, fitted order {number(orders[method])}"
+        label = f"{NAMES[method]}, fitted order {orders[method]:.2f}"
         _log_line(panel, rows["step"], rows["error"], NAMES[method], label)
     panel.set(xlabel="step (days)", ylabel=_ERROR)
     style.legend(figure)
@@ -78,6 +78,8 @@ def run_time(timings: pd.DataFrame, title: str) -> Figure:
         panel.set_xlabel(labels[str(varied)])
         if varied == "days":
             panel.set_xticks(table["value"].unique())
+        else:
+            panel.xaxis.set_major_locator(ticker.LogLocator(100))
     panels[0].set_ylabel("processor time of one run (s)")
     style.legend(figure)
     return figure
@@ -85,22 +87,28 @@ def run_time(timings: pd.DataFrame, title: str) -> Figure:
 
 def failures(scenario: Scenario, stability: pd.DataFrame, title: str) -> Figure:
     """The solution at each first failing step, unclipped, up to the day on which it blows up."""
-    found = stability.dropna().to_dict("records")
-    figure, panels = style.new_panels(len(found), across=2, title=title, size=(4.0, 2.6))
-    for panel, row in zip(panels, found, strict=True):
-        stepwise = scenario.replace(spacing=row["step"])
-        solution = solvers.solve(stepwise, row["method"], row["step"])
+    found = list(stability.dropna().groupby(["method", "step"], sort=False))
+    figure, panels = style.new_panels(len(found), across=3, title=title, size=(3.4, 3.2))
+    for panel, ((method, step), rows) in zip(panels, found, strict=True):
+        solution = solvers.solve(scenario.replace(spacing=step), method, step)
         last = solution.attrs["blowup_day"]
         solution = solution.sel(time=slice(0, None if math.isnan(last) else last + 1e-9))
         marker = "o" if solution.sizes["time"] < 60 else ""
         for name, colour in style.colours(scenario.compartments).items():
             panel.plot(solution["time"], solution[name], c=colour, marker=marker, ms=3, label=name)
         panel.axhline(0, color=style.INK, lw=0.8)
-        panel.axvline(row["day"], color=style.GREY, ls=":", label="day of the failure")
-        heading = f"{NAMES[row['method']]}, step {row['step']:g}: {FAILURES[row['failure']]}"
-        panel.set_title(heading, fontsize=10, loc="left")
-        panel.set(xlabel="day", ylabel="people")
+        panel.axvline(
+            solution.attrs["negative_day"], color=style.GREY, ls=":", label="first below 0"
+        )
+        what = " and ".join(rows["failure"].map(FAILURES))
+        panel.set_title(f"{NAMES[method]}, step {step:g}:\n{what}", fontsize=10, loc="left")
+        panel.set_yscale("symlog", linthresh=0.01)
+        panel.yaxis.set_major_locator(ticker.SymmetricalLogLocator(linthresh=0.01, base=100))
+        panel.locator_params("y", numticks=8)
         panel.yaxis.set_major_formatter(style.short_number)
+        panel.yaxis.set_minor_locator(ticker.NullLocator())
+        panel.set_xlabel("day")
+    panels[0].set_ylabel("people")
     style.legend(figure)
     return figure
 
@@ -111,7 +119,12 @@ def daily_steps(cases: list[tuple[xr.Dataset, xr.Dataset, xr.Dataset]], title: s
     for panel, (ode, euler, runs) in zip(panels, cases, strict=True):
         n = ode.attrs["population"]
         overlay(panel, ode["time"], prevalence(runs) / n, prevalence(ode) / n, singles=0)
-        daily = {"color": style.BLUE, "lw": 1.8, "zorder": 4.5, "label": "Euler, step of one day"}
+        daily: dict[str, Any] = {
+            "color": style.BLUE,
+            "lw": 1.8,
+            "zorder": 4.5,
+            "label": "Euler, step of one day",
+        }
         panel.plot(euler["time"], prevalence(euler) / n, **daily)
         panel.set_title(f"N = {n:,}", fontsize=10, loc="left")
         panel.set(xlabel="day", ylabel="infectious (share of N)")

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
+from abm.ensemble import check_job
 from experiments.cli import Job
+from experiments.comparison.estimates import mean_of
 from experiments.figures.style import short_number
 from experiments.pages.numbers import listed, number, percent, with_error
 from experiments.pages.report import Report
@@ -15,7 +17,7 @@ from experiments.studies import solvers
 from experiments.studies import solvers_figures as figures
 from experiments.studies import solvers_timing as timing
 from experiments.studies.solvers import FIXED, NAMES
-from experiments.studies.variants import resized
+from experiments.studies.variants import leaping, resized
 from outbreak import InputError, Scenario
 from outbreak.errors import notify
 from outbreak.results import prevalence
@@ -35,6 +37,7 @@ class Daily(NamedTuple):
 
 def run(scenario: Scenario, steps: Sequence[float], job: Job) -> None:
     """Measure, and publish."""
+    check_job(scenario, job.running.count, engine=job.running.value("engine"))
     steps = steps or solvers.default_steps(scenario)
     with job.progress("Errors and stability"):
         reference = solvers.solve(scenario, "adaptive", solvers.REFERENCE_TOLERANCE)
@@ -80,7 +83,8 @@ def _daily_cases(scenario: Scenario, job: Job) -> list[Daily]:
         notify("Transmission depends on N here, so no other N is shown; give beta to see them.")
     elif scenario.population < LARGE:
         try:
-            cases.append(case(resized(scenario, LARGE, shares=False), engine="leap"))
+            with leaping(f"The runs of {LARGE:,} people", "--engine sets the others"):
+                cases.append(case(resized(scenario, LARGE, shares=False), engine="leap"))
         except InputError as error:
             notify(f"N = {LARGE:,} is left out: {error}")
     return cases
@@ -91,18 +95,19 @@ def _orders_found(orders: Mapping[str, float]) -> str:
     if not known:
         return "No order can be fitted: the steps are unstable, or already exact to rounding."
     gains = listed(f"{name}'s error by {number(2**order)}" for name, order in known.items())
-    return f"Halving the step divides {gains}: order {listed(map(number, known.values()))}."
+    fitted = listed(f"{order:.2f}" for order in known.values())
+    return f"Halving the step divides {gains}, which is order {fitted}."
 
 
 def _failures_found(stability: pd.DataFrame, days: float) -> str:
     sentences = []
     for method, rows in stability.groupby("method", sort=False):
         found = [
-            f"{figures.FAILURES[row['failure']]} at a step of {row['step']:g} days"
-            for row in rows.dropna().to_dict("records")
+            f"{listed(same['failure'].map(figures.FAILURES))} at a step of {step:g} days"
+            for step, same in rows.groupby("step")
         ]
         fine = f"stays non-negative at every step tried, up to {days:g} days"
-        sentences.append(f"{NAMES[str(method)]} {listed(found) or fine}.")
+        sentences.append(f"{NAMES[str(method)]} {', and '.join(found) or fine}.")
     return " ".join(sentences)
 
 
@@ -161,7 +166,10 @@ def _add_stability(report: Report, scenario: Scenario, stability: pd.DataFrame) 
     )
     if stability["step"].notna().any():
         title = _failures_found(stability, scenario.days)
-        caption = "Each method at the first step at which it fails. A blow-up ends the curves."
+        caption = (
+            "Each method at the first step at which it fails, on a scale that is logarithmic "
+            "either side of ±0.01. A blow-up ends the curves."
+        )
         report.figure("stability", figures.failures(scenario, stability, title), caption)
 
 
@@ -206,8 +214,7 @@ def _outcomes(case: Daily) -> dict[str, Any]:
         name: {
             "ode": float(case.ode[name]),
             "euler": float(case.euler[name]),
-            "mean": float(case.runs[name].mean()),
-            "se": float(case.runs[name].to_series().sem()),
+            **mean_of(case.runs[name])._asdict(),
         }
         for name in ("peak", "peak_time", "final_size")
     }
@@ -250,19 +257,18 @@ def _add_timings(report: Report, timings: pd.DataFrame, step: float) -> None:
         last = rows.tail(3)
         powers.setdefault(contender, {})[varied] = solvers.slope(last["value"], last["seconds"])
     names = {"population": "N", "days": "the horizon"}
-    clauses = [
-        f"with {name} for {listed(growing)}"
-        for varied, name in names.items()
-        if (growing := [who for who, found in powers.items() if found.get(varied, 0) > 0.5])
-    ]
-    title = f"Run time grows {', and '.join(clauses)}." if clauses else "Run time hardly grows."
+    varied = str(timings["varied"].iloc[0])
+    growing = [who for who, found in powers.items() if found.get(varied, 0) > 0.5]
+    others = "" if len(growing) == len(powers) else ", and hardly for the others"
+    title = f"Run time grows with {names[varied]} for {listed(growing) or 'no method'}"
+    title += f"{others if growing else ''}."
     report.section("Run time")
     report.figure(
         "run_time",
         figures.run_time(timings, title),
         f"One thread of the machine that made this report. Fixed steps are {step:g} days long. "
         "Larger populations start from the same shares. A series ends early once it gets slow. "
-        "Agents cost by the event, so days after the last event are nearly free.",
+        "Agents cost by the event, so days after the last event cost only their output rows.",
     )
     report.table(
         [

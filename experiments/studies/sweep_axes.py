@@ -17,6 +17,7 @@ LAWS = {"standard": "standard incidence", "mass_action": "mass action", "saturat
 CHANCE = 0.05
 """Of transmission in one contact. Only its product with the contacts has any effect."""
 MAX_VALUES = 100
+SIZE_NAMES = ("n", "N", "population")
 
 Value = float | int | str
 Kind = Literal["size", "law", "initial", "parameter"]
@@ -33,7 +34,7 @@ class Axis(NamedTuple):
     def title(self) -> str:
         """What reports call it."""
         if self.kind == "initial":
-            return f"{self.name} on day 0"
+            return f"{self.name}(0)"
         return "N" if self.kind == "size" else "R₀" if self.name == "r0" else self.name
 
     def text(self, value: Value) -> str:
@@ -49,11 +50,17 @@ class Axis(NamedTuple):
 
 def parse_axis(name: str, text: str, scenario: Scenario) -> Axis:
     """Read the two sides of `NAME=VALUES`."""
-    kind, name = _kind(name, scenario)
+    return read_values(*_kind(name, scenario), text)
+
+
+def read_values(kind: Kind, name: str, text: str) -> Axis:
+    """Read a list or a range. Numbers come out in order."""
     what = f"--vary {name}"
     items = [item.strip() for item in text.split(",")]
     if ":" in text:
         items = _spaced(text, what, whole=kind in ("size", "initial"))
+    if any(item[:1] == "0" and item[1:2].isdecimal() for item in items):
+        raise InputError(f"In {what}, commas part the values; write 5000 and 0.05.")
     values: list[Value] = []
     for item in items:
         if kind == "law":
@@ -64,8 +71,6 @@ def parse_axis(name: str, text: str, scenario: Scenario) -> Axis:
             values.append(flags.count(item, what, least=1))
         else:
             values.append((flags.amount if kind == "initial" else flags.real)(item, what))
-    if any(item[:1] == "0" and item[1:2].isdecimal() for item in items):
-        raise InputError(f"In {what}, commas part the values; write 5000 and 0.05.")
     distinct = list(dict.fromkeys(values))
     if not 2 <= len(distinct) <= MAX_VALUES:
         raise InputError(f"Give {what} from 2 to {MAX_VALUES} different values.")
@@ -84,7 +89,7 @@ def _kind(name: str, scenario: Scenario) -> tuple[Kind, str]:
         raise InputError(f"{name} is whoever is left on day 0; vary n or another compartment.")
     if name in scenario.compartments or name == "infected":
         return "initial", name if name in scenario.compartments else disease.infectious[0]
-    if name in ("n", "N", "population"):
+    if name in SIZE_NAMES:
         return "size", "n"
     if name == "law":
         return "law", name
@@ -139,7 +144,7 @@ def varied(base: Scenario, choices: Iterable[tuple[Axis, Value]], *, shares: boo
 
 def contact_law(scenario: Scenario, law: str) -> ContactLaw:
     """A law that has the scenario's beta at the scenario's N. Saturation is at twice that."""
-    n, contacts = scenario.population, _beta(scenario) / CHANCE
+    n, contacts = scenario.population, constant_beta(scenario) / CHANCE
     if law == "standard":
         return ContactLaw(CHANCE, contacts=contacts)
     if law == "mass_action":
@@ -147,7 +152,8 @@ def contact_law(scenario: Scenario, law: str) -> ContactLaw:
     return ContactLaw(CHANCE, a=2 * contacts / n, b=1 / n)
 
 
-def _beta(scenario: Scenario) -> float:
+def constant_beta(scenario: Scenario) -> float:
+    """The beta of a scenario in which a law of contact could take its place."""
     if scenario.contacts is not None:
         raise InputError("A graph sets the contacts, so no law does; use --network mixed.")
     name, value = transmission(scenario)

@@ -16,7 +16,7 @@ from experiments.studies.sweep_axes import Axis
 from experiments.studies.sweep_plan import Sweep
 from outbreak.results import prevalence
 
-_DASHED = {"linestyle": style.ODE["linestyle"], "linewidth": 1.6}
+_DASHED: dict[str, Any] = {"linestyle": style.ODE["linestyle"], "linewidth": 1.6}
 _MOST_LABELS = 10
 
 
@@ -116,7 +116,7 @@ def phase_plane(sweep: Sweep, points: Sequence[Point], title: str) -> Figure:
             paths = (few[susceptible].values.T / n, prevalence(few).values.T / n)
             panel.plot(*paths, color=colour, lw=0.6, alpha=0.55)
         panel.plot(ode[susceptible] / n, prevalence(ode) / n, color=colour, **_DASHED, zorder=4)
-        if 1 < point.r0 < math.inf:
+        if 1 < point.r0 < math.inf and point.outcomes["peak_time"].ode > 0:
             top = point.outcomes["peak"].ode
             panel.plot([1 / point.r0] * 2, [0, top], ":o", color=colour, markevery=[1], zorder=5)
         panel.set_xlabel(f"{susceptible} (share of N)")
@@ -163,7 +163,7 @@ def outcomes(sweep: Sweep, points: Sequence[Point], title: str) -> Figure:
             )
         threshold: dict[str, Any] = {"color": style.GREY, "ls": ":", "label": "threshold, R₀ = 1"}
         if name == "r0":
-            panel.set_ylabel("R₀")
+            panel.set(ylabel="R₀", yscale="log" if all(p.r0 for p in points) else "linear")
             panel.axhline(1, **threshold)
         else:
             _shares(panel, MEASURES[name])
@@ -189,7 +189,7 @@ def gap_map(sweep: Sweep, points: Sequence[Point], title: str) -> Figure:
     cells = panel.imshow(gaps, cmap="cividis", norm=norm, origin="lower", aspect="auto")
     if max(gaps.shape) <= _MOST_LABELS:
         for (row, column), gap in np.ndenumerate(gaps):
-            ink = style.INK if norm(gap) > 0.55 else "white"
+            ink = style.INK if norm(gap) > 0.62 else "white"
             text = f"{100 * gap:.2g}%" if gap < 0.995 else f"{100 * gap:.0f}%"
             panel.text(column, row, text, ha="center", va="center", color=ink, fontsize=8.5)
     for side, axis in [(panel.xaxis, first), (panel.yaxis, second)]:

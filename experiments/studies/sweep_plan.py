@@ -1,20 +1,31 @@
 """Which scenarios a sweep runs. All are made, and so checked, before the first is run."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import NamedTuple
 
 from experiments.cli import ScenarioFlags, flags
-from experiments.studies.sweep_axes import LAWS, Axis, Value, parse_axis, transmission, varied
+from experiments.studies.sweep_axes import (
+    LAWS,
+    SIZE_NAMES,
+    Axis,
+    Value,
+    constant_beta,
+    parse_axis,
+    read_values,
+    transmission,
+    varied,
+)
 from outbreak import Contacts, InputError, Scenario, checks
 from outbreak.disease import TRANSMISSION
 from outbreak.errors import notify
 from outbreak.periods import PERIODS
 
 MAX_POINTS = 400
-R0S = (0.5, 0.8, 1.0, 1.25, 1.5, 2.0, 2.5, 4.0)
+R0S = (0.5, 0.8, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0)
 SIZES = (50, 500, 5_000, 50_000)
 LAW_SIZES = (0.2, 0.4, 1, 2, 4, 10)
 """Multiples of the scenario's population."""
@@ -52,27 +63,41 @@ def make_sweep(base: Scenario, *axes: Axis, shares: bool = True) -> Sweep:
     return sweep
 
 
-def asked_for(base: Scenario, items: Sequence[str], given: ScenarioFlags) -> Sweep:
-    """The sweep of --vary."""
-    items = [f"law={','.join(LAWS)}" if item == "law" else item for item in items]
+def plan(given: ScenarioFlags, vary: Sequence[str]) -> tuple[Scenario, list[Sweep]]:
+    """The scenario that is varied, and the sweep of --vary or else the usual ones."""
+    items = [f"law={','.join(LAWS)}" if item == "law" else item for item in vary]
     texts = flags.assignments(items, "--vary", form="NAME=VALUE,VALUE")
     if len(texts) > 2:
         raise InputError(f"--vary takes one or two names; got {', '.join(texts)}.")
-    # Figures lay the first axis along x, where laws, which have no order, do not belong.
+    for name in set(texts) & set(SIZE_NAMES):
+        # The command's default N might not suit the graph, and is no place for laws to agree.
+        sizes = read_values("size", "n", texts[name]).values
+        own = sizes[len(sizes) // 2] if "law" in texts else sizes[-1]
+        given = replace(given, defaults={**given.defaults, "n": [own]})
+    base = given.case().scenario
+    return base, [_asked_for(base, texts, given)] if texts else _tour(base)
+
+
+def _asked_for(base: Scenario, texts: Mapping[str, str], given: ScenarioFlags) -> Sweep:
     axes = [parse_axis(name, text, base) for name, text in texts.items()]
-    axes.sort(key=lambda axis: axis.kind == "law")
+    kinds = {axis.kind: axis for axis in axes}
     if len(axes) == 2 and _overlap(*axes):
         raise InputError(f"{axes[0].name} and {axes[1].name} set the same thing; vary one of them.")
-    if not any(axis.kind == "law" for axis in axes):
-        # The laws are made to agree at the N and the beta that the flags give.
+    shares = not given.given("scenario", "infected", "initial")
+    if "law" not in kinds:
         for axis in axes:
             _refuse_fixed(axis, base, given)
-    return make_sweep(base, *axes, shares=not given.given("scenario", "infected", "initial"))
+        return make_sweep(base, *axes, shares=shares)
+    if len(axes) == 1:
+        return _laws(base, kinds["law"].values)
+    if "size" not in kinds:
+        raise InputError("The laws of contact differ only as N does; vary law alone or with n.")
+    return make_sweep(base, kinds["size"], kinds["law"], shares=shares)
 
 
 def _ways(name: str) -> Sequence[str]:
     """The names that set the same thing."""
-    synonyms = [(*TRANSMISSION, "law"), *PERIODS.items()]
+    synonyms = [TRANSMISSION, *PERIODS.items()]
     return next((ways for ways in synonyms if name in ways), [name])
 
 
@@ -95,7 +120,7 @@ def _refuse_fixed(axis: Axis, base: Scenario, given: ScenarioFlags) -> None:
             raise InputError(f"--{flag} {min(twice)} has no effect {because}; leave it out.")
 
 
-def tour(base: Scenario) -> list[Sweep]:
+def _tour(base: Scenario) -> list[Sweep]:
     """Each constant halved and doubled, the first cases, R0 against N, and the laws of contact."""
     makers: dict[str, Callable[[], Sweep]] = {
         name: partial(make_sweep, base, Axis("parameter", name, (value / 2, value, value * 2)))
@@ -130,6 +155,7 @@ def _threshold(base: Scenario) -> Sweep:
     return make_sweep(base, *axes)
 
 
-def _laws(base: Scenario) -> Sweep:
+def _laws(base: Scenario, laws: tuple[Value, ...] = tuple(LAWS)) -> Sweep:
+    constant_beta(base)
     sizes = sorted({max(checks.nearest_whole(base.population * x), 2) for x in LAW_SIZES})
-    return make_sweep(base, Axis("size", "n", tuple(sizes)), Axis("law", "law", tuple(LAWS)))
+    return make_sweep(base, Axis("size", "n", tuple(sizes)), Axis("law", "law", laws))

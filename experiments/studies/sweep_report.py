@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from abm.ensemble import check_job
 from experiments.cli import Job
 from experiments.cli.formats import file_stem
 from experiments.pages.numbers import listed, number, percent, with_error
@@ -23,11 +24,14 @@ _MOST_PANELS = 12
 
 def run(base: Scenario, sweeps: Sequence[Sweep], job: Job) -> None:
     """Run the sweeps, and publish."""
+    for sweep in sweeps:
+        for scenario in sweep.points.values():
+            check_job(scenario, job.running.count, engine=job.running.value("engine"))
     results = [(sweep, run_sweep(sweep, job)) for sweep in sweeps]
     everything = [(sweep, point) for sweep, points in results for point in points]
     _note_unfinished([point for _, point in everything], base.days)
 
-    leading = [result for result in results if len(result[0].axes) == 2] or results
+    leading = [result for result in results if result[0].name.startswith(("r0", "n "))] or results
     finding = [_found(*result) for result in leading] + [_gap_found(*leading[0])]
     report = Report("Sweep", finding)
     for stem, (sweep, points) in zip(_stems(sweeps), results, strict=True):
@@ -77,7 +81,8 @@ def _add_sweep(
             f"outcomes-{stem}",
             figures.outcomes(sweep, points, _found(sweep, points)),
             "The means are over all runs, also those that die out early. All settings share one "
-            "seed, so their errors are not independent.",
+            "seed, so their errors are not independent. The first cases are whole people, so "
+            "their share may differ from one N to another.",
         )
     if not single and (in_full or not by_law):
         report.figure(
@@ -146,12 +151,15 @@ def _along(sweep: Sweep, line: list[Point]) -> str:
     """Such as "As beta goes from 0.25 to 1", for one series."""
     axis = sweep.axes[0]
     held = f"With {sweep.axes[1].label(line[0].values[1])}, as" if len(sweep.axes) == 2 else "As"
-    return f"{held} {axis.title} {_from_to(axis.text(axis.values[0]), axis.text(axis.values[-1]))}"
+    span = _from_to(axis.text(axis.values[0]), axis.text(axis.values[-1]))
+    by_r0 = "r0" in sweep.points[line[0].values].disease.parameters
+    follows = by_r0 and axis.kind == "parameter" and axis.name != "r0"
+    return f"{held} {axis.title} {span}{' and beta follows to keep R₀' * follows}"
 
 
 def _found(sweep: Sweep, points: list[Point]) -> str:
     lines = figures.series(sweep, points)
-    if len(sweep.axes) == 2 and sweep.axes[1].kind == "law":
+    if sweep.axes[-1].kind == "law":
         first = sweep.axes[0]
         changes = [
             f"{_from_to(number(line[0].r0), number(line[-1].r0))} under {law}"
@@ -161,10 +169,23 @@ def _found(sweep: Sweep, points: list[Point]) -> str:
         span = _from_to(first.text(first.values[0]), first.text(first.values[-1]))
         return f"As {first.title} {span}, R₀ {listed(changes)}."
     line = list(lines.values())[-1]
+    if sweep.axes[0].name == "r0" and line[0].r0 + 1e-9 < 1 < line[-1].r0 - 1e-9:
+        return _threshold_found(sweep, line)
     ends = [point.outcomes["final_size"] for point in (line[0], line[-1])]
     agents = _from_to(*(with_error(end.mean, end.se, as_percent=True) for end in ends))
     ode = _from_to(*(percent(end.ode) for end in ends))
     return f"{_along(sweep, line)}, the final size {ode} in the ODE, and {agents} among agents."
+
+
+def _threshold_found(sweep: Sweep, line: list[Point]) -> str:
+    below = [point for point in line if point.r0 < 1 - 1e-9][-1]
+    above = next(point for point in line if point.r0 > 1 + 1e-9)
+    sizes = [
+        f"{percent(point.outcomes['final_size'].ode, 2)} at R₀ = {number(point.r0)}"
+        for point in {point.r0: point for point in (below, above, line[-1])}.values()
+    ]
+    held = f" for {sweep.axes[1].label(line[0].values[1])}" if len(sweep.axes) == 2 else ""
+    return f"Across the threshold at R₀ = 1, the ODE's final size{held} is {listed(sizes)}."
 
 
 def _peak_found(sweep: Sweep, points: list[Point]) -> str:

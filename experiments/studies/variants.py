@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from outbreak import Notice, Scenario, checks
+from outbreak.errors import notify
 
 
 def resized(scenario: Scenario, population: int, *, shares: bool = True) -> Scenario:
@@ -14,22 +15,24 @@ def resized(scenario: Scenario, population: int, *, shares: bool = True) -> Scen
     """
     if population == scenario.population:
         return scenario
-    factor = population / scenario.population if shares else 1.0
+    # Who starts where does not depend on which graph of a family is drawn.
+    plan = (scenario.realize(0) if scenario.__dict__["_checked"] is None else scenario)._plan
+    factor = population / scenario.population
 
-    def scaled(people: float) -> int:
-        return max(checks.nearest_whole(people * factor), int(people > 0))
+    def scaled(amount: int | str, among: int) -> int:
+        people = checks.share(amount, "") * among if isinstance(amount, str) else amount
+        return max(checks.nearest_whole(people * (factor if shares else 1)), int(people > 0))
 
-    placed = scenario.realize(0)._plan if scenario.__dict__["_checked"] is None else scenario._plan
+    sizes = dict(zip(plan.members.names, plan.members.sizes.tolist(), strict=True))
     initial: dict[str, object] = {}
     for name, amount in scenario.initial.items():
-        c = scenario.compartments.index(name)
-        if name == scenario.disease.susceptible:
-            continue
         if isinstance(amount, dict):
-            in_group = zip(placed.members.names, placed.seeding.in_group[:, c], strict=True)
-            initial[name] = {group: scaled(people) for group, people in in_group}
+            initial[name] = {group: scaled(part, sizes[group]) for group, part in amount.items()}
         else:
-            initial[name] = scaled(placed.seeding.counts[c])
+            count = len(amount) if isinstance(amount, tuple) else amount
+            initial[name] = scaled(count, scenario.population)
+    if len(scenario.compartments) > 1:
+        initial.pop(scenario.disease.susceptible, None)
     return scenario.replace(population=population, initial=initial)
 
 
@@ -39,3 +42,11 @@ def without_notices(about: str = "") -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", f".*({about})", Notice)
         yield
+
+
+@contextmanager
+def leaping(runs: str, remark: str) -> Iterator[None]:
+    """Where the study chose tau-leaping, say so in place of the notice that the user did."""
+    with without_notices("are approximate"):
+        yield
+    notify(f"{runs} are approximate (tau-leaping), since exact ones would take long; {remark}.")
