@@ -32,7 +32,7 @@ from outbreak.roles import reachable
 from outbreak.scenario import Scenario
 
 MAX_POPULATION = 100_000
-MAX_WORK = 2e11
+MAX_WORK = 5e11
 """Multiplications, roughly; about a minute."""
 _WHAT = "The exact final-size distribution"
 _BLOCK = 32

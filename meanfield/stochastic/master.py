@@ -19,7 +19,7 @@ from outbreak.errors import InputError
 from outbreak.scenario import Scenario
 
 MAX_WORK = 1e10
-"""States times the events that the busiest of them would have in all the days; a minute or two."""
+"""States times the events that the busiest of them would have in all the days; a few minutes."""
 MAX_LOST = 1e-10
 """The chance that an open population outgrows the states that are kept."""
 
