@@ -120,7 +120,7 @@ def check_graph(result: xr.Dataset, realized: Scenario) -> None:
 
 
 def _graph_digest(scenario: Scenario) -> str:
-    """A hash of the edges, and of the nodes that groups and first cases name; "" without a graph."""
+    """A hash of the edges, and of the nodes that groups and first cases name, or ""."""
     if not isinstance(scenario.contacts, Contacts):
         return ""
     plan, digest = scenario._plan, hashlib.sha256(scenario.contacts._digest.encode())

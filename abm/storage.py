@@ -21,6 +21,7 @@ _GRAPH = "contacts"
 _LABELS = "_node_labels"
 """Where `node` goes if NetCDF has no type for its labels."""
 _PACKING = {"zlib": True, "complevel": 1, "shuffle": True}
+_WORTH_PACKING = 4096
 _SEAL = b"\nepigap sha256 "
 """Follows the NetCDF data, with their checksum. HDF5 ignores it, and has none for text: without
 this, one changed bit could turn a recorded rate into another."""
@@ -77,8 +78,11 @@ def _path(path: object) -> Path:
 
 
 def _write(data: xr.Dataset, buffer: io.BytesIO, **where: Any) -> None:
-    packed = [name for name, v in data.variables.items() if v.dtype.kind in "iufb" and v.size > 1]
-    encoding = {name: dict(_PACKING) for name in packed}
+    encoding = {
+        name: dict(_PACKING)
+        for name, variable in data.variables.items()
+        if variable.dtype.kind in "iufb" and variable.nbytes > _WORTH_PACKING
+    }
     data.to_netcdf(buffer, engine="h5netcdf", encoding=encoding, **where)
 
 
