@@ -51,9 +51,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error(f"there is no {wrong[0]!r}; choose from {', '.join(MEASUREMENTS)}")
     warnings.simplefilter("ignore", Notice)
 
-    print(
-        f"{_versions()}\n\n| Work; compared with | Measured | Target | Outcomes |\n|---|---|---|---|"
-    )
+    print(_versions(), end="\n\n")
+    print("| Work; compared with | Measured | Target | Outcomes |\n|---|---|---|---|")
     failed = False
     for name in names:
         try:

@@ -46,7 +46,9 @@ def epiworld() -> Iterator[Row]:
         return Work([N - model.get_db().get_today_total()["counts"][0]])
 
     we, they = race([ours(standard.scenario(), _RUNS), daily_steps], rounds=5)
-    yield faster(f"{_TITLE}; epiworldpy", we.per_run, they.per_run, 20, same_mean(we, they))
+    # epiworld conditions on at most one neighbour transmitting in a day, so it infects 1% fewer.
+    agrees = same_mean(we, they, slack=0.02)
+    yield faster(f"{_TITLE}; epiworldpy", we.per_run, they.per_run, 20, agrees)
 
 
 def search() -> Iterator[Row]:
@@ -76,7 +78,7 @@ def variants() -> Iterator[Row]:
     targeted = {
         "Barabási–Albert, m = 5": standard.on_family("ba:5"),
         "Pareto weights, index 1.5": _weighted(lambda rng, n: 1 + rng.pareto(1.5, n)),
-        "Lognormal weights, σ = 2": _weighted(lambda rng, n: rng.lognormal(0, 2, n)),
+        "Lognormal weights, log sd 2": _weighted(lambda rng, n: rng.lognormal(0, 2, n)),
         "SEIRD": plain.replace(disease=seird(tau=TAU, sigma=0.2, gamma=0.19, omega=0.01)),
         "SIS": plain.replace(disease=sis(tau=TAU, gamma=GAMMA)),
     }

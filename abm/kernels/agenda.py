@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.kernels.compiling import Record, helper, inline, layout
+from abm.kernels.compiling import Record, helper, inline, layout, wide
 
 EVENT = layout(time="f8", edge="i8", node="u4", source="i4", channel="u4", stamp="u4")
 """Something that may happen to `node`: a contact from `source`, or if that is NOBODY, its exit."""
@@ -123,7 +123,7 @@ def upcoming(agenda: Agenda, ahead: int) -> Record:
 @helper
 def _sift_up(heap: NDArray[np.void], hole: int, time: float) -> int:
     """Move a hole at the end of the heap up to where an event of this time belongs."""
-    place = np.int64(hole)
+    place = wide(hole)
     while place > 0 and heap[(place - 1) >> 1].time > time:
         heap[place] = heap[(place - 1) >> 1]
         place = (place - 1) >> 1
@@ -145,27 +145,21 @@ def _sift_down(heap: NDArray[np.void], last: int) -> None:
 
 @helper
 def _open_next(agenda: Agenda, limit: float) -> None:
-    """Open the next bucket that has events, unless it begins after `limit`."""
+    """Open the next bucket that has events, unless it begins after `limit`, and maybe more."""
     state, heap = agenda.state, agenda.heap
-    index, last = state.open, int(limit * state.per_day)
-    if state.waiting == 0 or index >= last:
+    first, last = state.open + 1, int(limit * state.per_day)
+    if state.waiting == 0 or first > last:
         return
-    index += 1
-    while index < last and agenda.buckets[index].size == 0:
-        index += 1
-    bucket = agenda.buckets[index]
-    count = left = np.int64(bucket.size)
-    while left:
-        chunk, used = bucket.chunk, (left - 1) % _CHUNK + 1
-        left -= used
-        for i in range(used):
-            heap[left + i] = agenda.pool[chunk * _CHUNK + i]
-        bucket.chunk, agenda.links[chunk] = agenda.links[chunk], state.free
-        state.free = chunk
-    bucket.size = state.next = state.lined = 0
-    state.open = index
+    while first < last and agenda.buckets[first].size == 0:
+        first += 1
+    # A line must be long to be fetched ahead, yet short beside what waits, or bookings fall in it.
+    state.open, count = first - 1, 0
+    while state.open < first or 0 < count < min(state.waiting // 32, 256):
+        state.open += 1
+        count = _empty(agenda, agenda.buckets[state.open], count)
+    state.next = state.lined = 0
     state.waiting -= count
-    if count < len(agenda.line) and _sort(agenda, count):
+    if count < len(agenda.line) and _sort(agenda, count, first):
         state.lined = count
         return
     for i in range(count):
@@ -175,21 +169,36 @@ def _open_next(agenda: Agenda, limit: float) -> None:
 
 
 @inline
-def _sort(agenda: Agenda, count: int) -> bool:
+def _empty(agenda: Agenda, bucket: Record, count: int) -> int:
+    """Append a bucket's events to the `count` in the heap's array, and return the new count."""
+    while bucket.size:
+        chunk, used = bucket.chunk, (bucket.size - 1) % _CHUNK + 1
+        for i in range(used):
+            agenda.heap[count + i] = agenda.pool[chunk * _CHUNK + i]
+        count += used
+        bucket.size -= used
+        bucket.chunk, agenda.links[chunk] = agenda.links[chunk], agenda.state.free
+        agenda.state.free = chunk
+    return count
+
+
+@inline
+def _sort(agenda: Agenda, count: int, first: int) -> bool:
     """Sort the first events of the heap's array into the line, unless they are too bunched."""
     events, line, bins = agenda.heap, agenda.line, agenda.bins
-    per_day, index, fine = agenda.state.per_day, agenda.state.open, 2 * count
+    per_day, fine = agenda.state.per_day, 2 * count
+    stretch = fine / (agenda.state.open + 1 - first)
     for i in range(fine + 1):
         bins[i] = 0
     for i in range(count):
-        bins[np.uint32((events[i].time * per_day - index) * fine)] += 1
+        bins[np.uint32((events[i].time * per_day - first) * stretch)] += 1
     total = 0
     for i in range(fine + 1):
         if bins[i] > _CROWDED:
             return False
         bins[i], total = total, total + bins[i]
     for i in range(count):
-        where = np.uint32((events[i].time * per_day - index) * fine)
+        where = np.uint32((events[i].time * per_day - first) * stretch)
         line[bins[where]] = events[i]
         bins[where] += 1
     for i in range(1, count):

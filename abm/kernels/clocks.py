@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.kernels.compiling import Record, constant, helper, inline, layout
+from abm.kernels.compiling import Record, constant, helper, inline, layout, wide
 from abm.kernels.random import Stream, exponential, gamma, normal, uniform
 from outbreak import Fixed, Gamma, InputError, Lognormal, Weibull
 from outbreak.distributions import Distribution
@@ -86,7 +86,7 @@ def locate(values: NDArray[np.float64], first: int, last: int, x: float) -> int:
 @inline
 def segment(rates: Rates, time: float) -> int:
     """The segment that a time falls in."""
-    return locate(rates.breaks, np.int64(0), len(rates.pieces), time)
+    return locate(rates.breaks, wide(0), len(rates.pieces), time)
 
 
 @helper

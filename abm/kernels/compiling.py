@@ -12,9 +12,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import extending, njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -22,26 +21,32 @@ Record = Any
 """One item of a structured array. Compiled code holds it by reference, so it can be changed."""
 
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+
+# numba's own annotations would show callers the signature of the typing function.
+intrinsic = cast(Callable[[Any], Callable[..., Any]], extending.intrinsic)
+wide = cast(Callable[[Any], int], np.int64)
+"""Make an integer signed and 64 bits wide, so that the branches of a function agree on its type."""
 
 
 def inline(function: F) -> F:
     """A helper that is copied into each caller. Python cannot call it."""
-    return cast(F, njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, njit(forceinline=True, **_INNER)(function))
 
 
 def helper(function: F) -> F:
     """A helper too long or too seldom used to copy. Python cannot call it."""
-    return cast(F, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, njit(**_INNER)(function))
 
 
 def kernel(function: F) -> F:
     """An entry point for Python, which releases the GIL and is cached on disk.
 
     numba notices changes only in a kernel's own file, though its helpers are compiled into it.
-    So the name it is cached under carries a digest of its whole folder, and of the generator.
+    So the name it is cached under carries a digest of its whole folder, and of this one.
     """
-    folder, here = Path(function.__code__.co_filename).parent, Path(__file__)
-    sources = [*sorted(folder.glob("*.py")), here, here.with_name("random.py")]
+    folders = Path(function.__code__.co_filename).parent, Path(__file__).parent
+    sources = [path for folder in folders for path in sorted(folder.glob("*.py"))]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
     function.__qualname__ += f"_{digest.hexdigest()[:12]}"
     return cast(F, njit(cache=True, nogil=True, **_OPTIONS)(function))

@@ -55,7 +55,8 @@ def make_course(scenario: Scenario) -> Course:
     plan = scenario._plan
     model, rates = plan.model, make_rates(plan.timeline)
     interruptible = {model.susceptible, *(t.source for t in model.transitions if t.by)}
-    kinds, exits = [], []
+    kinds = []
+    exits: list[tuple[int, float, float, int, int]] = []
     for g in range(len(plan.members.names)):
         for c, name in enumerate(model.compartments):
             first = len(exits)

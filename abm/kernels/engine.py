@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from threading import Lock
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +17,12 @@ from abm.kernels.network import Network, make_network
 from abm.kernels.on_graph import run_on_graph
 from abm.kernels.tally import Outcome
 from abm.kernels.workspace import Room, Workspace, check_room, make_workspace
-from outbreak import InputError, Scenario
-
-_MOST_PLACES = 2**31 - 1
+from outbreak import Scenario
 
 
 class _Desk(NamedTuple):
+    """What one thread needs."""
+
     room: Room
     work: Workspace
     contacts: Network | Crowd
@@ -36,6 +36,8 @@ class _Prepared:
     network: Network | None
     room: Room
     idle: list[_Desk] = field(default_factory=list)
+    alive: WeakValueDictionary[int, NDArray[np.uint16]] = field(default_factory=WeakValueDictionary)
+    """One array of each workspace that exists, to count them."""
 
 
 _latest: WeakKeyDictionary[Scenario, _Prepared] = WeakKeyDictionary()
@@ -51,7 +53,7 @@ def prepare(scenario: Scenario, *, history: bool) -> Engine:
         plan, n = scenario._plan, scenario.population
         inflow = any(t.source is None for t in plan.model.transitions)
         room = Room(events=n + 1024, newcomers=int(inflow), log=(2 * n + 1024) * history)
-        _check(scenario, room)
+        check_room(scenario, room)
         course = make_course(scenario)
         network = make_network(plan, plan.graph, course) if plan.graph else None
         prepared = _Prepared(course, network, room)
@@ -60,15 +62,6 @@ def prepare(scenario: Scenario, *, history: bool) -> Engine:
         for older in list(_latest)[:-2]:
             del _latest[older]
     return _Individuals(scenario, prepared)
-
-
-def _check(scenario: Scenario, room: Room) -> None:
-    check_room(scenario, room)
-    if max(scenario.population * (1 + room.newcomers), room.events) > _MOST_PLACES:
-        raise InputError(
-            f"The fast engine follows at most {_MOST_PLACES:,} people or pending events one by "
-            "one; use a smaller population."
-        )
 
 
 @dataclass
@@ -110,9 +103,10 @@ class _Individuals:
             return self._build(self.prepared.room)
 
     def _build(self, room: Room) -> _Desk:
-        _check(self.scenario, room)
+        check_room(self.scenario, room, copies=len(self.prepared.alive) + 1)
         self.prepared.room = room
         work = make_workspace(self.scenario, self.prepared.course, room)
+        self.prepared.alive[id(work)] = work.people.kind
         return _Desk(room, work, self.prepared.network or make_crowd(self.scenario, work))
 
 

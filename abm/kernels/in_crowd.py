@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from abm.kernels.agenda import NOBODY, take
 from abm.kernels.clocks import survives_thinning
-from abm.kernels.compiling import inline, kernel
+from abm.kernels.compiling import inline, kernel, wide
 from abm.kernels.course import Course
 from abm.kernels.crowd import Crowd, dismiss, infector, line_up, pick, reseat, total_hazard
 from abm.kernels.people import enter, factor_of, is_due, restore
@@ -80,7 +80,7 @@ def _run_until(
             now, node = event.time, event.node
             if not is_due(course, people, agenda, node, now):
                 continue
-            new = np.int64(people.records[node].bound)
+            new = wide(people.records[node].bound)
         elif now < pause:
             f, g = divmod(pick(rng, crowd.hazards, total), groups)
             flow = crowd.flows[f]

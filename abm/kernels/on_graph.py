@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.kernels.agenda import NOBODY, Agenda, book, take, upcoming
-from abm.kernels.compiling import Record, inline, kernel, prefetch
+from abm.kernels.compiling import Record, inline, kernel, prefetch, wide
 from abm.kernels.course import Course
 from abm.kernels.edges import contact_rate, first_contact
 from abm.kernels.network import AFTER_EXIT, NEVER, Network
@@ -79,18 +79,21 @@ def run_on_graph(
 @inline
 def _fetch_ahead(network: Network, people: People, agenda: Agenda) -> None:
     """Start loading the memory of the next events, in two stages since one needs the other."""
-    far = upcoming(agenda, 16)
-    prefetch(people.kind, far.node)
-    prefetch(people.records, far.node)
-    prefetch(network.indptr, far.node)
-    if network.recurs:
-        prefetch(people.records, far.source)
-    edge = network.indptr[upcoming(agenda, 8).node]
-    prefetch(network.indices, edge)
-    prefetch(network.indices, edge + 12)
-    if len(network.weights):
-        prefetch(network.weights, edge)
-        prefetch(network.weights, edge + 8)
+    fresh = agenda.state.next == 1
+    for ahead in range(0 if fresh else 16, 17):
+        event = upcoming(agenda, ahead)
+        prefetch(people.kind, event.node)
+        prefetch(people.records, event.node)
+        prefetch(network.indptr, event.node)
+        if network.recurs:
+            prefetch(people.records, event.source)
+    for ahead in range(0 if fresh else 8, 9):
+        edge = network.indptr[upcoming(agenda, ahead).node]
+        prefetch(network.indices, edge)
+        prefetch(network.indices, edge + 12)
+        if len(network.weights):
+            for offset in range(0, 24, 8):
+                prefetch(network.weights, edge + offset)
 
 
 @inline
@@ -102,7 +105,7 @@ def _happen(rng: Stream, world: _World, tally: Tally, out: Outcome, event: Recor
     if source == NOBODY:
         if not is_due(course, people, agenda, node, now):
             return
-        new = np.int32(people.records[node].bound)
+        new = wide(people.records[node].bound)
     else:
         channel = network.channels[event.channel]
         if channel.interruptible and people.records[source].stamp != event.stamp:

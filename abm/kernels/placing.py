@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.kernels.agenda import Agenda
-from abm.kernels.compiling import constant, helper, inline, layout
+from abm.kernels.compiling import constant, helper, inline, layout, wide
 from abm.kernels.course import number, width
 from abm.kernels.people import People, send
 from abm.kernels.random import Stream, below, exponential, uniform
@@ -55,7 +55,9 @@ def make_start(plan: Plan, order: NDArray[np.integer], named: NDArray[np.integer
         for g, c in np.argwhere(seeding.in_group)
     ]
     draws += [(0, n, count, c - s) for c, count in enumerate(seeding.anywhere)]
-    restless = any(model.susceptible in (dict(t.by) or [t.source]) for t in model.transitions)
+    leaving = {t.source for t in model.transitions if not t.by}
+    acting = {name for t in model.transitions for name, _ in t.by}
+    restless = model.susceptible in leaving | acting
     order = np.concatenate([order, named], dtype=np.uint32, casting="unsafe")
     return Start(order, np.array(draws, _DRAW), n * restless)
 
@@ -94,7 +96,7 @@ def place(rng: Stream, start: Start, people: People, agenda: Agenda) -> None:
                 left -= 1
     for index in range(start.restless):
         if people.records[start.order[index]].stamp == 0:
-            send(people, agenda, start.order[index], np.int64(0), 0.0)
+            send(people, agenda, start.order[index], wide(0), 0.0)
 
 
 @inline

@@ -11,10 +11,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from abm.kernels.compiling import helper, inline
+from abm.kernels.compiling import helper, inline, intrinsic
 
 Stream = Any
 """A pointer to the state of a generator."""

@@ -10,9 +10,10 @@ from abm.kernels.course import Course, number, pace, width
 from abm.kernels.people import People, make_people
 from abm.kernels.placing import Campaigns, Start, make_campaigns, make_start
 from abm.kernels.tally import ENTRY, Tally, make_tally
-from outbreak import Scenario
+from outbreak import InputError, Scenario
 from outbreak.limits import require_memory
 
+_MOST = 2**31 - 1
 _PERSON_BYTES = 80
 """With every optional array, and the temporaries of setting up."""
 
@@ -36,15 +37,19 @@ class Workspace(NamedTuple):
     campaigns: Campaigns
 
 
-def check_room(scenario: Scenario, room: Room) -> None:
-    """Refuse a workspace that would not fit in memory."""
-    people = scenario.population * (1 + room.newcomers) * _PERSON_BYTES
-    require_memory(
-        people + room.events * EVENT.itemsize + room.log * ENTRY.itemsize,
-        f"Following each of {scenario.population:,} people",
-        "Use fewer people or days. A well-mixed population needs no individuals if it has no "
-        "timed stays or infectiousness, and no history or risk is kept.",
-    )
+def check_room(scenario: Scenario, room: Room, copies: int = 1) -> None:
+    """Refuse workspaces that would not fit in memory, or in 32-bit numbers."""
+    places = scenario.population * (1 + room.newcomers)
+    size = places * _PERSON_BYTES + 2 * room.events * EVENT.itemsize + room.log * ENTRY.itemsize
+    what = f"Following each of {scenario.population:,} people"
+    what += " and all who join them" if room.newcomers else ""
+    what += " and keeping their history" if room.log else ""
+    mend = "Use fewer workers." if copies > 1 else "Use fewer people or days."
+    if scenario.contacts is None:
+        mend += " Without timed stays and infectiousness, counts suffice for any population."
+    require_memory(copies * size, what, mend)
+    if max(places, room.events) > _MOST:
+        raise InputError(f"{what} exceeds the limit of {_MOST:,} people or pending events. {mend}")
 
 
 def make_workspace(scenario: Scenario, course: Course, room: Room) -> Workspace:

@@ -154,6 +154,21 @@ def test_no_cases_no_rates_and_no_runs(where):
     assert run(frozen, 0, history=True).histories == []
 
 
+@pytest.mark.parametrize("where", [{"contacts": nx.path_graph(10)}, {"population": 10}])
+def test_a_campaign_comes_before_a_stay_that_ends_on_its_day(where):
+    disease, measures = sis(beta=0, infectious_period=Fixed(2)), [Vaccination(1.0, day=2)]
+    scenario = Scenario(disease, initial={"I": 4}, days=3, interventions=measures, **where)
+    assert run(scenario, 1).counts[0, 1:3, 0].tolist() == [[6, 4, 0], [4, 0, 6]]
+
+
+@pytest.mark.parametrize("where", [{"contacts": nx.path_graph(50)}, {"population": 50}])
+def test_a_history_opens_with_the_first_cases(where):
+    scenario = Scenario(si(beta=1), initial={"I": [7]}, interventions=[Vaccination(0.5)], **where)
+    (history,) = run(scenario, 1, history=True).histories
+    assert (history.node[0], history.compartment[0], history.infector[0]) == (7, 1, -1)
+    assert history.compartment[history.time == 0].tolist() == [1] + [2] * 25
+
+
 def test_susceptibles_who_are_named_stay_susceptible():
     initial = {"S": [0, 1], "I": 2, "R": 1}
     scenario = Scenario(sir(beta=0, gamma=0), contacts=nx.path_graph(5), initial=initial)
@@ -184,6 +199,16 @@ def test_an_endless_run_can_be_stopped(contacts):
 def test_too_many_individuals_are_refused():
     with pytest.raises(InputError, match="GiB"):
         engine.prepare(Scenario(si(beta=1), 10**12, initial={"I": 1}), history=False)
+
+
+def test_each_threads_workspace_counts_against_memory(monkeypatch):
+    prepared = engine.prepare(Scenario(si(beta=1), 10_000, initial={"I": 1}), history=False)
+    monkeypatch.setattr("outbreak.limits.usable_memory", lambda: 3e6)
+    first = prepared._borrow()
+    with pytest.raises(InputError, match="fewer workers"):
+        prepared._borrow()
+    del first
+    prepared._borrow()
 
 
 def test_set_up_is_kept_while_the_scenario_lives():

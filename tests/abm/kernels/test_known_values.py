@@ -113,7 +113,7 @@ def test_stays_have_their_distribution(stay):
 
 @pytest.mark.parametrize("where", [{"contacts": nx.star_graph(5)}, {"population": 6}])
 def test_infectiousness_is_drawn_once_and_outlasts_a_change_of_stage(where):
-    # The case infects each of five with chance 1 - exp(-0.6 x), where E[exp(-s x)] = (1 + 2 s)**-0.5.
+    # The case infects each of five with chance 1 - exp(-0.6 x); E[exp(-s x)] = (1 + 2 s)**-0.5.
     rules = ["S -> X by A + B: tau", "A -> B: first", "B -> R: second"]
     disease = Disease(rules, tau=0.2, first=Fixed(1), second=Fixed(2), infected=["A", "B", "X"])
     found = sizes(disease, 40_000, initial={"A": [0]}, infectiousness=Gamma(1, 0.5), **where) - 1
