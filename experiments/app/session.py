@@ -1,0 +1,83 @@
+"""The state of one browser tab, and the thread that works for it."""
+
+import logging
+import threading
+from dataclasses import replace
+from typing import Any
+
+import solara
+
+from experiments.app.outlook import Outlook, first_look, with_more_runs
+from experiments.app.settings import Settings
+from outbreak import InputError
+
+RUNS, MORE_RUNS, MOST_RUNS = 100, 500, 5100
+_QUIET = 0.2
+"""Seconds for which the controls must rest before work starts."""
+
+
+class Session:
+    """Each request overtakes the one before, whose thread ends without showing anything more."""
+
+    def __init__(self) -> None:
+        self.settings = solara.Reactive(Settings())
+        self.outlook: solara.Reactive[Outlook | None] = solara.Reactive(None)
+        self.problem = solara.Reactive("")
+        self.wanted = solara.Reactive(RUNS)
+        self.started = 0
+        """How many scenarios have been simulated."""
+        self._overtaken = threading.Event()
+
+    def choose(self, settings: Settings) -> None:
+        """Show other settings, once the controls have come to rest."""
+        self.settings.set(settings)
+        self.wanted.set(RUNS)
+        self._request(_QUIET)
+
+    def change(self, name: str, value: Any) -> None:
+        """Follow one control."""
+        value = "" if value is None else value
+        if value != getattr(self.settings.value, name):
+            self.choose(replace(self.settings.value, **{name: value}))
+
+    def run_more(self) -> None:
+        """Add to the ensemble."""
+        self.wanted.set(min(self.wanted.value + MORE_RUNS, MOST_RUNS))
+        self._request(0)
+
+    def close(self) -> None:
+        """Give up the work in hand."""
+        self._overtaken.set()
+
+    def _request(self, delay: float) -> None:
+        self.close()
+        self._overtaken = threading.Event()
+        request = (self.settings.value, self.wanted.value, delay, self._overtaken)
+        threading.Thread(target=self._work, args=request, daemon=True).start()
+
+    def _work(
+        self, settings: Settings, runs: int, delay: float, overtaken: threading.Event
+    ) -> None:
+        if overtaken.wait(delay):
+            return
+        try:
+            self.problem.set("")
+            outlook = self.outlook.value
+            if outlook is None or outlook.settings != settings:
+                self.started += 1
+                outlook = first_look(settings)
+            later = with_more_runs(outlook, runs)
+            while outlook is not None and not overtaken.is_set():
+                self.outlook.set(outlook)
+                outlook = next(later, None)
+        except Exception as error:
+            expected = isinstance(error, InputError)
+            if not expected:
+                logging.getLogger(__name__).exception("The app failed on %s", settings)
+            if not overtaken.is_set():
+                self.problem.set(str(error) if expected else f"This could not be run: {error!r}")
+
+
+def warm_up() -> None:
+    """Load what the first answer needs before anyone waits for it."""
+    first_look(Settings(network="regular"))

@@ -1,0 +1,109 @@
+"""What the controls hold, and the scenario that it stands for."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from outbreak import InputError, Scenario, Vaccination
+from outbreak.classics import MODELS
+
+MIXED = "well mixed"
+NETWORKS = {
+    MIXED: "mixed",
+    "random (Erdős–Rényi)": "er:{degree}",
+    "regular": "regular:{degree}",
+    "hubs (Barabási–Albert)": "ba:{half}",
+    "small world (Watts–Strogatz)": "ws:{degree}:0.1",
+}
+RATES = {
+    "SI": ("beta",),
+    "SIS": ("beta", "gamma"),
+    "SIR": ("beta", "gamma"),
+    "SIRS": ("beta", "gamma", "xi"),
+    "SEIR": ("beta", "sigma", "gamma"),
+    "SEIRD": ("beta", "sigma", "gamma", "omega"),
+}
+MOST_MIXED, MOST_ON_GRAPH = 1_000_000, 100_000
+"""Beyond these a class would wait too long."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Whatever is typed is kept as text, so that a slip stays in its box to be mended."""
+
+    model: str = "SIR"
+    people: str = "50"
+    network: str = MIXED
+    degree: int = 10
+    beta: float = 0.5
+    gamma: float = 0.2
+    sigma: float = 0.3
+    omega: float = 0.01
+    xi: float = 0.02
+    cases: str = "1"
+    vaccinated: int = 0
+    """Per cent of the susceptible, on day 0."""
+    days: int = 100
+    seed: str = "1"
+
+    def scenario(self) -> Scenario:
+        """The scenario, or an `InputError`."""
+        people = _whole(self.people, "The population N", least=1)
+        most = MOST_MIXED if self.network == MIXED else MOST_ON_GRAPH
+        if people > most:
+            raise InputError(
+                f"With this network the app takes up to {most:,} people. For more, download the "
+                "scenario and run it on the command line with --n."
+            )
+        cases = self.cases.strip()
+        rates = {name: round(getattr(self, name), 6) for name in RATES[self.model]}
+        return Scenario(
+            MODELS[self.model.lower()](**rates),
+            people,
+            contacts=NETWORKS[self.network].format(degree=self.degree, half=self.degree // 2),
+            initial={"I": cases if cases.endswith("%") else _whole(cases, "The first cases")},
+            days=self.days,
+            interventions=[Vaccination(f"{self.vaccinated}%")] if self.vaccinated else [],
+        )
+
+    def seed_number(self) -> int:
+        """The seed, or an `InputError`."""
+        return _whole(self.seed, "The seed")
+
+
+def _whole(text: str, name: str, least: int = 0) -> int:
+    """Digits, perhaps in threes as in 10,000 or 10 000."""
+    first, *threes = text.replace(",", " ").split() or [""]
+    digits = first + "".join(threes)
+    readable = digits.isdecimal() and len(digits) <= 18 and all(len(x) == 3 for x in threes)
+    if readable and int(digits) >= least:
+        return int(digits)
+    raise InputError(f"{name} must be a whole number, {least} or more; got {text[:30]!r}.")
+
+
+class Story(NamedTuple):
+    settings: Settings
+    text: str
+
+
+STORIES = {
+    "Chance extinction": Story(
+        Settings(),
+        "One case among 50 people. The ODE always has an epidemic, but about four runs in ten "
+        "die out at once. Watch a few, and find the two humps of the histogram.",
+    ),
+    "Large N": Story(
+        Settings(people="100,000", cases="1%"),
+        "The same disease among 100,000, with 1% ill at first. Chance averages out, and every "
+        "run follows the ODE.",
+    ),
+    "A sparse graph": Story(
+        Settings(people="500", network="random (Erdős–Rényi)", degree=4, cases="2%"),
+        "The same disease, but each person has only about four contacts, and soon uses them up. "
+        "The ODE overstates the epidemic, and a larger N does not help.",
+    ),
+    "Hubs": Story(
+        Settings(people="500", network="hubs (Barabási–Albert)", beta=0.2, cases="2%"),
+        "With R₀ = 1 the ODE says that cases cannot rise. They do: the few people with many "
+        "contacts catch the disease early, and pass it on to many.",
+    ),
+}
