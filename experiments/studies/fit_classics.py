@@ -60,7 +60,8 @@ def bozhkov(report: Report, job: Job) -> dict[str, Any]:
     report.bullets(descent.notices)
     title = f"The sum of squares is least at a = {best:.4g}, not at {published}"
     report.figure("descent", fit_figures.landscape(losses, descent.iterates, published, title))
-    title = f"With a = {published} the epidemic peaks {float(curves[1]['peak_time'] - curves[0]['peak_time']):.1f} days later"
+    delay = float(curves[1]["peak_time"] - curves[0]["peak_time"])
+    title = f"With a = {published} the epidemic peaks {delay:.1f} days later"
     report.figure("published", fit_figures.comparison(table, curves[0], curves[1], title))
     with report.details("The table, and the steps of the descent"):
         report.table(table.rename_axis("day").reset_index())

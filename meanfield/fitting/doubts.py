@@ -29,8 +29,8 @@ def doubts(
     for side, bounds in ("lower", unknowns.low), ("upper", unknowns.high):
         for k in np.flatnonzero(np.abs(valley.logs - bounds) < 1e-6):
             found.append(
-                f"{names[k]} ends on its {side} bound, {unknowns.values(bounds)[k]:.4g}: the data would "
-                "take it further. Check the model and the bounds, or fix its value."
+                f"{names[k]} ends on its {side} bound, {unknowns.values(bounds)[k]:.4g}, so the "
+                "data may favour a value beyond it. Check the model and the bounds, or fix it."
             )
     return found + list(_misfit(problem, valley))
 

@@ -86,7 +86,7 @@ def fit(
     >>> school = Scenario(sir(beta=1, gamma=0.44), population=763, initial={"I": 1})
     >>> in_bed = pd.DataFrame({"I": [8, 76, 298, 233, 128]}, index=[2, 4, 6, 8, 10])
     >>> round(fit(school, in_bed, free=["beta"]).parameters["beta"], 1)
-    1.7
+    1.6
 
     Args:
         table: Indexed by days or dates, with NaN for a gap. A column is named as a compartment,

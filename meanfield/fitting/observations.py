@@ -141,7 +141,8 @@ class Observations:
         step = float(step or gaps.min())
         self.notices.append(
             f"Each row is taken to count the new cases of {step:g} day{'s' * (step != 1)}, and the "
-            'days between to be missing. If it counts all since the row before, set `interval` to "previous".'
+            "days between to be missing. If it counts all since the row before, "
+            'set `interval` to "previous".'
         )
         return step
 
@@ -157,7 +158,7 @@ class Observations:
             kept[0] = False
             if values[0] > 0:
                 self.notices.append(
-                    f"The {values[0]:g} in {name} on day 0 arose before the start, and are left out."
+                    f"The {values[0]:g} in {name} on day 0 arose earlier, and are left out."
                 )
         since, days, values = since[kept], days[kept], values[kept]
         if kind.is_total and len(days):

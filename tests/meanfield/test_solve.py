@@ -149,7 +149,7 @@ def test_groups_with_a_closed_layer_are_the_hand_written_model():
     before = by_hand(slopes(home + school), [295, 700, 5, 0], scenario.times[:11])
     after = by_hand(slopes(home), before[:, -1], scenario.times[10:])
     result = solve(scenario)
-    assert result["I_by_group"].values.T == approx(np.c_[before[2:, :-1], after[2:]], rel=1e-8)
+    assert approx(np.c_[before[2:, :-1], after[2:]], rel=1e-8) == result["I_by_group"].values.T
     assert result["final_size_by_group"].values == approx(sizes - after[:2, -1])
 
 
