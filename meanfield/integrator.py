@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from meanfield.landmarks import Landmarks
-from meanfield.steppers import DEEPEST, Field, Step, adaptive_steps, fixed_steps
+from meanfield.steppers import Field, Step, adaptive_steps, fixed_steps
 from meanfield.system import Array, System
 from outbreak.campaigns import Campaign
 from outbreak.limits import require_memory
@@ -24,8 +24,6 @@ class Method:
     name: str = "adaptive"
     step: float | None = None
     tolerance: float = 1e-10
-    deepest: float = DEEPEST
-    """The fewest infected that adaptive steps follow with a relative error."""
 
 
 @dataclass
@@ -82,7 +80,7 @@ def _steps(
     if method.step:
         return fixed_steps(field, day, end, state, method.name, method.step)
     infected = np.array([name in plan.model.infected for name in plan.model.compartments])
-    return adaptive_steps(field, day, end, state, method.tolerance, infected, method.deepest)
+    return adaptive_steps(field, day, end, state, method.tolerance, infected)
 
 
 def vaccinate(system: System, state: Array, campaign: Campaign) -> Array:

@@ -13,7 +13,7 @@ from outbreak.errors import InputError
 
 DEEPEST = 1e-280
 """The fewest infected that are followed with a relative error."""
-_SMALL = 1000
+SMALL = 1000
 """The most variables for which a dense Jacobian is formed."""
 
 
@@ -94,7 +94,6 @@ def adaptive_steps(
     state: Array,
     tolerance: float,
     infected: NDArray[Any],
-    deepest: float = DEEPEST,
 ) -> Iterator[Step]:
     """Dormand and Prince's method of order 8, handing over to an implicit one if stiff.
 
@@ -104,7 +103,7 @@ def adaptive_steps(
     """
     system, method, taken = field.system, DOP853, 0
     cases = system.counts(state)[:, infected]
-    level = max(cases[cases > 0].min(initial=1.0), _flood(field, day, state), deepest)
+    level = max(cases[cases > 0].min(initial=1.0), _flood(field, day, state), DEEPEST)
     while day < end:
         origin = day
         solver = _solver(method, field, origin, end, state, tolerance, min(level, 1.0))
@@ -119,11 +118,11 @@ def adaptive_steps(
             state, taken = solver.y, taken + 1
             yield Step(day, reached, state, _path(solver, origin))
             day = reached
-            if system.fading is not None and level > deepest:
+            if system.fading is not None and level > DEEPEST:
                 before, cases = cases, system.counts(state)[:, infected]
                 lowest = cases[(cases < before) & (cases > 1e-9 * level)].min(initial=level)
                 if lowest < 1e-5 * level:
-                    level = max(lowest, deepest)
+                    level = max(lowest, DEEPEST)
                     break
             checking = method is DOP853 and taken % 100 == 0
             if checking and _stiff(field, day, end, state, solver.step_size):
@@ -142,7 +141,7 @@ def _flood(field: Field, day: float, state: Array) -> float:
 
 def _stiff(field: Field, day: float, end: float, state: Array, step: float) -> bool:
     """Whether stability holds the explicit steps back, and so many are left that it matters."""
-    small = len(state) <= _SMALL
+    small = len(state) <= SMALL
     if (end - day) / step < np.clip(50 * len(state), 2_000, 50_000):
         return False
     # Power iteration finds the Jacobian's largest eigenvalue; the method is stable up to 6 / step.

@@ -14,12 +14,12 @@ from meanfield.fitting import search
 from meanfield.fitting.doubts import doubts
 from meanfield.fitting.losses import LOSSES
 from meanfield.fitting.observations import Observations
-from meanfield.fitting.problem import Problem, solution
+from meanfield.fitting.problem import Problem
+from meanfield.fitting.sampling import sample
 from meanfield.fitting.uncertainty import Valley
 from meanfield.fitting.unknowns import Unknowns
 from meanfield.formulas.thresholds import reproduction_number
 from meanfield.homogeneous import Homogeneous
-from meanfield.integrator import Method
 from meanfield.solving import require_scenario
 from meanfield.system import Array
 from meanfield.tables import days_of
@@ -63,7 +63,7 @@ class Fit:
             setting = unknowns.setting(unknowns.logs(list(self.parameters.values())))
             longer = setting.scenario.replace(days=max(times[-1], self.scenario.days))
         lookup = observations.at(times)
-        values = lookup.read(solution(setting._replace(scenario=longer), lookup.times, Method()))
+        values = lookup.read(sample(setting._replace(scenario=longer), lookup.times))
         columns = setting.reporting * values.reshape(-1, len(times)).T
         return pd.DataFrame(columns, pd.Index(times, name="day"), list(observations.quantities))
 

@@ -8,21 +8,12 @@ import numpy as np
 
 from meanfield.fitting import losses
 from meanfield.fitting.observations import Observations
-from meanfield.fitting.unknowns import Setting, Unknowns
-from meanfield.homogeneous import Homogeneous
-from meanfield.integrator import Method, Path, integrate
-from meanfield.steppers import Field
+from meanfield.fitting.sampling import sample
+from meanfield.fitting.unknowns import Unknowns
 from meanfield.system import Array
 from outbreak.errors import InputError
 
-_SEARCHING = Method(tolerance=1e-9, deepest=1e-15)
 _NUDGE = 1e-5
-
-
-def solution(setting: Setting, times: Array, method: Method) -> Path:
-    """The setting's equations at any times within its days."""
-    system = Homogeneous(setting.scenario, setting.counts)
-    return integrate(Field(system), setting.scenario._plan, times, method)
 
 
 class Problem:
@@ -40,7 +31,7 @@ class Problem:
     def _solve(self, logs: bytes) -> Array:
         try:
             setting = self.unknowns.setting(np.frombuffer(logs))
-            path = solution(setting, self.observations.times, _SEARCHING)
+            path = sample(setting, self.observations.times)
         except InputError:
             return np.full(len(self._counts), math.nan)
         return setting.reporting * self.observations.expected(path)
