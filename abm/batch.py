@@ -36,7 +36,7 @@ class Batch:
     duration: NDArray[np.float64]
     """When the infected last fell to zero: 0 if there never were any, NaN if some are left."""
     events: NDArray[np.int64]
-    """Transitions made."""
+    """Transitions made; vaccinations are not counted."""
     histories: list[History] = field(default_factory=list)
     infected: NDArray[np.int64] | None = None
     """(node): in how many of the runs it was infected. The runner fills this in, not engines."""

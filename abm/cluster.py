@@ -1,16 +1,21 @@
 """Running batches on a Dask cluster.
 
-The graph is the result of one task, which each worker fetches once and which Dask can make again
-if workers die. The rest of the job is small, and goes with every batch.
+The graph is the result of one task, which Dask can make again if workers die. A batch does not
+depend on that task, since Dask drops spare copies of a result and would send it over and over.
+Instead each worker keeps the graph, and one that lacks it hands its batch back to be sent again
+with it. The rest of the job is small, and goes with every batch.
 """
 
+import asyncio
 import io
 import pickle
 import time
 import uuid
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -21,6 +26,9 @@ from outbreak.errors import notify
 
 _PATIENCE = 10
 """Seconds to wait for a scheduler to answer."""
+_LOST = (
+    "The cluster's scheduler has gone, or has cancelled the job. Connect again, and run it again."
+)
 _GRAPHS_KEPT = 4
 _sent: "WeakKeyDictionary[Any, dict[str, Any]]" = WeakKeyDictionary()
 """For each client, the futures of the latest graphs, so that a sweep sends its graph once."""
@@ -46,42 +54,73 @@ def connect(address: str) -> Iterator[Any]:
         yield client
 
 
+@dataclass(frozen=True)
+class Parcel:
+    """What goes with every batch."""
+
+    name: str
+    version: str
+    job: bytes
+    graph_key: str
+
+
 class Cluster:
     """The workers of a Dask client, which may come and go."""
 
     def __init__(self, job: Job, client: Any) -> None:
-        self._client, self._name = client, f"epigap-{uuid.uuid4().hex}"
+        self._client = client
         graph = job.scenario.contacts if isinstance(job.scenario.contacts, Contacts) else None
-        self._packed = _pack(job, graph)
-        self._running: list[tuple[str, Any]] = []
+        packed = _pack(job, graph)
+        self._running: set[Any] = set()
+        self._closed = False
         self._threads = self._wait_for_workers()
         self._graph = graph and _send(graph, client)
+        key = self._graph.key if graph else ""
+        self._parcel = Parcel(uuid.uuid4().hex, versions()["epigap"], packed, key)
 
     @property
     def slots(self) -> int:
         return max(sum(self._threads.values()), 1)
 
-    def submit(self, first: int, count: int) -> Any:
-        # Left to itself, Dask would prefer whichever worker happened to get the graph first.
-        self._threads = self._client.nthreads()
-        self._running = [(worker, future) for worker, future in self._running if not future.done()]
-        busy = [worker for worker, _ in self._running]
-        idlest = min(self._threads, key=lambda w: busy.count(w) / self._threads[w], default="")
-        future = self._client.submit(
-            _run,
-            *(self._name, versions()["epigap"], self._packed, self._graph, first, count),
-            key=f"{self._name}-{first}",
-            workers=[idlest] if idlest else None,
-            allow_other_workers=bool(idlest),
-        )
-        self._running.append((idlest, future))
-        return future
+    def submit(self, first: int, count: int) -> "Future[Done]":
+        try:
+            self._threads = self._client.nthreads()
+        except (OSError, RuntimeError, AttributeError):
+            raise InputError(_LOST) from None
+        outcome: Future[Done] = Future()
+
+        def start(graph: Any, worker: str | None) -> None:
+            task = self._client.submit(
+                _run,
+                *(self._parcel, graph, first, count),
+                pure=False,
+                workers=worker,
+                allow_other_workers=worker is not None,
+            )
+            self._running.add(task)
+            task.add_done_callback(relay)
+
+        def relay(task: Any) -> None:
+            try:
+                self._running.discard(task)
+                if not isinstance(answer := task.result(), str):
+                    outcome.set_result(answer)
+                elif not self._closed:
+                    start(self._graph, answer)
+            except (CancelledError, asyncio.CancelledError):
+                outcome.set_exception(InputError(_LOST))
+            except BaseException as error:
+                outcome.set_exception(error)
+
+        start(None, None)
+        return outcome
 
     def close(self) -> None:
+        self._closed = True
         # A lost scheduler or worker must not hide the error, or the result, that ends the job.
         with suppress(Exception):
-            self._client.cancel([future for _, future in self._running])
-            self._client.run(_forget, self._name, on_error="ignore", callback_timeout=1)
+            self._client.cancel(list(self._running))
+            self._client.run(_forget, self._parcel.name, on_error="ignore", callback_timeout=1)
 
     def _wait_for_workers(self) -> dict[str, int]:
         if self._client.status != "running":
@@ -101,16 +140,20 @@ def _send(graph: Contacts, client: Any) -> Any:
 
     sent = _sent.setdefault(client, {})
     key = f"contacts-{tokenize(graph._digest, graph.labels, dict(graph.node_data))}"
-    future = sent.pop(key, None)
+    future = sent.get(key)
     if future is None or future.status in ("cancelled", "error"):
         with warnings.catch_warnings():
             # Scattered data, which Dask would advise, dies with the workers that hold it.
             warnings.filterwarnings("ignore", "Sending large graph")
-            future = client.submit(_unpack_graph, _dumps(graph), key=key)
-    sent[key] = future
-    for old in list(sent)[:-_GRAPHS_KEPT]:
-        del sent[old]
+            future = client.submit(_unpack_graph, key, _dumps(graph), key=key)
+    _remember(sent, key, future)
     return future
+
+
+def _remember(latest: dict[str, Any], key: str, value: Any) -> None:
+    latest[key] = value
+    for old in [other for other in list(latest) if other != key][: -_GRAPHS_KEPT + 1]:
+        latest.pop(old, None)
 
 
 def _dumps(graph: Contacts) -> bytes:
@@ -140,29 +183,37 @@ def _pack(job: Job, graph: Contacts | None) -> bytes:
 
 _jobs: dict[str, tuple[Job, Stop]] = {}
 """On a worker: the jobs in progress, each with its engine ready after the first batch."""
+_graphs: dict[str, Contacts] = {}
+"""On a worker: the latest graphs."""
 
 
-def _unpack_graph(packed: bytes) -> Contacts:
+def _unpack_graph(key: str, packed: bytes) -> Contacts:
     graph: Contacts = pickle.loads(packed)
+    _remember(_graphs, key, graph)
     return graph
 
 
-def _run(
-    name: str, version: str, packed: bytes, graph: Contacts | None, first: int, count: int
-) -> Done:
-    if version != versions()["epigap"]:
+def _run(parcel: Parcel, graph: Contacts | None, first: int, count: int) -> Done | str:
+    """A batch, or this worker's address if it needs the graph."""
+    from distributed import get_worker
+
+    if parcel.version != versions()["epigap"]:
         raise InputError(
-            f"A worker has epigap {versions()['epigap']}, and this machine {version}; install "
-            "the same version on all."
+            f"A worker has epigap {versions()['epigap']}, and this machine {parcel.version}; "
+            "install the same version on all."
         )
+    if parcel.graph_key and parcel.name not in _jobs:
+        if not (graph := graph or _graphs.get(parcel.graph_key)):
+            return str(get_worker().address)
+        _remember(_graphs, parcel.graph_key, graph)
 
     class WithGraph(pickle.Unpickler):
         def persistent_load(self, _: object) -> Contacts | None:
             return graph
 
-    if name not in _jobs:
-        _jobs.setdefault(name, (WithGraph(io.BytesIO(packed)).load(), new_stop()))
-    job, stop = _jobs[name]
+    if parcel.name not in _jobs:
+        _jobs.setdefault(parcel.name, (WithGraph(io.BytesIO(parcel.job)).load(), new_stop()))
+    job, stop = _jobs[parcel.name]
     return job.run(first, count, stop)
 
 

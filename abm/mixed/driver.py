@@ -41,7 +41,7 @@ def fill(
         for segment in range(len(segments)):
             run.segment, span = segment, segments[segment]
             while k < len(moves.campaigns) and moves.campaigns[k].day <= run.time:
-                run.vaccinated += vaccinate(moves, system.counts[NOW], k, rng) * (segment > 0)
+                vaccinate(moves, system.counts[NOW], k, rng)
                 k += 1
             while run.time < span.end:
                 if stop[0] or run.overflow:

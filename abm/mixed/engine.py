@@ -24,15 +24,15 @@ class CountsEngine:
 
     def run(self, seed: int, first: int, count: int, stop: NDArray[np.uint8]) -> Batch:
         """See `abm.batch.Engine`."""
-        batch, runs, _ = self._fill(seed, first, count, np.zeros(0, dtype=EVENT), stop)
+        batch, _ = self._fill(seed, first, count, np.zeros(0, dtype=EVENT), stop)
         if self._history:
-            events = enumerate(runs["events"].tolist(), first)
+            events = enumerate(batch.events.tolist(), first)
             batch.histories = [self._replay(seed, k, n, stop) for k, n in events if not stop[0]]
         return batch
 
     def _fill(
         self, seed: int, first: int, count: int, log: Table, stop: NDArray[np.uint8]
-    ) -> tuple[Batch, Table, Placements]:
+    ) -> tuple[Batch, Placements]:
         system, moves = self._system.copy(), self._moves.copy()
         batch, runs = Batch.zeros(self._scenario, count), np.zeros(count, dtype=RUN)
         counts = batch.counts.reshape(*batch.counts.shape[:2], len(system.slots) - 1)
@@ -44,10 +44,9 @@ class CountsEngine:
                 "The population or its rates grow past what can be counted (about 10^16); "
                 "use lower rates or fewer days."
             )
-        for name in ("peak", "peak_time", "duration"):
+        for name in ("peak", "peak_time", "duration", "events"):
             getattr(batch, name)[:] = runs[name]
-        batch.events[:] = runs["events"] + runs["vaccinated"]
-        return batch, runs, moves
+        return batch, moves
 
     def _replay(self, seed: int, run: int, events: int, stop: NDArray[np.uint8]) -> History:
         """Make a run again, now that its log can be given room, and say who took part."""
@@ -55,5 +54,5 @@ class CountsEngine:
 
         require_room(self._scenario.population, events)
         log = np.zeros(events, dtype=EVENT)
-        _, _, moves = self._fill(seed, run, 1, log, stop)
+        _, moves = self._fill(seed, run, 1, log, stop)
         return name_people(self._scenario._plan, self._system, moves, log, seed, run, stop)

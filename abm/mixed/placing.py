@@ -74,8 +74,8 @@ def place_first(moves: Placements, counts: Ints, rng: Stream) -> None:
 
 
 @helper
-def vaccinate(moves: Placements, counts: Ints, k: int, rng: Stream) -> int:
-    """Carry out campaign k, and return its doses."""
+def vaccinate(moves: Placements, counts: Ints, k: int, rng: Stream) -> None:
+    """Carry out campaign k."""
     eligible = 0
     for g in range(len(moves.free)):
         susceptible = counts[g * len(moves.anywhere) + moves.susceptible]
@@ -87,7 +87,6 @@ def vaccinate(moves: Placements, counts: Ints, k: int, rng: Stream) -> int:
     _move(moves, counts, moves.campaigns[k].target, doses, rng)
     for g in range(len(moves.free)):
         moves.doses[GIVEN, k, g] = moves.urn[1, g]
-    return int(doses)
 
 
 @inline

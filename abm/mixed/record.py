@@ -8,7 +8,7 @@ from abm.mixed.reactions import NOW, Floats, Ints, Row, System, Table, columns
 
 RUN = columns(
     index="index segment",
-    whole="row peak events vaccinated overflow",
+    whole="row peak events overflow",
     real="time due peak_time duration",
 )
 """`index` is the run's place in the batch. `row` is the next to be written, and `due` its time."""

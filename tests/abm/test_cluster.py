@@ -51,6 +51,7 @@ def test_a_sweep_sends_its_graph_to_each_worker_once(team):
     for beta in (0.4, 0.5, 0.6):
         scenario = flu(2000, 5, contacts="er:8", beta=beta)
         xr.testing.assert_identical(fast(scenario, 40, client=client), fast(scenario, 40))
+        client.amm.run_once()  # Dask drops spare copies every few seconds.
     assert list(client.run(lambda dask_worker: dask_worker.arrivals).values()) == [1, 1]
 
 
