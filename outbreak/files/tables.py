@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
@@ -16,6 +15,7 @@ from outbreak.files import numbers
 from outbreak.files.columns import Text, as_text
 from outbreak.files.headers import is_value
 from outbreak.files.layout import NO_ERROR_CELL, SPACES, find_layout, split_line, uses_hashtags
+from outbreak.files.parsing import parse_cells
 from outbreak.files.words import TOTAL, fold
 
 _PLAIN = re.compile(r"-?\d+(\.\d+)?([eE][+-]?\d+)?", re.A)
@@ -26,6 +26,8 @@ class Table:
 
     pandas parses the numbers where all are plain; otherwise every cell is kept as text.
     """
+
+    _frame: pd.DataFrame
 
     def __init__(
         self,
@@ -80,7 +82,7 @@ class Table:
         if column not in self._texts:
             cells = self._frame[column]
             if cells.dtype.kind == "f" or (cells.dtype.kind == "i" and self._has_padding):
-                cells = self._parse([])[column].loc[self._frame.index]
+                cells = self._all_text()[column].loc[self._frame.index]
             self._texts[column] = as_text(cells.to_numpy())
         return self._texts[column]
 
@@ -175,11 +177,13 @@ class Table:
         sample = [row for row in self.layout.sample if len(row) >= self.width]
         columns = range(self.width if sample else 0)
         plain = [k for k in columns if all(_PLAIN.fullmatch(row[k]) for row in sample)]
-        self._frame = self._parse(plain)
-        kinds = {k: self._frame[k].dtype.kind for k in plain}
-        if not all(c == "i" or (c == "f" and self._has_point(sample, k)) for k, c in kinds.items()):
-            self._frame, plain = self._parse([]), []
-        if not plain:
+        frame = self._parse(plain) if plain else None
+        if frame is not None and all(
+            frame[k].dtype.kind == "i" or self._has_point(sample, k) for k in plain
+        ):
+            self._frame = frame
+        else:
+            self._frame = self._all_text()
             self._drop_empty_rows()
 
     def _has_point(self, sample: list[list[str]], column: int) -> bool:
@@ -192,7 +196,7 @@ class Table:
         filled = np.zeros(len(self), dtype=bool)
         for k in range(self.width):
             filled |= self.text(k).where(bool)
-            if filled.all():
+            if len(self) and filled.all():
                 return
         if not filled.any():
             raise InputError("There are no rows in it; export the table again.")
@@ -203,29 +207,13 @@ class Table:
             return False
         return self.text(column).values == [""]
 
-    def _parse(self, plain: list[int]) -> pd.DataFrame:
-        stream = io.BytesIO(self._data)
-        stream.seek(self._start)
-        separator = self.layout.separator
-        try:
-            with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
-                warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-                frame = pd.read_csv(
-                    stream,
-                    sep=r"\s+" if separator == SPACES else separator,
-                    header=None,
-                    names=range(self.width),
-                    index_col=False,
-                    dtype=dict.fromkeys(set(range(self.width)) - set(plain), object),
-                    na_filter=False,
-                    skipinitialspace=True,
-                )
-        except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
-            if plain and isinstance(error, OverflowError):
-                return self._parse([])
-            raise self._ragged() from None
-        if frame.empty:
-            raise InputError("There are no rows in it; export the table again.")
+    def _parse(self, plain: list[int]) -> pd.DataFrame | None:
+        return parse_cells(self._data, self._start, self.layout.separator, self.width, plain)
+
+    def _all_text(self) -> pd.DataFrame:
+        frame = self._parse([])
+        if frame is None:
+            raise self._ragged()
         return frame
 
     def _lines(self) -> Iterator[tuple[int, str]]:

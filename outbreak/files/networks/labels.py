@@ -102,8 +102,8 @@ def rank(columns: Sequence[NDArray[np.int64]]) -> tuple[NDArray[Any], list[NDArr
         for column in columns:
             present[column] = True
         if present[low:].all():
-            shifted = [np.subtract(c, low, dtype=np.int32, casting="unsafe") for c in columns]
-            return np.arange(low, high + 1), shifted
+            shifted = (column - low if low else column for column in columns)
+            return np.arange(low, high + 1), [c.astype(np.int32, copy=False) for c in shifted]
         position = np.cumsum(present, dtype=np.int32) - 1
         return np.flatnonzero(present), [position[column] for column in columns]
     codes, values = pd.factorize(np.concatenate(columns), sort=True)

@@ -20,6 +20,7 @@ NAMES = pairs(("Ann", "Bob"), ("Bob", "Cy"), ("Cy", "Dee"))
         ("My own friends\nAnn Bob\nBob Cy\nCy Dee\n", NAMES),
         ("a b\n1 b\n1 2\n2 3\n", pairs("ab", "1b", "12", "23")),
         ("from,to\nNA,x\nx,007\n007,7\n", pairs(("NA", "x"), ("x", "007"), ("007", "7"))),
+        ("1 2\n   \n2  3 \n 3 4\n", PATH),
         ("1, 2\n2, 3\n3, 4\n", PATH),
         ("  1   2 \n2\t3\n\n% note\n3 4  # another\n", PATH),
         ("1 2 {}\n2 3 {}\n3 4 {}\n", PATH),
@@ -85,6 +86,16 @@ def test_records_add_up_and_keep_their_times(write, text):
     assert (contacts.records.time - contacts.records.time[0]).tolist() == [0, 20, 20]
     replayed = contacts.replayed(unit="s", duration=20, period=1)
     assert sorted(replayed.weights * 86400) == pytest.approx([20, 20, 40, 40])
+
+
+@pytest.mark.parametrize("at", [2**16 - 1, 2**16, 2**16 + 1])
+def test_a_cell_too_many_is_noticed_at_the_edge_of_a_block(write, at):
+    with pytest.raises(InputError, match=f"Line {at + 1} has 3 cells"):
+        read_contacts(write("1 2\n" * at + "3 4 5\n" + "1 2\n"))
+
+
+def test_an_id_past_32_bits_in_a_later_block(write):
+    assert read_contacts(write("1 2\n" * 2**16 + f"2 {2**32 + 1}\n")).labels == (1, 2, 2**32 + 1)
 
 
 def test_ambiguous_columns_are_refused_until_the_option_settles_them(write):
