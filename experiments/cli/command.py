@@ -1,8 +1,11 @@
 """A function made into a command, with shared flags and one way of failing."""
 
+import atexit
+import gc
 import inspect
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, get_type_hints
 
@@ -16,6 +19,9 @@ from outbreak.errors import InputError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
+
+# Collecting the compiler's objects as Python exits would take a second, after Ctrl-C too.
+atexit.register(gc.freeze)
 
 
 def command(
@@ -56,7 +62,7 @@ class Command:
         arguments = list(sys.argv[1:] if arguments is None else arguments)
         job = Job(self._name, arguments)
         try:
-            with job.resources, job.collecting_notices():
+            with _collecting_seldom(), job.resources, job.collecting_notices():
                 self._app(job)(arguments)
                 job.release()
         except (InputError, CycloptsError) as error:
@@ -66,7 +72,9 @@ class Command:
             job.aside(f"Stopped. {self._how_to_go_on(job)}")
             return INTERRUPTED
         except (OSError, MemoryError) as error:
-            job.aside(f"Error: {str(error) or 'Out of memory'}. {self._how_to_go_on(job)}", "red")
+            cause = getattr(error, "strerror", None) or str(error) or "Out of memory"
+            place = f" ({name})" if (name := getattr(error, "filename", None)) else ""
+            job.aside(f"Error: {cause}{place}. {self._how_to_go_on(job)}", "red")
             return FAILED
         return 0
 
@@ -144,6 +152,17 @@ class Command:
         bound = inspect.signature(self._work).bind_partial()
         bound.arguments.update(values)
         self._work(*bound.args, **bound.kwargs)
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Imports and figures make many objects that last; searching them costs a tenth of the time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(50_000, 10, 10)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _is_group(hint: Any) -> bool:

@@ -95,6 +95,6 @@ def scenarios(report: Report, cases: Cases) -> None:
     report.table(rows.runs(cases))
     if partial := [case for case in cases if not case.ensemble.is_whole]:
         report.text(
-            "To bound memory, bands, shapes, deaths and groups come from the first "
-            f"{len(partial[0].infectious):,} runs. Verdicts and means use them all."
+            "To bound memory, curves, deaths and groups come from the first "
+            f"{len(partial[0].infectious):,} runs. The other numbers use them all."
         )

@@ -12,7 +12,7 @@ from outbreak import InputError, Notice, Scenario
 if TYPE_CHECKING:
     import xarray as xr
 
-_EXACT_SIZE_PEOPLE = 5_000
+_EXACT_SIZE_PEOPLE = 2_000
 _MASTER_STATES = 20_000
 _NOISE_STATES = 40
 """Past these three the theory would take longer than the runs that it is drawn over."""

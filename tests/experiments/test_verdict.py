@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import stats
 
 import meanfield
 from experiments.comparison import verdict
+from experiments.comparison.ensembles import Ensemble, until_precise
 from experiments.comparison.verdict import RISK, judge, overall, runs_to_decide, sentence
 from outbreak import Scenario, sir, sis
 from tests.statistics import ALPHA
@@ -47,6 +49,24 @@ def test_the_bounds_miss_the_true_gap_no_more_often_than_stated(truth, runs):
     assert is_rare(sum(v.low > -0.05 for v in found), RISK)
     assert is_rare(sum(v.high < -0.05 for v in found), RISK)
     assert is_rare(sum(v.outcome != "undecided" for v in found), 2 * RISK)
+
+
+def test_stopping_at_a_precision_keeps_the_error_rate():
+    (draw, mean), rng = rarely_fizzles(), np.random.default_rng(4)
+    falling = ("time", [1.0, 0.0])
+    values = {"final_size": mean / 0.95, "peak": mean / 0.95, "peak_time": 0.0, "I": falling}
+    ode = xr.Dataset(values, attrs={"infectious": "I"})
+
+    def outcome(sizes):
+        def more(total, kept=None):
+            runs = xr.Dataset(dict.fromkeys(("final_size", "peak"), ("run", sizes[:total])))
+            return Ensemble(runs, runs)
+
+        stopped = until_precise(more(5), ode, 0.02, True, more)
+        return judge(sizes[: stopped.runs], mean / 0.95).outcome
+
+    wrong = sum(outcome(sizes) != "undecided" for sizes in draw(rng, (TRIALS, 2000)))
+    assert is_rare(wrong, 2 * RISK)
 
 
 def test_students_interval_alone_would_fail_that_check():
