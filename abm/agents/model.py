@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Callable, Mapping
 from functools import partial
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NoReturn
 
 import mesa
 
@@ -103,6 +103,10 @@ class EpidemicModel(compat.Model):
     def people(self) -> Mapping[int, Person]:
         """Everyone in the population, by `node`."""
         return MappingProxyType(self._process.people)
+
+    def __getstate__(self) -> NoReturn:
+        # A copy would share its stream of random numbers with the original.
+        raise TypeError("An EpidemicModel cannot be copied; make another with the same seed.")
 
     def step(self) -> None:
         """Run the events up to the next output time, and collect a row."""

@@ -29,7 +29,7 @@ class Chart(NamedTuple):
 
 def curves(found: Comparison) -> Chart:
     """The ODE and the ensemble's bands, with room for any of its runs."""
-    figure, grid = style.new_figure(size=(6.2, 3.7))
+    figure, grid = style.new_figure(size=(6.2, 3.2))
     _draw_curves(grid[0, 0], found)
     grid[0, 0].plot([], [], color=WATCHED, lw=2.5, label="this run")
     return _chart(figure, grid[0, 0])
@@ -37,7 +37,7 @@ def curves(found: Comparison) -> Chart:
 
 def histogram(found: Comparison) -> Chart:
     """The final sizes of the runs so far."""
-    figure, grid = style.new_figure(size=(6.2, 2.6))
+    figure, grid = style.new_figure(size=(6.2, 2.1))
     _draw_histogram(grid[0, 0], found)
     return _chart(figure, grid[0, 0])
 

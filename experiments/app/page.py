@@ -42,20 +42,19 @@ def Page() -> None:
 @solara.component
 def _Results(session: Session) -> None:
     outlook, problem = session.outlook.value, session.problem.value
-    current = outlook is not None and outlook.settings == session.settings.value
-    done = outlook.runs if outlook is not None and current else 0
+    done = session.done
     busy = not problem and done < session.wanted.value
     with solara.Div(classes=["results", "busy" if busy else "idle"]):
         solara.ProgressLinear(busy and (100 * done / session.wanted.value or True))
         if problem:
             solara.Error(problem, classes=["problem"])
-        elif busy and not current:
+        elif busy and not done:
             solara.Text(
                 "Simulating. The first large N on a computer waits for the engine to compile.",
                 classes=["waiting"],
             )
         if outlook is not None:
-            with solara.Div(classes=["current" if current else "stale"]).key("outlook"):
+            with solara.Div(classes=["current" if done else "stale"]).key("outlook"):
                 _Outlook(session, outlook).key(repr(outlook.settings))
 
 

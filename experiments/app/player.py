@@ -1,6 +1,7 @@
 """The part of the page that moves: one run, its people and its curve."""
 
 from collections.abc import Callable
+from typing import Any
 
 import solara
 from mesa.visualization.solara_viz import ModelController
@@ -12,7 +13,11 @@ from experiments.app.watching import LiveRun, ReplayedRun, Watched
 from experiments.figures import style
 from experiments.figures.people import Picture
 
-_PACE = {"play_interval": 150, "render_interval": 1, "use_threads": False}
+_PACE = {
+    "play_interval": solara.reactive(150),
+    "render_interval": solara.reactive(1),
+    "use_threads": solara.reactive(False),
+}
 """Mesa's controller fails on plain values for these, its own defaults included."""
 
 
@@ -20,14 +25,14 @@ _PACE = {"play_interval": 150, "render_interval": 1, "use_threads": False}
 def Player(outlook: Outlook, run: int, next_run: Callable[[], None]) -> None:
     """Give it a new key for another scenario or run; a larger ensemble leaves it playing."""
     kind = ReplayedRun if outlook.picture is None else LiveRun
-    arguments = solara.use_memo(lambda: {"outlook": outlook, "run": run}, [])
-    model = solara.use_reactive(solara.use_memo(lambda: kind(**arguments), []))
-    pace = solara.use_memo(lambda: {key: solara.Reactive(x) for key, x in _PACE.items()}, [])
+    arguments: dict[str, Any] = solara.use_memo(lambda: {"outlook": outlook, "run": run}, [])
+    first: Watched = solara.use_memo(lambda: kind(**arguments), [])
+    model: solara.Reactive[Watched] = solara.use_reactive(first)
     # Mesa's loop would go on playing a model that is no longer shown.
     solara.use_effect(lambda: lambda: setattr(model.value, "running", False), [])
 
     with solara.Div(classes=["transport"]):
-        ModelController(model, model_parameters=arguments, **pace)
+        ModelController(model, model_parameters=arguments, **_PACE)
         solara.Button("Next run", on_click=next_run, color="primary", outlined=True)
         _Counts(model.value, outlook, run)
     with solara.Div(classes=["pair"]):
@@ -54,10 +59,10 @@ def _Counts(model: Watched, outlook: Outlook, run: int) -> None:
     update_counter.get()
     colours = style.colours(outlook.scenario.compartments)
     over = "" if model.running else ", the end"
-    solara.Text(f"Run {run}, day {model.day:g}{over}", classes=["day"])
     with solara.Div(classes=["counts"]):
+        solara.Text(f"Run {run}, day {model.day:g}{over}", classes=["day"])
         for name, count in model.counts.items():
-            solara.Text(f"{name} {count:,}", style=f"--dot: {colours[name]}")
+            solara.Text(f"{name} {count:,}", style=f"--dot: {colours[name]}", classes=["count"])
 
 
 @solara.component

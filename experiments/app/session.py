@@ -12,6 +12,7 @@ from experiments.app.settings import Settings
 from outbreak import InputError
 
 RUNS, MORE_RUNS, MOST_RUNS = 100, 500, 5100
+WORKER = "epigap app"
 _QUIET = 0.2
 """Seconds for which the controls must rest before work starts."""
 
@@ -24,9 +25,13 @@ class Session:
         self.outlook: solara.Reactive[Outlook | None] = solara.Reactive(None)
         self.problem = solara.Reactive("")
         self.wanted = solara.Reactive(RUNS)
-        self.started = 0
-        """How many scenarios have been simulated."""
         self._overtaken = threading.Event()
+
+    @property
+    def done(self) -> int:
+        """The runs made so far for the present settings."""
+        outlook = self.outlook.value
+        return outlook.runs if outlook and outlook.settings == self.settings.value else 0
 
     def choose(self, settings: Settings) -> None:
         """Show other settings, once the controls have come to rest."""
@@ -42,7 +47,7 @@ class Session:
 
     def run_more(self) -> None:
         """Add to the ensemble."""
-        self.wanted.set(min(self.wanted.value + MORE_RUNS, MOST_RUNS))
+        self.wanted.set(min(max(self.wanted.value, self.done) + MORE_RUNS, MOST_RUNS))
         self._request(0)
 
     def close(self) -> None:
@@ -53,7 +58,7 @@ class Session:
         self.close()
         self._overtaken = threading.Event()
         request = (self.settings.value, self.wanted.value, delay, self._overtaken)
-        threading.Thread(target=self._work, args=request, daemon=True).start()
+        threading.Thread(target=self._work, args=request, name=WORKER, daemon=True).start()
 
     def _work(
         self, settings: Settings, runs: int, delay: float, overtaken: threading.Event
@@ -64,7 +69,6 @@ class Session:
             self.problem.set("")
             outlook = self.outlook.value
             if outlook is None or outlook.settings != settings:
-                self.started += 1
                 outlook = first_look(settings)
             later = with_more_runs(outlook, runs)
             while outlook is not None and not overtaken.is_set():

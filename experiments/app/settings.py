@@ -43,7 +43,7 @@ class Settings:
     vaccinated: int = 0
     """Per cent of the susceptible, on day 0."""
     days: int = 100
-    seed: str = "1"
+    seed: str = "2"
 
     def scenario(self) -> Scenario:
         """The scenario, or an `InputError`."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
@@ -118,7 +119,7 @@ class _Scene:
         self._day.set_fontsize(14)
         style.legend(figure)
         self._figure: Figure = figure
-        self._canvas: Any = figure.canvas
+        self._canvas = FigureCanvasAgg(figure)
         self._dots.set_visible(False)
         self._canvas.draw()
         self._dots.set_visible(True)

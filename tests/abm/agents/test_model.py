@@ -1,5 +1,6 @@
 """The model as a Mesa user meets it."""
 
+import copy
 import gc
 import subprocess
 import sys
@@ -154,6 +155,11 @@ def test_a_long_run_stops_when_told(flu):
 def test_bad_options_are_refused(flu, options, message):
     with pytest.raises(InputError, match=message):
         abm.EpidemicModel(flu, **options)
+
+
+def test_a_copy_is_refused(flu):
+    with pytest.raises(TypeError, match="same seed"):
+        copy.deepcopy(abm.EpidemicModel(flu))
 
 
 def test_too_many_agents_are_refused_at_once():
