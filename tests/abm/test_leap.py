@@ -46,12 +46,14 @@ def test_random_counts(mean, trials, chance):
 
 
 def test_hubei_with_lockdown_is_biased_by_under_half_a_percent():
-    """From 2,700 cases among 100 times the people, so that 2,000 runs resolve it."""
+    """Only 1% are ever infected, so the process is nearly linear and its mean is the ODE's."""
     beta = {day: 0.0556 * r for day, r in LOCKDOWN.items()}
-    scenario = Scenario(sir(beta=beta, gamma=0.0556), 5.85e9, initial={"I": 2700}, days=342)
-    runs = leap(scenario, 2000)
-    assert within(runs["final_size"].values, 62_807_700, 0.005)
-    assert within(runs["peak"].values, 39_300_900, 0.005)
+    disease = sir(beta=beta, gamma=0.0556)
+    runs = leap(Scenario(disease, 58.5e6, initial={"I": 27}, days=342, spacing=10), 10_000)
+    # Most of the spread is early luck, whose mean is known; taking it out leaves the mean alone.
+    luck = runs["I"].sel(time=10).values / (27 * np.exp(10 * (beta[0] - 0.0556))) - 1
+    assert within(runs["final_size"].values - 628_077 * luck, 628_077, 0.005)
+    assert within(runs["peak"].values - 393_009 * luck, 393_009, 0.005)
 
 
 def test_a_billion_people():
