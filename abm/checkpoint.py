@@ -24,7 +24,6 @@ from outbreak.files.atomic import whole_file
 FORMAT = 1
 _JOB = "job.json"
 _BATCH = re.compile(r"runs-(\d+)-(\d+)\.npz")
-_LEFTOVER = re.compile(r"\.[0-9a-f]{12}\.partial\.(npz|json)")
 
 
 class Checkpoint:
@@ -102,21 +101,6 @@ class Checkpoint:
             arrays |= zip(History._fields, fields, strict=True)
         with whole_file(self._folder / f"runs-{first}-{first + len(batch.peak)}.npz") as temporary:
             np.savez(temporary, **arrays)
-
-
-def saved_seed(folder: str | os.PathLike[str]) -> int | None:
-    """The seed of the job in a folder, if there is one."""
-    return Checkpoint(folder, resume=True).seed
-
-
-def discard(folder: str | os.PathLike[str]) -> None:
-    """Remove a checkpoint's own files, and its folder if that leaves it empty."""
-    folder = Path(folder)
-    leftovers = [path for path in folder.glob(".*") if _LEFTOVER.fullmatch(path.name)]
-    for path in [*(path for _, path in _batches(folder)), *leftovers, folder / _JOB]:
-        path.unlink(missing_ok=True)
-    with suppress(OSError):
-        folder.rmdir()
 
 
 def _deciding(attrs: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,9 +12,8 @@ import pickle
 import time
 import uuid
 import warnings
-from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -24,34 +23,12 @@ from abm.provenance import versions
 from outbreak import Contacts, InputError
 from outbreak.errors import notify
 
-_PATIENCE = 10
-"""Seconds to wait for a scheduler to answer."""
 _LOST = (
     "The cluster's scheduler has gone, or has cancelled the job. Connect again, and run it again."
 )
 _GRAPHS_KEPT = 4
 _sent: "WeakKeyDictionary[Any, dict[str, Any]]" = WeakKeyDictionary()
 """For each client, the futures of the latest graphs, so that a sweep sends its graph once."""
-
-
-@contextmanager
-def connect(address: str) -> Iterator[Any]:
-    """A client of the scheduler at `address`."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('A cluster needs Dask: pip install "epigap[cluster]".') from None
-    if not address:
-        raise InputError("Give the scheduler's address, such as tcp://HOST:8786.")
-    try:
-        client = Client(address, timeout=_PATIENCE, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
-            "and give the address that it prints."
-        ) from None
-    with client:
-        yield client
 
 
 @dataclass(frozen=True)
@@ -74,7 +51,7 @@ class Cluster:
         self._running: set[Any] = set()
         self._closed = False
         self._threads = self._wait_for_workers()
-        self._graph = graph and _send(graph, client)
+        self._graph: Any = graph and _send(graph, client)
         key = self._graph.key if graph else ""
         self._parcel = Parcel(uuid.uuid4().hex, versions()["epigap"], packed, key)
 

@@ -154,7 +154,8 @@ def make_runs(kind: Gatherer, request: Request, means: Means) -> xr.Dataset:
     if means.checkpoint:
         means.checkpoint.begin(attrs)
     gathered = kind(realized, runs)
-    _gather(gathered, job, runs, run_bytes(realized), means)
+    history_bytes = 64 * scenario.population if keep else 0
+    _gather(gathered, job, runs, run_bytes(realized) + history_bytes, means)
     result = gathered.result()
     result.attrs |= attrs
     result.encoding[provenance.HELD] = scenario

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.kernels.compiling import inline, kernel
+from abm.kernels.compiling import inline, kernel, wide
 from abm.kernels.random import stream
 from abm.mixed.leap import take_leap
 from abm.mixed.placing import Placements, place_first, vaccinate
@@ -37,7 +37,7 @@ def fill(
         place_first(moves, system.counts[NOW], rng)
         run.index, run.peak = index, prevalence(system)
         note_end(system, run)
-        k, sprinting = np.int64(0), False
+        k, sprinting = wide(0), False
         for segment in range(len(segments)):
             run.segment, span = segment, segments[segment]
             while k < len(moves.campaigns) and moves.campaigns[k].day <= run.time:
@@ -54,7 +54,7 @@ def fill(
                     sprints = cross_box(system, track, out, run, span, rng)
                     sprinting = _paid(run.events - before, sprints, len(system.reactions))
                 else:
-                    take_steps(system, out, run, span, rng, np.int64(_STEPS))
+                    take_steps(system, out, run, span, rng, wide(_STEPS))
                     sprinting = True
         write_rows(system, out, run, math.inf)
         date_peak(track, run)

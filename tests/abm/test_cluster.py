@@ -1,6 +1,5 @@
 """A real scheduler, and two worker processes on loopback."""
 
-import socket
 import subprocess
 import sys
 
@@ -8,7 +7,6 @@ import pytest
 import xarray as xr
 
 import abm
-from abm import cluster
 from outbreak import InputError
 from tests.abm.cases import everything, fast, flu
 
@@ -26,7 +24,7 @@ def team(tmp_path_factory):
         command += [f"--local-directory={tmp_path_factory.mktemp('dask')}"]
         workers = {name: subprocess.Popen([*command, f"--name={name}"]) for name in "ab"}
         try:
-            with cluster.connect(own.scheduler_address) as client:
+            with distributed.Client(own.scheduler_address, set_as_default=False) as client:
                 client.wait_for_workers(2, timeout=120)
                 yield client, workers
         finally:
@@ -77,12 +75,3 @@ def test_a_worker_killed_midway_changes_nothing(team):
     remote = abm.summarise(scenario, 400, seed=1, client=client, progress=kill)
     assert workers["a"].wait(timeout=30) != 0
     xr.testing.assert_identical(remote, abm.summarise(scenario, 400, seed=1))
-
-
-def test_an_address_without_a_scheduler(monkeypatch):
-    monkeypatch.setattr(cluster, "_PATIENCE", 0.2)
-    with socket.socket() as reserved:
-        reserved.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
-        with pytest.raises(InputError, match="No Dask scheduler"), cluster.connect(address):
-            pass

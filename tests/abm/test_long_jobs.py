@@ -14,7 +14,6 @@ import pytest
 import xarray as xr
 
 import abm
-from abm.checkpoint import discard, saved_seed
 from abm.job import Job
 from outbreak import InputError, Notice
 from tests.abm.cases import everything, fast, flu
@@ -52,7 +51,7 @@ def test_a_killed_job_resumes_with_the_seed_it_drew(tmp_path, made):
         process.kill()
     resumed = fast(flu(2000, 9), 2000, None, checkpoint=tmp_path, resume=True)
     assert 0 < len(made) < 1980
-    xr.testing.assert_identical(resumed, fast(flu(2000, 9), 2000, saved_seed(tmp_path)))
+    xr.testing.assert_identical(resumed, fast(flu(2000, 9), 2000, resumed.attrs["seed"]))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
@@ -136,13 +135,6 @@ def test_format_1_resumes_and_a_newer_one_is_refused(tmp_path, made):
     (folder / "job.json").write_text(json.dumps({"format": 2}))
     with pytest.raises(InputError, match="format 2"):
         fast(flu(12, 3, days=10), 4, checkpoint=folder, resume=True)
-
-
-def test_discarding_spares_the_users_files(tmp_path):
-    fast(flu(), 3, checkpoint=tmp_path)
-    (tmp_path / "runs-mine.npz").touch()
-    discard(tmp_path)
-    assert [path.name for path in tmp_path.iterdir()] == ["runs-mine.npz"]
 
 
 @pytest.mark.parametrize("scenario", [everything(1000), flu(10**14, 10**6)])
