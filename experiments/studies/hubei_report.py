@@ -5,12 +5,11 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from experiments.cli import Job
-from experiments.comparison.estimates import Estimate, mean_of
-from experiments.pages.numbers import MISSING, listed, number, percent
+from experiments.comparison.estimates import Estimate
+from experiments.pages.numbers import MISSING, number, percent
 from experiments.pages.report import Report
 from experiments.studies import hubei_figures as figures
 from experiments.studies import hubei_source as source
@@ -23,13 +22,14 @@ from experiments.studies.hubei import (
     run_experiment,
 )
 from experiments.studies.hubei_observed import Reported
+from experiments.studies.hubei_reported import add_reported
 from experiments.studies.hubei_source import MODELS
 from experiments.studies.variants import leaping
 
 Experiments = dict[tuple[str, int | None], Experiment]
 _MEASURES = {
     "infected": "Infected",
-    "infected_but_exposed": f"… but the first {source.EXPOSED}",
+    "infected_but_exposed": f"… less E(0) = {source.EXPOSED}",
     "recovered": "Recovered",
     "dead": "Dead",
     "peak": "Peak of I",
@@ -55,7 +55,7 @@ def run(shift: int, reported: Sequence[Reported], job: Job) -> None:
     _add_comparison(report, experiments, four)
     _add_course(report, experiments, four)
     _add_timing(report, experiments, shift)
-    held = _add_reported(report, reported, [experiments[model, 0] for model in MODELS], job)
+    held = add_reported(report, reported, [experiments[model, 0] for model in MODELS], job)
     _add_source(report)
 
     every = experiments.values()
@@ -106,9 +106,10 @@ def _step_factors(experiments: Experiments) -> str:
 def _step_found(experiments: Experiments, four: Sequence[Experiment]) -> str:
     locked = experiments["SIR", 0]
     agents = locked.figures["agents"]["infected"]
+    within = math.ceil(1e5 * max(map(disagreement, four))) / 1e5
     return (
         "Euler steps of one day reproduce the published figures to within "
-        f"{percent(max(map(disagreement, four)), 1)}. {_step_factors(experiments)} In SIR the "
+        f"{percent(within)}. {_step_factors(experiments)} In SIR the "
         f"agents give {agents.text()}, against {number(locked.value('ode'))} by the accurate ODE "
         f"and {number(locked.value('published'))} as published."
     )
@@ -129,8 +130,9 @@ def _cell(measure: str, figure: Estimate | None) -> str:
     exact = math.isnan(figure.se)
     if not measure.endswith("_day"):
         return f"{figure.mean:,.0f}" if exact else figure.text()
-    day, when = f"{round(figure.mean, 1):g}" if exact else figure.text(), source.dated(figure.mean)
-    return f"{day} ({when.day} {when:%b %Y})"
+    day = f"{round(figure.mean, 1):g}" if exact else f"{figure.mean:.2f} ± {figure.se:.2f}"
+    when = source.dated(round(figure.mean, 1))
+    return f"{day} ({when.day} {when:%b}{f' {when.year}' * (when.year != source.LAST.year)})"
 
 
 def _cells(experiment: Experiment, measure: str) -> dict[str, str]:
@@ -210,63 +212,6 @@ def _add_timing(report: Report, experiments: Experiments, shift: int) -> None:
             for e in moved
         ]
     )
-
-
-def _held_against(reported: Reported, experiment: Experiment) -> dict[str, Any]:
-    """The last of the largest counts, which of a total is its last, beside the model's."""
-    series = reported.series
-    count, day = max(zip(series.values, series.days, strict=True))
-    found = {
-        method: mean_of(np.ravel(result["I"].copy(data=series.modelled(result)).interp(time=day)))
-        for method, result in experiment.results.items()
-    }
-    return {
-        "series": reported.title,
-        "file": reported.file,
-        "date": source.dated(day),
-        "reported": count,
-        "euler": found["euler"].mean,
-        "ode": found["ode"].mean,
-        "agents": found["agents"],
-    }
-
-
-def _add_reported(
-    report: Report, reported: Sequence[Reported], lockdowns: Sequence[Experiment], job: Job
-) -> list[dict[str, Any]]:
-    """Add the section, and return its figures for the summary."""
-    if not reported:
-        return []
-    held = [_held_against(item, lockdowns[-1]) for item in reported]
-    first = held[0]
-    title = (
-        f"As of {first['date']}, {number(first['reported'])} {first['series']} were reported; "
-        f"SEIRD with the lockdown gives {number(first['ode'])}."
-    )
-    report.section("Reported counts")
-    report.figure(
-        "observed",
-        figures.observed(reported, lockdowns, title),
-        "The models count every infection on the day it happens. Reports come later and miss "
-        "some, so a closer curve does not show a better solver. Nothing was fitted here.",
-    )
-    report.table(
-        [
-            {"Count": row["series"], "Date": row["date"], "Reported": number(row["reported"])}
-            | {METHODS[method]: number(row[method]) for method in ("euler", "ode")}
-            | {METHODS["agents"]: row["agents"].text()}
-            for row in held
-        ],
-        f"SEIRD with the lockdown, against {listed(dict.fromkeys(r.file for r in reported))}.",
-    )
-    tables = [
-        pd.DataFrame(
-            {"file": r.file, "series": r.title, "day": r.series.days, "count": r.series.values}
-        )
-        for r in reported
-    ]
-    job.save_table("observed", pd.concat(tables))
-    return held
 
 
 def _add_source(report: Report) -> None:

@@ -102,7 +102,7 @@ def failures(scenario: Scenario, stability: pd.DataFrame, title: str) -> Figure:
         )
         what = " and ".join(rows["failure"].map(FAILURES))
         panel.set_title(f"{NAMES[method]}, step {step:g}:\n{what}", fontsize=10, loc="left")
-        panel.set_yscale("symlog", linthresh=0.01)
+        panel.set_yscale("symlog", linthresh=0.01, linscale=2)
         panel.yaxis.set_major_locator(ticker.SymmetricalLogLocator(linthresh=0.01, base=100))
         panel.locator_params("y", numticks=8)
         panel.yaxis.set_major_formatter(style.short_number)

@@ -73,7 +73,8 @@ def _daily_cases(scenario: Scenario, job: Job) -> list[Daily]:
 
     def case(variant: Scenario, **options: Any) -> Daily:
         label = f"Agents, N = {variant.population:,}"
-        runs = job.simulate(variant, label, **options)
+        with job.about(f"N = {variant.population:,}"):
+            runs = job.simulate(variant, label, **options)
         job.save_ensemble(label, runs)
         ode = solvers.solve(variant, "adaptive", timing.TOLERANCE)
         return Daily(ode, solvers.solve(variant, "euler", 1), runs)

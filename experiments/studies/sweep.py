@@ -53,7 +53,7 @@ def run_sweep(sweep: Sweep, job: Job) -> list[Point]:
     points = []
     with job.progress(f"Varying {sweep.name}") as advance, without_notices("still (have|active)"):
         for k, (values, scenario) in enumerate(sweep.points.items(), 1):
-            label = f"{sweep.name} {k} at {' '.join(map(str, values))}"
+            label = f"{sweep.name} {k:03} at {' '.join(map(str, values))}"
             runs = job.simulate(scenario, label, progress=None)
             realized = scenario.realize(job.seed)
             facts = {

@@ -35,6 +35,8 @@ class Axis(NamedTuple):
         """What reports call it."""
         if self.kind == "initial":
             return f"{self.name}(0)"
+        if self.kind == "law":
+            return "the law of contact"
         return "N" if self.kind == "size" else "R₀" if self.name == "r0" else self.name
 
     def text(self, value: Value) -> str:

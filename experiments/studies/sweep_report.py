@@ -33,7 +33,8 @@ def run(base: Scenario, sweeps: Sequence[Sweep], job: Job) -> None:
 
     leading = [result for result in results if result[0].name.startswith(("r0", "n "))] or results
     finding = [_found(*result) for result in leading] + [_gap_found(*leading[0])]
-    report = Report("Sweep", finding)
+    names = dict.fromkeys(axis.title for sweep in sweeps for axis in sweep.axes)
+    report = Report(f"Sweeping {listed(names)}", finding)
     for stem, (sweep, points) in zip(_stems(sweeps), results, strict=True):
         _add_sweep(report, stem, base, sweep, points, in_full=len(results) == 1)
     report.section("The scenario that is varied")
