@@ -10,7 +10,6 @@ from typing import Any
 from outbreak import periods
 from outbreak.disease import TRANSMISSION, Disease
 from outbreak.errors import unknown
-from outbreak.periods import PERIODS as PERIODS
 
 
 def si(**parameters: Any) -> Disease:

@@ -13,6 +13,7 @@ from outbreak import InputError, Notice
 
 SIMPLEST_FIRST = ("homogeneous", "heterogeneous", "edge_based", "pairwise", "individual")
 """By the number of equations on a graph with many different degrees."""
+_MOST_EDGES = 500_000
 
 
 class Ranking(NamedTuple):
@@ -60,7 +61,11 @@ def error(verdicts: dict[str, Verdict]) -> float:
 def rank_closures(case: Analysis) -> Ranking:
     """Judge every closure that applies against the case's runs."""
     judged, refused, caveats = {}, {}, {}
-    for name in SIMPLEST_FIRST if case.scenario.contacts is not None else SIMPLEST_FIRST[:1]:
+    graph = case.realized._plan.graph
+    for name in SIMPLEST_FIRST if graph else SIMPLEST_FIRST[:1]:
+        if name == "individual" and graph and graph.n_edges > _MOST_EDGES:
+            refused[name] = f"It is left out above {_MOST_EDGES:,} edges, where it takes minutes."
+            continue
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", Notice)

@@ -121,7 +121,7 @@ def _section(report: Report, case: Analysis, table: pd.DataFrame, ranking: Ranki
     report.table(_closure_rows(ranking))
     remarks = {
         **ranking.caveats,
-        **{n: f"Does not apply. {why}" for n, why in ranking.refused.items()},
+        **{n: f"Not ranked. {why}" for n, why in ranking.refused.items()},
     }
     report.bullets(f"{name}: {text}" for name, text in remarks.items() if text)
     if described := rows.graphs([case]):

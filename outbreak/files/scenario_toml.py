@@ -43,12 +43,14 @@ def _repaired(text: str, name: str) -> tuple[str, list[str]]:
             )
         return f"{key}{whole}.{fraction}"
 
+    text, spaces = re.subn("[\u00a0\u202f]", " ", text)
     text, titles = _TITLE.subn(r"\1# ", text)
     text, quotes = _CURLY_QUOTES.subn(r'\1"\2"', text)
     commas = 0
     while (step := _DECIMAL_COMMA.subn(point, text))[1]:
         text, commas = step[0], commas + step[1]
     done = {
+        "read no-break spaces as plain ones": spaces,
         "took the first line for a title": titles,
         "read curly quotes as straight ones": quotes,
         "read commas in numbers as decimal points": commas,

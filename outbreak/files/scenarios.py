@@ -230,7 +230,11 @@ def _groups(table: GroupsTable | str | None, folder: Path) -> Groups | str | Non
         from outbreak.files.groups import read_groups
 
         files = folder / table.sizes, folder / table.matrix
-        return read_groups(*files, reciprocal=table.reciprocal)
+        return read_groups(*files, **table.given("sizes", "matrix"))
+    for key in table.given("sizes", "matrix", "reciprocal"):
+        raise InputError(
+            f"In [groups], `{key}` says how to read files; there are none, so drop it."
+        )
     return Groups(table.sizes, table.matrix, reciprocal=table.reciprocal)
 
 

@@ -74,6 +74,9 @@ class GroupsTable(Table):
     sizes: dict[str, float] | str
     matrix: Any = None
     reciprocal: bool = False
+    bands: list[int] | None = None
+    encoding: str | None = None
+    decimal: str | None = None
 
 
 class VaccinationTable(Table):

@@ -40,12 +40,16 @@ def from_edges(
             f"The edge {labels[u[k]]!r} - {labels[v[k]]!r} has weight {data[k]:g}; "
             "weights must be finite, and zero or more."
         )
-    loops = u == v
-    if n_loops := int(loops.sum()):
-        u, v, data = u[~loops], v[~loops], data[~loops]
-    if not directed:
-        u, v, data = np.r_[u, v], np.r_[v, u], np.r_[data, data]
-    matrix = sparse.csr_array((data, (u, v)), shape=(n, n))
+    distinct = u != v
+    if weights is None or data.all():
+        # A sum of sparse matrices drops zeros, and so the loops, without copying the edges.
+        matrix = sparse.csr_array((data * distinct, (u, v)), shape=(n, n))
+        matrix = matrix + (sparse.csr_array((n, n), dtype=bool) if directed else matrix.T)
+    else:
+        u, v, data = u[distinct], v[distinct], data[distinct]
+        if not directed:
+            u, v, data = np.r_[u, v], np.r_[v, u], np.r_[data, data]
+        matrix = sparse.csr_array((data, (u, v)), shape=(n, n))
     matrix.sum_duplicates()
     return Contacts(
         matrix.indptr.astype(np.int64),
@@ -53,7 +57,7 @@ def from_edges(
         labels,
         None if weights is None or (matrix.data == 1).all() else matrix.data,
         directed,
-        self_loops=n_loops,
+        self_loops=len(distinct) - int(np.count_nonzero(distinct)),
     )
 
 

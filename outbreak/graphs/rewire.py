@@ -17,8 +17,8 @@ from outbreak.contacts import Contacts
 from outbreak.errors import InputError
 from outbreak.graphs.convert import entries, from_edges
 
-_SWAPS_PER_STUB = 10
-_MOST_SWAPS = 2_000_000
+_SWAPS_PER_STUB = 5
+_MOST_SWAPS = 250_000
 """Enough to mix a small graph. In a large one a random pairing has few clashes to bias it."""
 _TRIES_PER_CLASH = 2_000
 

@@ -89,6 +89,7 @@ def test_unusual_diseases_survive(disease, tmp_path):
         ("# Chřipka ve třídě, žádná opatření\n" + FLU, "cp1250"),
         ("# Грип в училище, без мерки\n" + FLU, "cp1251"),
         (FLU.upper(), "utf-8"),
+        (FLU.replace(" =", "\u00a0="), "utf-8"),
         (FLU.lower(), "utf-8"),
         (FLU.replace("0.", "0,"), "utf-8"),
         ("Flu in one class\n\n" + FLU, "utf-8"),
