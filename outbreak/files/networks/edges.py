@@ -44,6 +44,8 @@ def read_edges(table: Table, options: Options) -> Listing:
     if konect and konect[1].lower() == "bip":
         ends = [_sided(cells, ("left", "right")[k % 2]) for k, cells in enumerate(ends)]
     labels, (u, v, *_) = naming.number_nodes(*ends)
+    if not labels:
+        raise InputError('No row names a node; say which columns do, as in columns="t i j".')
     listing = Listing("an edge list", labels, u, v, notes=table.notes)
     kept = slice(None) if rows is None else rows
     _add_values(listing, table, roles, kept)

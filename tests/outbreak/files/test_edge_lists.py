@@ -166,6 +166,7 @@ def test_metadata(write, header):
     ("text", "options", "message"),
     [
         ("", {}, "no table"),
+        ("note,source,target\n5,,\n", {}, "No row names a node"),
         ("source,target\n", {}, "no rows"),
         ("i,j,weight\n1,2,NA\n2,3,1\n3,4,2\n", {}, "Line 2 has no value in column 'weight'"),
         ("i,j,weight\na,b,high\nb,c,1\nc,d,2\n", {}, "Line 2: 'high'"),
