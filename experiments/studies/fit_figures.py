@@ -13,7 +13,7 @@ from experiments.studies.fit_input import Task
 from meanfield.fitting.fitter import Fit
 from meanfield.fitting.observations import quantity
 
-_UNITS = {"incidence": "new infections a row", "cumulative": "infections so far"}
+_UNITS = {"incidence": "new infections per row of data", "cumulative": "infections so far"}
 
 
 def curves(task: Task, fit: Fit, runs: xr.Dataset, reporting: float, title: str) -> Figure:

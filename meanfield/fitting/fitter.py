@@ -105,7 +105,7 @@ def fit(
     require_scenario(scenario)
     if loss not in LOSSES:
         raise unknown("loss", loss, LOSSES)
-    if method not in list(search.METHODS):
+    if method not in search.METHODS:
         raise unknown("method", method, search.METHODS)
     usual = 4 if method == "trust_region" else 1
     starts = usual if starts is None else checks.whole(starts, "starts", least=1)
@@ -117,10 +117,7 @@ def fit(
         spanning = scenario.replace(days=observations.times[-1], spacing=observations.times[-1])
         problem = Problem(Unknowns(spanning, free, bounds, share), observations, loss)
         _check(problem, scenario, share)
-        minima = [
-            search.METHODS[method](problem, x) for x in search.starting_points(problem, starts)
-        ]
-        result = _conclude(problem, scenario, minima, method)
+        result = _conclude(problem, scenario, *search.search(problem, method, starts))
     for notice in result.notices:
         notify(notice)
     return result
@@ -155,15 +152,11 @@ def _check(problem: Problem, scenario: Scenario, reporting: float) -> None:
 
 
 def _conclude(
-    problem: Problem, scenario: Scenario, minima: list[search.Minimum], method: str
+    problem: Problem, scenario: Scenario, best: search.Minimum, minima: list[Array]
 ) -> Fit:
     unknowns, observations, names = problem.unknowns, problem.observations, problem.unknowns.names
-    # Of searches that end alike, the one from the user's own values is the one to show.
-    least = min(found.loss for found in minima)
-    best = next(found for found in minima if found.loss <= least + 1e-9 * abs(least))
-    best = search.onto_bounds(problem, best)
     valley = Valley(problem, best.logs)
-    rivals = valley.rivals([found.logs for found in minima])
+    rivals = valley.rivals(minima)
     ends = valley.intervals(rivals)
     setting = unknowns.setting(best.logs)
     fitted = unknowns.whole(setting).replace(
@@ -181,7 +174,7 @@ def _conclude(
         notices.append("The fit uses the equations of homogeneous mixing, which ignore the graph.")
     if not best.converged:
         notices.append(
-            f"The search ({method}) had not converged after {len(best.way) - 1} steps, so these "
+            f"The search had not converged after {len(best.way) - 1} steps, so these "
             "values may not be the best."
         )
     means = problem.means(best.logs)

@@ -158,7 +158,7 @@ class Observations:
             kept[0] = False
             if values[0] > 0:
                 self.notices.append(
-                    f"The {values[0]:g} in {name} on day 0 arose earlier, and are left out."
+                    f"Day 0's {name} ({values[0]:g}) arose before the start, and is left out."
                 )
         since, days, values = since[kept], days[kept], values[kept]
         if kind.is_total and len(days):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,10 @@ from scipy.stats import qmc
 from meanfield.fitting.problem import Problem
 from meanfield.system import Array
 
+METHODS = ("trust_region", "steepest_descent")
 MAX_DESCENTS = 100
+Way = list[tuple[Array, float]]
+"""The points that a search has passed, with their losses."""
 
 
 class Minimum(NamedTuple):
@@ -21,7 +23,7 @@ class Minimum(NamedTuple):
 
     logs: Array
     loss: float
-    way: list[tuple[Array, float]]
+    way: Way
     converged: bool
 
 
@@ -37,24 +39,38 @@ def starting_points(problem: Problem, count: int) -> list[Array]:
     return [unknowns.guess, *(point for _, point in best[: count - 1])]
 
 
-def trust_region(problem: Problem, start: Array) -> Minimum:
+def search(problem: Problem, method: str, starts: int) -> tuple[Minimum, list[Array]]:
+    """The least loss found, and where each search ended. Only the best is refined to the end."""
+    ways = [[(point, problem.loss(point))] for point in starting_points(problem, starts)]
+    if method == "steepest_descent":
+        minima = [steepest_descent(problem, way) for way in ways]
+    else:
+        minima = [trust_region(problem, way, rough=True) for way in ways]
+    # Of searches that end alike, the one from the user's own values is the one to show.
+    least = min(found.loss for found in minima)
+    best = next(found for found in minima if found.loss <= least + 1e-6 * abs(least))
+    if method == "trust_region":
+        best = trust_region(problem, best.way, rough=False)
+    return onto_bounds(problem, best), [found.logs for found in minima]
+
+
+def trust_region(problem: Problem, way: Way, *, rough: bool) -> Minimum:
     """A negative binomial's dispersion is found in turn with the rest, as it hardly moves them."""
-    way = [(start, problem.loss(start))]
-    everything = np.ones(len(start), dtype=bool)
+    everything = np.ones(len(problem.unknowns.names), dtype=bool)
 
     def note(logs: Array) -> None:
-        way.append((logs, problem.loss(logs)))
+        if np.abs(logs - way[-1][0]).max() > 1e-12:
+            way.append((logs, problem.loss(logs)))
 
-    for _ in range(20):
+    for _ in range(2 if rough else 10):
         logs, before = way[-1]
         dispersion = problem.dispersion(logs)
-        tolerance = 1e-12 if dispersion is None else 1e-7
+        tolerance = 1e-4 if rough else 1e-12 if dispersion is None else 1e-6
         logs, converged = descend(problem, logs, everything, dispersion, tolerance, note)
         note(logs)
-        if dispersion is None or before - way[-1][1] < 1e-4:
+        if dispersion is None or before - way[-1][1] < 1e-3:
             break
-    moved = [way[0], *(b for a, b in pairwise(way) if np.abs(a[0] - b[0]).max() > 1e-12)]
-    return Minimum(*way[-1], moved, converged)
+    return Minimum(*way[-1], way, converged)
 
 
 def descend(
@@ -98,14 +114,14 @@ def descend(
     return logs(found.x), found.status > 0
 
 
-def steepest_descent(problem: Problem, start: Array) -> Minimum:
+def steepest_descent(problem: Problem, way: Way) -> Minimum:
     """Go straight downhill to the lowest point in that direction, again and again.
 
     Successive directions are at right angles, so it zigzags down a narrow valley. It gives up
     where that would take hundreds of steps.
     """
     low, high = problem.unknowns.low, problem.unknowns.high
-    way, length = [(start, problem.loss(start))], 0.1
+    length = 0.1
     for _ in range(MAX_DESCENTS):
         logs, loss = way[-1]
         dispersion = problem.dispersion(logs)
@@ -132,7 +148,7 @@ def steepest_descent(problem: Problem, start: Array) -> Minimum:
 
 
 def _line_search(loss: Callable[[float], float], here: float, length: float) -> float:
-    """Halve or double the step until the lowest point is bracketed, then close in on it."""
+    """Shorten or lengthen the step until the lowest point is bracketed, then close in on it."""
     while loss(length) >= here:
         length /= 4
         if length < 1e-9:
@@ -157,6 +173,3 @@ def onto_bounds(problem: Problem, found: Minimum) -> Minimum:
             if (loss := problem.loss(logs)) <= found.loss + 1e-7 * max(abs(found.loss), 1.0):
                 found = Minimum(logs, loss, [*found.way[:-1], (logs, loss)], found.converged)
     return found
-
-
-METHODS = {"trust_region": trust_region, "steepest_descent": steepest_descent}
