@@ -10,7 +10,7 @@ from experiments.cli.judging import ObservedFlags, VerdictFlags
 @command(
     "compare_abm_ode",
     example="--n 50 5000 --network mixed ba:5 --r0 2 --seed 1\n"
-    "examples/flu.toml --tolerance 10% --precision 1%",
+    "flu.toml --tolerance 10% --precision 1%",
     n=[50, 500, 5000, 100000],
     network=["mixed", "er:10"],
 )
@@ -22,7 +22,8 @@ def main(
     job: Job,
     *,
     animation: Annotated[
-        bool, flag("Also save one typical outbreak as outbreak.gif, for slides.")
+        bool,
+        flag("Also save one typical outbreak as outbreak.gif, for slides.", show_default=False),
     ] = False,
 ) -> None:
     """Lay ensembles of agents over the ODE, and judge the gap.

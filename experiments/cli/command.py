@@ -14,6 +14,7 @@ from cyclopts import App, CycloptsError, Group, Parameter
 from experiments.cli import judging, running, scenarios
 from experiments.cli.flags import Flags, flag
 from experiments.cli.job import Job
+from experiments.cli.terminal import in_flags
 from outbreak.disease import TRANSMISSION
 from outbreak.errors import InputError
 
@@ -66,7 +67,7 @@ class Command:
                 self._app(job)(arguments)
                 job.release()
         except (InputError, CycloptsError) as error:
-            job.aside(f"Error: {' '.join(str(error).split())}", "red")
+            job.aside(f"Error: {in_flags(' '.join(str(error).split()))}", "red")
             return BAD_INPUT
         except KeyboardInterrupt:
             job.aside(f"Stopped. {self._how_to_go_on(job)}")
@@ -100,7 +101,7 @@ class Command:
             version_flags=[],
             default_parameter=Parameter(negative=()),
             group_arguments=Group("Arguments", sort_key=0),
-            group_parameters=Group("Options", sort_key=1),
+            group_parameters=Group("Options", sort_key=100),
             print_error=False,
             exit_on_error=False,
             suppress_keyboard_interrupt=False,
@@ -112,20 +113,20 @@ class Command:
 
     def _parameters(self) -> Iterator[inspect.Parameter]:
         """The function's parameters, with each group of flags spread out."""
-        for parameter in inspect.signature(self._work).parameters.values():
+        for place, parameter in enumerate(inspect.signature(self._work).parameters.values(), 1):
             hint = self._hints[parameter.name]
             if hint is Job:
                 out = Annotated[Path, flag("The folder for the results.", "DIR")]
                 default = Path("results", self._name)
                 yield inspect.Parameter("out", _KEYWORD, default=default, annotation=out)
             elif _is_group(hint):
-                yield from self._shared(hint)
+                yield from self._shared(hint, place)
             else:
                 yield parameter.replace(annotation=hint)
 
-    def _shared(self, group: type[Flags]) -> Iterator[inspect.Parameter]:
+    def _shared(self, group: type[Flags], place: int) -> Iterator[inspect.Parameter]:
         hints = get_type_hints(group, include_extras=True)
-        heading = Group(inspect.getdoc(group) or "", sort_key=2)
+        heading = Group(inspect.getdoc(group) or "", sort_key=place)
         for name in group.names():
             if name in self._without:
                 continue

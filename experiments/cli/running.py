@@ -22,7 +22,7 @@ class RunFlags(Flags):
     seed: Annotated[
         str | None, flag("Fixes the runs and generated graphs; else one is drawn.", "SEED")
     ] = None
-    workers: Annotated[str | None, flag("Threads; by default one a core.", "COUNT")] = None
+    workers: Annotated[str | None, flag("Cores to use; by default all.", "COUNT")] = None
     scheduler: Annotated[str | None, flag("Run on this Dask cluster.", "ADDRESS")] = None
     resume: Annotated[
         bool | None, flag("Keep the runs already made in --out, and make only the rest.")

@@ -19,6 +19,11 @@ def printable(text: object) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", str(text))
 
 
+def in_flags(message: str) -> str:
+    """A library's advice, such as engine="fast", as it is written on the command line."""
+    return re.sub(r'\b(engine|closure)="(\w+)"', r"--\1 \2", message)
+
+
 class Terminal:
     """Results go to standard output; progress, notices and errors to standard error."""
 
@@ -109,7 +114,9 @@ class Terminal:
             def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
                 if not issubclass(category, Notice):
                     usual(message, category, *place)
-                elif not {str(message), text := f"{self._about}{message}"} & set(self.notices):
+                    return
+                bare = in_flags(str(message))
+                if not {bare, text := self._about + bare} & set(self.notices):
                     self.notices.append(text)
                     self.aside(f"Note: {text}", "yellow")
 

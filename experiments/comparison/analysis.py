@@ -102,8 +102,7 @@ class Analysis:
     @cached_property
     def may_fizzle(self) -> bool:
         """Whether a run could die out at once, often enough to move a mean."""
-        first = first_cases(self.realized)
-        if not 0 < first < _MANY_CASES:
+        if first_cases(self.realized) >= _MANY_CASES and self.scenario.infectiousness is None:
             return False
         chance = self.theory.major_chance
         return chance is None or chance < 0.999

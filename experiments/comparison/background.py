@@ -1,6 +1,7 @@
 """The closing sections of a comparison's report: graphs, theory, and what was run."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from experiments.comparison import rows
 from experiments.comparison.analysis import Analysis
@@ -56,7 +57,7 @@ def theory(report: Report, cases: Cases) -> None:
 
 def _spread_at_peak(cases: Cases) -> str:
     case = max(cases, key=lambda each: each.population)
-    known = case.theory.master or case.theory.noise or {}
+    known: Any = case.theory.master or case.theory.noise
     name, row = case.attrs["infectious"].split()[0], int(case.ode_infectious.argmax())
     spreads = known[f"{name}_sd"].values[row], case.ensemble.kept[name].values[:, row].std()
     expected, found = (percent(sd / case.population, 2) for sd in spreads)

@@ -101,6 +101,16 @@ def test_a_stop_between_two_moves_does_not_make_the_files_foreign(tmp_path, monk
     assert set(contents(tmp_path)) == {"a.csv", "report.html", "summary.json"}
 
 
+def test_a_manifest_of_format_1_is_understood(tmp_path):
+    (tmp_path / ".epigap").mkdir()
+    (tmp_path / "old.csv").write_text("")
+    empty = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855"
+    manifest = {"format": 1, "command": "probe", "files": {"old.csv": [empty]}}
+    (tmp_path / ".epigap/manifest.json").write_text(json.dumps(manifest))
+    assert run(tmp_path) == 0
+    assert not (tmp_path / "old.csv").exists()
+
+
 def test_two_commands_cannot_share_a_folder_at_once(tmp_path):
     first = Output(tmp_path, "probe")
     first.path("a.csv").write_text("first")
