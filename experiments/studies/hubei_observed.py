@@ -39,11 +39,18 @@ def read_observed(paths: Sequence[Path], given: ObservedFlags) -> list[Reported]
         if column not in columns:
             raise unknown("column", column, columns)
     scenario = source.scenario("SEIRD", 0).replace(days=source.LAST_DAY)
-    return [
-        Reported(series, path.name)
-        for path, table in tables.items()
-        for series in match(table, scenario, {k: v for k, v in told.items() if k in table})
-    ]
+    found = []
+    for path, table in tables.items():
+        dated = isinstance(table.index, pd.DatetimeIndex)
+        span = (str(source.START), str(source.LAST)) if dated else (0, source.LAST_DAY)
+        if table.loc[slice(*span)].empty:
+            raise InputError(
+                f"{path.name} has no rows from {source.START} (day 0) to {source.LAST}; "
+                "give a table of Hubei's epidemic."
+            )
+        own = {column: what for column, what in told.items() if column in table}
+        found += [Reported(series, path.name) for series in match(table, scenario, own)]
+    return found
 
 
 def _table(path: Path, given: ObservedFlags) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ FLOOR = 1e-11
 """Smaller errors are partly the reference's own, and rounding."""
 FAILURES = ("negative", "blowup")
 _MOST_STEPS = 20_000
-_SCAN = 1.05
+SCAN = 1.02
 
 
 def solve(scenario: Scenario, method: str, setting: float) -> xr.Dataset:
@@ -92,33 +93,41 @@ def stability(scenario: Scenario, start: float) -> pd.DataFrame:
     """
     rows = []
     for method in FIXED:
-        step = start
+        tried = _scan(scenario, method, start)
         for failure in FAILURES:
-
-            def fails(size: float, method: str = method, failure: str = failure) -> bool:
-                return failed(solve(scenario, method, size), failure)
-
-            # Whatever blows up has turned negative, so the second scan goes on from the first.
-            step = _first_failure(fails, step, scenario.days) if math.isfinite(step) else step
-            day = solve(scenario, method, step).attrs[f"{failure}_day"] if step > 0 else math.nan
+            found = [(step, days[failure]) for step, days in tried.items() if failure in days]
+            step, day = min(found, default=(math.nan, math.nan))
             rows.append({"method": method, "failure": failure, "step": step, "day": day})
     return pd.DataFrame(rows)
 
 
-def _first_failure(fails: Callable[[float], bool], start: float, days: float) -> float:
-    """To three digits, rounded up to a step that does fail. Failures cost little: they overflow."""
-    good = start
-    while fails(good):
-        if days / good > 50 * _MOST_STEPS:
-            return good
-        good /= 2
-    while not fails(bad := _three_digits(min(good * _SCAN, days))):
+def _scan(scenario: Scenario, method: str, start: float) -> dict[float, dict[str, float]]:
+    """Each step that was tried, with the day of each failure that it has."""
+    tried: dict[float, dict[str, float]] = {}
+
+    def fails(failure: str, step: float) -> bool:
+        if step not in tried:
+            solution = solve(scenario, method, step)
+            shown = [name for name in FAILURES if failed(solution, name)]
+            tried[step] = {name: solution.attrs[f"{name}_day"] for name in shown}
+        return failure in tried[step]
+
+    # Steps that fail cost little, however short: they overflow early.
+    while fails("negative", start) and scenario.days / start < 50 * _MOST_STEPS:
+        start /= 2
+    for failure in FAILURES:
+        _close_in(partial(fails, failure), start, scenario.days)
+    return tried
+
+
+def _close_in(fails: Callable[[float], bool], good: float, days: float) -> None:
+    """Try longer steps until one fails, and then narrow it down to three digits."""
+    while not fails(bad := _three_digits(min(good * SCAN, days))):
         if bad >= days:
-            return math.nan
+            return
         good = bad
     while good < (middle := _three_digits((good + bad) / 2)) < bad:
         good, bad = (good, middle) if fails(middle) else (middle, bad)
-    return bad
 
 
 def _three_digits(value: float) -> float:

@@ -40,10 +40,15 @@ class Axis(NamedTuple):
         return "N" if self.kind == "size" else "R₀" if self.name == "r0" else self.name
 
     def text(self, value: Value) -> str:
-        """A value, as reports show it."""
+        """A value, with enough digits to tell it from the others."""
         if isinstance(value, str):
             return LAWS[value] if self.kind == "law" else value
-        return f"{value:,}" if isinstance(value, int) else f"{value:.6g}"
+        if isinstance(value, int):
+            return f"{value:,}"
+        apart = (
+            d for d in range(4, 18) if len({f"{v:.{d}g}" for v in self.values}) == len(self.values)
+        )
+        return f"{value:.{next(apart, 4)}g}"
 
     def label(self, value: Value) -> str:
         """Such as "beta = 0.5"."""

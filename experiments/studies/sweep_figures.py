@@ -95,7 +95,7 @@ def curves(sweep: Sweep, points: Sequence[Point], title: str) -> Figure:
     def draw(panel: Axes, point: Point, colour: Any) -> None:
         times, n = point.ode["time"], point.population
         panel.plot(times, prevalence(point.mean) / n, color=colour, lw=1.6)
-        panel.plot(times, prevalence(point.ode) / n, color=colour, **_DASHED | {"linewidth": 1.1})
+        panel.plot(times, prevalence(point.ode) / n, color=colour, **_DASHED)
         panel.set_xlabel("day")
 
     figure, panels = _families(sweep, points, title, draw)
@@ -185,7 +185,7 @@ def gap_map(sweep: Sweep, points: Sequence[Point], title: str) -> Figure:
     first, second = sweep.axes
     gaps = np.array([[p.gap.mean for p in line] for line in series(sweep, points).values()])
     figure, (panel,) = style.new_panels(1, title=title, size=(6.4, 3.4))
-    norm = LogNorm() if gaps.min() > 0 else Normalize(0, gaps.max() or 1)
+    norm = LogNorm() if 0 < 20 * gaps.min() < gaps.max() else Normalize(0, gaps.max() or 1)
     cells = panel.imshow(gaps, cmap="cividis", norm=norm, origin="lower", aspect="auto")
     if max(gaps.shape) <= _MOST_LABELS:
         for (row, column), gap in np.ndenumerate(gaps):

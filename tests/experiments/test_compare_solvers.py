@@ -9,7 +9,7 @@ import pytest
 
 from experiments.compare_solvers import main
 from experiments.studies import solvers, solvers_timing
-from outbreak import Scenario, sir
+from outbreak import Scenario, sir, sis
 
 
 def slope(x):
@@ -100,6 +100,12 @@ def test_without_any_change_there_is_no_order_and_no_failure():
     table = solvers.accuracy(still, [0.5, 1], solvers.solve(still, "adaptive", 1e-10))
     assert math.isnan(solvers.fitted_order(table, "euler"))
     assert solvers.stability(still, 8)["step"].isna().all()
+
+
+def test_where_failures_come_and_go_no_step_blows_up_before_one_turns_negative():
+    chaotic = Scenario(sis(beta=0.5, gamma=0.2), 50, initial={"I": 10})
+    steps = solvers.stability(chaotic, 8).pivot(index="method", columns="failure", values="step")
+    assert (steps["negative"] <= steps["blowup"]).all()
 
 
 def test_the_scan_finds_a_failure_below_its_start():

@@ -110,6 +110,12 @@ def test_a_jhu_file_of_deaths_is_held_against_the_dead_of_hubei(summary):
     assert 4_900 < held["ode"] < 5_303
 
 
+def test_a_table_of_another_year_is_refused(tmp_path, capsys):
+    (tmp_path / "old.csv").write_text("date,cases\n2015-10-19,1\n2015-10-20,2\n")
+    assert main(["--observed", str(tmp_path / "old.csv"), "--out", str(tmp_path / "out")]) == 2
+    assert "no rows from 2019-12-31" in capsys.readouterr().err
+
+
 def test_the_real_jhu_files(data):
     paths = sorted((data / "outbreaks" / "jhu").glob("*.csv"))
     reported = read_observed(paths, ObservedFlags())
