@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 import abm
+from abm.options import Progress
 from experiments.app import charts
 from experiments.app.settings import Settings
 from experiments.comparison.compare import Comparison, compare
@@ -53,20 +54,22 @@ class Outlook:
         return self.found.runs[columns].to_dataframe(["run", "time"]).to_csv(lineterminator="\n")
 
 
-def first_look(settings: Settings) -> Outlook:
+def first_look(settings: Settings, progress: Progress | None = None) -> Outlook:
     """A handful of runs, so that the page answers at once."""
     scenario, seed = settings.scenario(), settings.seed_number()
-    runs = abm.simulate(scenario, _FIRST_RUNS, seed=seed)
+    runs = abm.simulate(scenario, _FIRST_RUNS, seed=seed, progress=progress)
     picture = people.picture(scenario.realize(seed)) if runs.attrs["engine"] == "mesa" else None
     return _outlook(settings, scenario, picture, runs)
 
 
-def with_more_runs(outlook: Outlook, total: int) -> Iterator[Outlook]:
+def with_more_runs(
+    outlook: Outlook, total: int, progress: Progress | None = None
+) -> Iterator[Outlook]:
     """Ever larger ensembles, the last of `total` runs."""
     step = 4 * _FIRST_RUNS
     while (left := total - outlook.runs) > 0:
         began = time.perf_counter()
-        runs = abm.extend(outlook.found.runs, min(step, left))
+        runs = abm.extend(outlook.found.runs, min(step, left), progress=progress)
         pace = _SECONDS / (time.perf_counter() - began)
         step = max(round(step * min(pace, 4)), _FIRST_RUNS)
         outlook = _outlook(outlook.settings, outlook.scenario, outlook.picture, runs)

@@ -2,7 +2,9 @@
 
 import logging
 import threading
+from concurrent.futures import CancelledError
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import solara
@@ -33,17 +35,17 @@ class Session:
         outlook = self.outlook.value
         return outlook.runs if outlook and outlook.settings == self.settings.value else 0
 
-    def choose(self, settings: Settings) -> None:
-        """Show other settings, once the controls have come to rest."""
+    def choose(self, settings: Settings, delay: float = 0.0) -> None:
+        """Show other settings, unless another request comes within the delay."""
         self.settings.set(settings)
         self.wanted.set(RUNS)
-        self._request(_QUIET)
+        self._request(delay)
 
     def change(self, name: str, value: Any) -> None:
         """Follow one control."""
         value = "" if value is None else value
         if value != getattr(self.settings.value, name):
-            self.choose(replace(self.settings.value, **{name: value}))
+            self.choose(replace(self.settings.value, **{name: value}), _QUIET)
 
     def run_more(self) -> None:
         """Add to the ensemble."""
@@ -63,17 +65,22 @@ class Session:
     def _work(
         self, settings: Settings, runs: int, delay: float, overtaken: threading.Event
     ) -> None:
-        if overtaken.wait(delay):
-            return
+        def carry_on(*_: object) -> None:
+            if overtaken.is_set():
+                raise CancelledError
+
         try:
+            overtaken.wait(delay)
+            carry_on()
             self.problem.set("")
-            outlook = self.outlook.value
-            if outlook is None or outlook.settings != settings:
-                outlook = first_look(settings)
-            later = with_more_runs(outlook, runs)
-            while outlook is not None and not overtaken.is_set():
+            first = self.outlook.value
+            if first is None or first.settings != settings:
+                first = first_look(settings, carry_on)
+            for outlook in chain([first], with_more_runs(first, runs, carry_on)):
+                carry_on()
                 self.outlook.set(outlook)
-                outlook = next(later, None)
+        except CancelledError:
+            return
         except Exception as error:
             expected = isinstance(error, InputError)
             if not expected:

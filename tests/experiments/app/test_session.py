@@ -116,7 +116,7 @@ def test_extreme_values_have_a_verdict(change):
 
 def test_a_burst_of_moves_makes_one_run(monkeypatch):
     asked = []
-    monkeypatch.setattr(session, "first_look", lambda x: asked.append(x.beta) or first_look(x))
+    monkeypatch.setattr(session, "first_look", lambda x, _: asked.append(x.beta) or first_look(x))
     monkeypatch.setattr(session, "RUNS", 10)
     monkeypatch.setattr(session, "_QUIET", 1.0)
     tab = session.Session()
@@ -130,7 +130,7 @@ def test_a_failure_is_a_message_and_the_next_request_works(monkeypatch):
     monkeypatch.setattr(session, "RUNS", 8)
     tab = session.Session()
     with monkeypatch.context() as broken:
-        broken.setattr(session, "first_look", lambda settings: 1 / 0)
+        broken.setattr(session, "first_look", lambda *_: 1 / 0)
         tab.change("days", 20)
         settle()
     assert "ZeroDivisionError" in tab.problem.value
