@@ -161,7 +161,7 @@ def _solver(
     """Time runs from zero, where floats are fine enough for the shortest steps."""
     system = field.system
     people = 1.0 if system.fading is None else np.where(system.fading, level, 1.0)
-    options = {"rtol": tolerance, "atol": tolerance * 1e-6 * people * system.unit}
+    options: dict[str, Any] = {"rtol": tolerance, "atol": tolerance * 1e-6 * people * system.unit}
     if method is BDF and system.jacobian(day, state, field.segment) is not None:
         options["jac"] = lambda t, y: system.jacobian(day + t, y, field.segment)
     return method(lambda t, y: field(day + t, y), 0.0, state, end - day, **options)

@@ -135,7 +135,7 @@ class Valley:
                 start = np.clip(start, unknowns.low, unknowns.high)
         if self.rise(start) > 4 * allowed:
             start = min(start, np.where(held, start, inner), key=self.rise)
-        tolerance = 1e-3 * allowed / (self.residuals @ self.residuals + allowed)
+        tolerance = 1e-3 * allowed / (float(self.residuals @ self.residuals) + allowed)
         return descend(self._problem, start, ~held, self._dispersion, tolerance)[0]
 
     def derived(self, quantity: Callable[[Array], float]) -> tuple[float, float]:

@@ -87,7 +87,8 @@ class Unknowns:
         scenario = self._scenario
         values = dict(zip(self.names, self.values(logs).tolist(), strict=True))
         reporting = values.pop(REPORTING) if self.reports else self._reporting
-        counts, changes = scenario._plan.seeding.expected.copy(), {}
+        counts = scenario._plan.seeding.expected.copy()
+        changes: dict[str, Any] = {}
         for name, value in values.items():
             key, _, part = name.partition("@")
             if name in scenario.compartments:
@@ -210,6 +211,7 @@ class Unknowns:
 
     def _parts(self, value: Any) -> dict[str, Any]:
         """The numbers within a parameter: by day, by group or by field."""
+        pairs: list[tuple[str, Any]]
         if isinstance(value, Steps | Interpolated):
             pairs = [
                 (f"{day:g}", x) for day, x in value.dated(self._scenario.start, "a rate").points

@@ -89,10 +89,10 @@ class Generations:
             shed = product(days, spreading[j][:, None, :]).sum(axis=-1)
             caught = (rates[j] * (counts * exposed)[:, source])[:, None] * reach
             cases[:, entries.index(entry)] += product(caught[:, :, None], shed)
-        cases = cases.reshape(groups * len(entries), groups * len(entries))
         if np.isinf(cases).any():
             return math.inf
-        return float(np.abs(np.linalg.eigvals(cases)).max(initial=0.0))
+        square = cases.reshape(groups * len(entries), groups * len(entries))
+        return float(np.abs(np.linalg.eigvals(square)).max(initial=0.0))
 
 
 def product(a: Array, b: Array) -> Array:
