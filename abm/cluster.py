@@ -51,8 +51,8 @@ class Cluster:
         self._running: set[Any] = set()
         self._closed = False
         self._threads = self._wait_for_workers()
-        self._graph: Any = graph and _send(graph, client)
-        key = self._graph.key if graph else ""
+        self._graph = _send(graph, client) if graph else None
+        key = self._graph.key if self._graph is not None else ""
         self._parcel = Parcel(uuid.uuid4().hex, versions()["epigap"], packed, key)
 
     @property

@@ -26,7 +26,7 @@ def within(sample, truth, share):
     return abs(sample.mean() - truth) + error < share * truth
 
 
-@njit(cache=True)
+@njit
 def draw(size, mean, trials, chance):
     rng, out = stream(np.uint64(1), np.uint64(2)), np.zeros((2, size), np.int64)
     for k in range(size):
