@@ -69,6 +69,9 @@ def _misfit(problem: Problem, valley: Valley) -> Iterator[str]:
     misses = np.abs(problem.observations.observed - problem.means(valley.logs))
     neighbours = (cells["column"] == cells["column"].shift()).to_numpy()[1:]
     streak = (residuals[1:] * residuals[:-1]) @ neighbours / (squares or 1.0)
+    # One outlier can hide a streak in the sizes, but not in the signs.
+    signs = np.sign(residuals) * (misses > 1)
+    streak = max(streak, (signs[1:] * signs[:-1]) @ neighbours / len(signs))
     if misses.max() > 1 and streak > max(0.5, 3.1 / math.sqrt(len(residuals))):
         yield (
             f"The residuals run in streaks (correlation {streak:.2f} with the one before): the "

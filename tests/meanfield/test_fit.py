@@ -265,6 +265,8 @@ def test_rows_that_do_not_add_up_and_residuals_in_streaks():
     table.loc[4, "S"] = np.nan
     assert says(fit(TRUTH, table, ["beta"], starts=1), "population of 2,000: 3 (1,950).")
     assert says(fit(TRUTH.replace(gamma=0.3), table[["I"]], ["beta"], starts=1), "streaks")
+    table.loc[20, "I"] += 1500
+    assert says(fit(TRUTH.replace(gamma=0.3), table[["I"]], ["beta"], starts=1), "streaks")
 
 
 def test_as_many_counts_as_unknowns_leave_the_noise_unknown():
