@@ -118,7 +118,13 @@ class Analysis:
         if not self.outbreaks.has_both:
             return {}
         major = self.ensemble.every[list(verdict.MEASURES)].isel(run=self.outbreaks.major)
-        return verdict.judge_all(major, self.ode, self.tolerance, may_fizzle=False)
+        found = verdict.judge_all(major, self.ode, self.tolerance, may_fizzle=False)
+        # The runs needed are major ones, and the user can only ask for runs of both kinds.
+        for name, judged in found.items():
+            if judged.runs_needed:
+                needed = verdict.about(judged.runs_needed / self.outbreaks.chance.mean)
+                found[name] = judged._replace(runs_needed=needed)
+        return found
 
     @property
     def outcome(self) -> verdict.Outcome:

@@ -112,7 +112,7 @@ def _trend(trend: Trend) -> str:
         "unclear": "More runs would show where it is heading.",
     }[trend.course]
     return (
-        f"{_setting(small)}, the gap between a run's infectious and the {small.equations}'s is "
+        f"{_setting(large)}, the gap between a run's infectious and the {small.equations}'s is "
         f"typically {small.rms_gap.text(as_percent=True)} of the population at "
         f"N = {small.population:,}, and {large.rms_gap.text(as_percent=True)} at "
         f"N = {large.population:,}. {course} {_adequacy(trend)}"

@@ -93,8 +93,8 @@ def _verdict(report: Report, cases: Cases) -> None:
         report.figure(
             "verdict",
             outcomes.verdicts(cases, findings.tally(cases)),
-            "The true gap lies beyond either end of a bar about 1 time in 100. A bar wholly inside "
-            "the tolerance is adequate, and one wholly outside it is not.",
+            "The true gap lies beyond a given end of a bar about 1 time in 100. A bar wholly "
+            "inside the tolerance is adequate, and one wholly outside it is not.",
         )
 
 

@@ -172,4 +172,9 @@ def _runs_needed(runs: int, gap: float, low: float, high: float, tolerance: floa
     if gap < tolerance:
         excess = max((high - gap) / (tolerance - gap), (gap - low) / (tolerance + gap))
     for_power = 1 + special.ndtri(0.8) / REACH
-    return int(min(float(f"{runs * (excess * for_power) ** 2 + 1:.1e}"), _MOST_RUNS))
+    return about(runs * (excess * for_power) ** 2 + 1)
+
+
+def about(runs: float) -> int:
+    """A number of runs to two digits, which is all that an estimate of it is good for."""
+    return int(min(float(f"{runs:.1e}"), _MOST_RUNS))

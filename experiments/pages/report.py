@@ -174,7 +174,8 @@ class Report:
             images=images,
             command=command,
             notices=notices,
-            files=sorted(name for name in files if not name.endswith((".png", ".svg"))),
+            files=sorted(name for name in files if not name.endswith((".png", ".svg", ".nc"))),
+            ensembles=[name for name in files if name.endswith(".nc")],
             version=version("epigap"),
         )
 

@@ -7,6 +7,7 @@ import pytest
 import abm
 import experiments
 from experiments.comparison import ensembles
+from experiments.comparison.verdict import judge
 from outbreak import InputError, Scenario, seird, sir
 from tests.statistics import limit
 
@@ -34,6 +35,15 @@ def test_major_outbreaks_alone_are_close_to_the_ode(small):
     assert small.major_table.loc["final_size", "runs"] == small.major.sum()
     tops = small.curves.max()
     assert tops["mean_all"] < tops["mean_major"] < tops["mean_aligned"] < tops["central50_high"]
+
+
+def test_the_runs_needed_for_major_outbreaks_allow_for_the_minor_ones(small):
+    size = small.major_table.loc["final_size"]
+    close = 1.1 * abs(size["gap"])
+    needed = experiments.compare(small.runs, tolerance=close).major_table["runs_needed"].iloc[0]
+    sizes = small.runs["final_size"][small.major]
+    majors = judge(sizes, size["ode"], close, may_fizzle=False).runs_needed
+    assert needed == pytest.approx(majors / float(small.major.mean()), rel=0.05)
 
 
 def test_it_shows_itself(small):
