@@ -15,6 +15,7 @@ import warnings
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -41,6 +42,20 @@ class Parcel:
     graph_key: str
 
 
+@dataclass
+class _Order:
+    """One batch, however many tasks it takes."""
+
+    first: int
+    count: int
+    outcome: "Future[Done]"
+    awaited: Any = None
+
+    def fail(self, error: BaseException) -> None:
+        cancelled = isinstance(error, CancelledError | asyncio.CancelledError)
+        self.outcome.set_exception(InputError(_LOST) if cancelled else error)
+
+
 class Cluster:
     """The workers of a Dask client, which may come and go."""
 
@@ -49,6 +64,7 @@ class Cluster:
         graph = job.scenario.contacts if isinstance(job.scenario.contacts, Contacts) else None
         packed = _pack(job, graph)
         self._running: set[Any] = set()
+        self._carriers: dict[str, Any] = {}
         self._closed = False
         self._threads = self._wait_for_workers()
         self._graph = _send(graph, client) if graph else None
@@ -64,33 +80,44 @@ class Cluster:
             self._threads = self._client.nthreads()
         except (OSError, RuntimeError, AttributeError):
             raise InputError(_LOST) from None
-        outcome: Future[Done] = Future()
+        order = _Order(first, count, Future())
+        self._start(order, None, None)
+        return order.outcome
 
-        def start(graph: Any, worker: str | None) -> None:
+    def _start(self, order: _Order, worker: str | None, graph: Any) -> Any:
+        try:
+            if self._closed:
+                raise CancelledError
             task = self._client.submit(
                 _run,
-                *(self._parcel, graph, first, count),
+                *(self._parcel, graph, order.first, order.count),
                 pure=False,
                 workers=worker,
                 allow_other_workers=worker is not None,
             )
-            self._running.add(task)
-            task.add_done_callback(relay)
+        except Exception as error:
+            order.fail(error)
+            return None
+        self._running.add(task)
+        task.add_done_callback(partial(self._relay, order))
+        return task
 
-        def relay(task: Any) -> None:
-            try:
-                self._running.discard(task)
-                if not isinstance(answer := task.result(), str):
-                    outcome.set_result(answer)
-                elif not self._closed:
-                    start(self._graph, answer)
-            except (CancelledError, asyncio.CancelledError):
-                outcome.set_exception(InputError(_LOST))
-            except BaseException as error:
-                outcome.set_exception(error)
-
-        start(None, None)
-        return outcome
+    def _relay(self, order: _Order, task: Any) -> None:
+        """Dask calls this, and all other callbacks, in one thread of its own."""
+        self._running.discard(task)
+        try:
+            answer = task.result()
+        except (Exception, asyncio.CancelledError) as error:
+            order.fail(error)
+            return
+        if not isinstance(answer, str):
+            order.outcome.set_result(answer)
+        elif (carrier := self._carriers.get(answer)) is not None and carrier is not order.awaited:
+            # Another batch is taking the graph to that worker, or just has.
+            order.awaited = carrier
+            carrier.add_done_callback(lambda _: self._start(order, answer, None))
+        else:
+            order.awaited = self._carriers[answer] = self._start(order, answer, self._graph)
 
     def close(self) -> None:
         self._closed = True
@@ -114,6 +141,7 @@ class Cluster:
 def _send(graph: Contacts, client: Any) -> Any:
     """Graphs are told apart by contents, since each step of a sweep generates its own anew."""
     from dask.base import tokenize
+    from distributed import wait
 
     sent = _sent.setdefault(client, {})
     key = f"contacts-{tokenize(graph._digest, graph.labels, dict(graph.node_data))}"
@@ -124,6 +152,8 @@ def _send(graph: Contacts, client: Any) -> Any:
             warnings.filterwarnings("ignore", "Sending large graph")
             future = client.submit(_unpack_graph, key, _dumps(graph), key=key)
     _remember(sent, key, future)
+    with client.as_current():
+        wait(future)
     return future
 
 
