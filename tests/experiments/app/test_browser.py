@@ -95,6 +95,15 @@ def enter(page, label, text):
     page.get_by_label(label).press("Enter")
 
 
+def select(page, label, choice):
+    page.locator(".v-select", has_text=label).click()
+    page.get_by_role("option", name=choice, exact=True).click()
+
+
+def slide_to_end(page, label):
+    page.locator(".v-input__slider", has_text=label).get_by_role("slider").press("End")
+
+
 def fills(page):
     return page.locator(".people circle").evaluate_all(
         "all => all.map(c => c.getAttribute('fill'))"
@@ -103,6 +112,9 @@ def fills(page):
 
 def test_people_change_colour_as_the_curve_grows(page):
     day = page.locator(".day")
+    # A run that plays for a minute, so that it cannot end before a slow browser has paused it.
+    select(page, "Model", "SI")
+    slide_to_end(page, "Days:")
     enter(page, "First cases", "10")
     expect(page.locator(".counts")).to_contain_text("I 10")
     start = fills(page)
@@ -150,13 +162,12 @@ def test_a_bad_value_gives_a_message_and_the_page_lives(page):
 
 
 def test_controls_follow_the_model_and_the_network(page):
-    for label, choice in (("Network", "regular"), ("Model", "SEIRD")):
-        page.locator(".v-select", has_text=label).click()
-        page.get_by_role("option", name=choice, exact=True).click()
+    select(page, "Network", "regular")
+    select(page, "Model", "SEIRD")
     expect(page.locator(".counts")).to_contain_text("D 0")
     expect(page.locator(".people + .caption")).to_contain_text("Contact graph")
     expect(page.locator(".controls")).to_contain_text("Death ω: 0.01 a day")
-    page.locator(".v-input__slider", has_text="Vaccinated").get_by_role("slider").press("End")
+    slide_to_end(page, "Vaccinated")
     expect(page.locator(".counts")).to_contain_text("S 0")
 
 
