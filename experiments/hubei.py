@@ -6,7 +6,7 @@ from typing import Annotated
 
 from experiments.cli import Job, RunFlags, command, flag, flags
 from experiments.cli.judging import ObservedFlags
-from experiments.studies.hubei_source import LATEST_SHIFT
+from experiments.studies.hubei.source import LATEST_SHIFT
 from outbreak import InputError
 
 
@@ -39,8 +39,8 @@ def main(
         )
     if not observed:
         tables.table(None)
-    from experiments.studies.hubei_observed import read_observed
-    from experiments.studies.hubei_report import run
+    from experiments.studies.hubei.observed import read_observed
+    from experiments.studies.hubei.report import run
 
     run(days, read_observed(observed or [], tables), job)
 

@@ -50,7 +50,7 @@ def main(
             raise InputError("--degree has no effect with a scenario file or --network; drop it.")
         count(running.count, "--runs", least=2)
         cases = scenario.cases()
-        from experiments.studies.mixing import explain
+        from experiments.studies.mixing.causes import explain
 
         explain(job, cases, tolerance)
         return
@@ -66,7 +66,7 @@ def main(
         FAMILIES[name].title: {d: _on(mixed, _spellings(d)[name]) for d in degrees}
         for name in _GROWING
     }
-    from experiments.studies.families import survey
+    from experiments.studies.mixing.families import survey
 
     survey(job, alike, growing, tolerance)
 

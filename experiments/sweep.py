@@ -4,7 +4,7 @@ import sys
 from typing import Annotated
 
 from experiments.cli import Job, RunFlags, ScenarioFlags, command, flag
-from experiments.studies import sweep_plan
+from experiments.studies.sweep.plan import plan
 
 
 @command(
@@ -33,8 +33,8 @@ def main(
 
     Without --vary: each rate and the first cases in turn, R0 against N, and three laws of contact.
     """
-    scenario, sweeps = sweep_plan.plan(given, vary or [])
-    from experiments.studies.sweep_report import run
+    scenario, sweeps = plan(given, vary or [])
+    from experiments.studies.sweep.report import run
 
     run(scenario, sweeps, job)
 

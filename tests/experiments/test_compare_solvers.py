@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from experiments.compare_solvers import main
-from experiments.studies import solvers, solvers_timing
+from experiments.studies.solvers import timing, trials
 from outbreak import Scenario, sir, sis
 
 
@@ -41,8 +41,8 @@ def path(method, step, population=50):
 def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("solvers")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(solvers_timing, "_ENOUGH", 0.0)
-        patch.setattr(solvers_timing, "SIZES", (50, 200, 800))
+        patch.setattr(timing, "_ENOUGH", 0.0)
+        patch.setattr(timing, "SIZES", (50, 200, 800))
         assert main(["--runs", "20", "--seed", "1", "--out", str(folder)]) == 0
     return folder
 
@@ -91,26 +91,26 @@ def test_a_step_of_one_day_is_the_daily_recursion_beside_the_ode(out, summary):
 
 def test_solvers_and_agents_are_timed_against_n_and_the_horizon(out):
     points = pd.read_csv(out / "timings.csv").groupby(["contender", "varied"]).size().unstack()
-    assert set(points.index) == {*solvers.NAMES.values(), *solvers_timing.ENGINES.values()}
+    assert set(points.index) == {*trials.NAMES.values(), *timing.ENGINES.values()}
     assert (points[["population", "days"]] >= 3).all(axis=None)
 
 
 def test_without_any_change_there_is_no_order_and_no_failure():
     still = Scenario(sir(beta=0, gamma=0), 50, initial={"I": 10}, days=10)
-    table = solvers.accuracy(still, [0.5, 1], solvers.solve(still, "adaptive", 1e-10))
-    assert math.isnan(solvers.fitted_order(table, "euler"))
-    assert solvers.stability(still, 8)["step"].isna().all()
+    table = trials.accuracy(still, [0.5, 1], trials.solve(still, "adaptive", 1e-10))
+    assert math.isnan(trials.fitted_order(table, "euler"))
+    assert trials.stability(still, 8)["step"].isna().all()
 
 
 def test_where_failures_come_and_go_no_step_blows_up_before_one_turns_negative():
     chaotic = Scenario(sis(beta=0.5, gamma=0.2), 50, initial={"I": 10})
-    steps = solvers.stability(chaotic, 8).pivot(index="method", columns="failure", values="step")
+    steps = trials.stability(chaotic, 8).pivot(index="method", columns="failure", values="step")
     assert (steps["negative"] <= steps["blowup"]).all()
 
 
 def test_the_scan_finds_a_failure_below_its_start():
     decay = Scenario(sir(beta=0, gamma=4), 50, initial={"I": 10}, days=5)
-    assert solvers.stability(decay, 2)["step"][0] == 0.251
+    assert trials.stability(decay, 2)["step"][0] == 0.251
 
 
 @pytest.mark.parametrize(

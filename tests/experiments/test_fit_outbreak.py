@@ -9,7 +9,7 @@ from pytest import approx
 import meanfield
 from experiments.fit_outbreak import main
 from experiments.pages.report import Image, Report
-from experiments.studies import fit_sources as sources
+from experiments.studies.fit import sources
 from outbreak import Scenario, save_scenario, sir
 
 TRUTH = Scenario(sir(beta=0.5, gamma=0.2), 2000, initial={"I": 40}, days=42)

@@ -10,8 +10,8 @@ import pytest
 import abm
 from experiments.cli.judging import ObservedFlags
 from experiments.hubei import main
-from experiments.studies import hubei_source
-from experiments.studies.hubei_observed import read_observed
+from experiments.studies.hubei import source
+from experiments.studies.hubei.observed import read_observed
 from tests.statistics import limit
 
 # As printed by Otčenáš and Gažo: days count from 1, and SEIRD's infected leave out the first 540.
@@ -80,12 +80,12 @@ def test_the_peak_lies_between_output_rows_and_the_end_after_the_published_days(
 
 
 def test_a_moved_lockdown_moves_both_stages_and_overrides_the_rise_of_23_january(found):
-    assert hubei_source.schedule(-7) == {
+    assert source.schedule(-7) == {
         date(2019, 12, 31): 5.6015,
         date(2020, 1, 20): 3.7732,
         date(2020, 2, 5): 0.2020,
     }
-    assert hubei_source.scenario("SIR", 7)._plan.timeline.starts.tolist() == [0, 23, 34, 50]
+    assert source.scenario("SIR", 7)._plan.timeline.starts.tolist() == [0, 23, 34, 50]
     moved = [found[f"SIR, lockdown{when}"] for when in (" 7 days earlier", "", " 7 days later")]
     assert [experiment["ode"]["peak_day"] for experiment in moved] == pytest.approx([36, 43, 50])
 

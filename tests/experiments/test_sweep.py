@@ -9,7 +9,7 @@ import pytest
 import abm
 import meanfield
 from experiments.cli import Job, ScenarioFlags, running, scenarios
-from experiments.studies.sweep_plan import plan
+from experiments.studies.sweep.plan import plan
 from experiments.studies.variants import resized
 from experiments.sweep import main
 from outbreak import Gamma, Groups, Scenario, save_scenario, sir

@@ -11,7 +11,7 @@ import pandas as pd
 from experiments.cli import flags
 from experiments.cli.judging import ObservedFlags
 from experiments.comparison.observed import Observed, match
-from experiments.studies import hubei_source as source
+from experiments.studies.hubei import source
 from outbreak import InputError
 from outbreak.errors import unknown
 

@@ -15,7 +15,7 @@ from experiments.figures.overlay import overlay
 from experiments.ladder.closures import Ranking, rank_closures
 from experiments.pages.numbers import percent
 from experiments.pages.report import Marked, Report
-from experiments.studies.mixing import TONES, analyse, closure_table
+from experiments.studies.mixing.causes import TONES, analyse, closure_table
 
 Growth = Mapping[str, Mapping[int, Analysis]]
 

@@ -50,9 +50,9 @@ def error(scenario: Scenario, solution: xr.Dataset, reference: xr.Dataset) -> fl
 
 def accuracy(scenario: Scenario, steps: Sequence[float], reference: xr.Dataset) -> pd.DataFrame:
     """A row for each method and setting. The error is NaN after an overflow."""
-    trials = [(method, step) for method in FIXED for step in steps]
+    fixed = [(method, step) for method in FIXED for step in steps]
     rows = []
-    for method, setting in trials + [("adaptive", tolerance) for tolerance in TOLERANCES]:
+    for method, setting in fixed + [("adaptive", tolerance) for tolerance in TOLERANCES]:
         began = time.process_time()
         solution = solve(scenario, method, setting)
         rows.append(

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from experiments.figures import style
 from experiments.figures.overlay import observations, overlay
-from experiments.studies import hubei_source as source
-from experiments.studies.hubei import Experiment
-from experiments.studies.hubei_observed import Reported
+from experiments.studies.hubei import source
+from experiments.studies.hubei.observed import Reported
+from experiments.studies.hubei.runs import Experiment
 
 _DAY_0 = float(dates.date2num(source.START))
 _DASHED = {"linestyle": style.ODE["linestyle"], "linewidth": 1.4}

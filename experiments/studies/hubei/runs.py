@@ -12,7 +12,7 @@ import meanfield
 from experiments.cli import Job
 from experiments.comparison.estimates import Estimate, mean_of
 from experiments.comparison.outbreaks import first_cases
-from experiments.studies import hubei_source as source
+from experiments.studies.hubei import source
 
 METHODS = {
     "published": "Published",

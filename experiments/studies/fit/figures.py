@@ -9,7 +9,7 @@ from scipy.interpolate import make_interp_spline
 
 from experiments.figures import style
 from experiments.figures.overlay import observations, overlay
-from experiments.studies.fit_input import Task
+from experiments.studies.fit.task import Task
 from meanfield.fitting.fitter import Fit
 from meanfield.fitting.observations import quantity
 

@@ -11,8 +11,8 @@ from experiments.cli import Job
 from experiments.comparison.outbreaks import first_cases, split_outbreaks
 from experiments.pages.numbers import listed, number
 from experiments.pages.report import Report
-from experiments.studies import fit_classics, fit_figures
-from experiments.studies.fit_input import Task
+from experiments.studies.fit import classics, figures
+from experiments.studies.fit.task import Task
 from meanfield.fitting.fitter import Fit
 from outbreak import checks
 
@@ -41,8 +41,8 @@ def run(task: Task, options: Mapping[str, Any], job: Job) -> None:
     if task.is_school:
         with job.progress("Repeating a published fit"):
             summary |= {
-                "bozhkov": fit_classics.bozhkov(report, job),
-                "eyam": fit_classics.eyam(report),
+                "bozhkov": classics.bozhkov(report, job),
+                "eyam": classics.eyam(report),
             }
     report.section("The fitted scenario")
     report.scenario(fit.scenario)
@@ -122,7 +122,7 @@ def _fit_section(
         f"({runs.attrs['engine']} engine). They show chance in the epidemic itself, not errors of "
         f"counting or of the estimates. {split.sentence if split.has_both else ''}"
     )
-    report.figure("fit", fit_figures.curves(task, fit, runs, reporting, title), caption)
+    report.figure("fit", figures.curves(task, fit, runs, reporting, title), caption)
     report.table(
         _rows(estimates),
         "Rates are per day. The intervals take the equations as true, and the errors of the "
@@ -136,14 +136,14 @@ def _fit_section(
     caption = "A good fit leaves no pattern."
     if any(name.startswith("cumulative") for name in task.labels):
         caption += " A cumulative column is fitted by its rises from row to row."
-    report.figure("residuals", fit_figures.residuals(task, fit, options["loss"]), caption)
+    report.figure("residuals", figures.residuals(task, fit, options["loss"]), caption)
 
 
 def _search_section(report: Report, fit: Fit, method: str) -> None:
     report.section("The search")
     steps, name = len(fit.iterates) - 1, method.replace("_", " ").capitalize()
     title = f"{name} took {steps} step{'s' * (steps != 1)} from its best start"
-    report.figure("search", fit_figures.search(fit.iterates, title))
+    report.figure("search", figures.search(fit.iterates, title))
     with report.details("The steps as a table"):
         report.table(fit.iterates.reset_index())
 

@@ -9,7 +9,7 @@ import pandas as pd
 from experiments.cli import ScenarioFlags, flags
 from experiments.cli.judging import ObservedFlags
 from experiments.comparison.observed import guess
-from experiments.studies import fit_sources
+from experiments.studies.fit import sources
 from meanfield.fitting.observations import quantities, quantity
 from meanfield.tables import days_of, is_dated, row_name
 from outbreak import InputError, Scenario, checks
@@ -39,10 +39,10 @@ def prepare(
     if file is None:
         tables.refuse(because="without a table of cases to read")
     raw = tables.table(file) if file else None
-    defaults = {**given.defaults, "n": [fit_sources.SCHOOL_POPULATION]}
+    defaults = {**given.defaults, "n": [sources.SCHOOL_POPULATION]}
     scenario = replace(given, defaults=defaults).case().scenario
     if raw is None:
-        table, labels = fit_sources.IN_BED, {"I": "in bed"}
+        table, labels = sources.IN_BED, {"I": "in bed"}
     else:
         labels = _labels(raw, scenario, told)
         table = raw[list(labels.values())].set_axis(list(labels), axis="columns")
@@ -68,7 +68,7 @@ def prepare(
         usual += unseen
         if free and set(unseen) - set(free):
             notify(f"Day 0 has one case; set that with --infected, or add {unseen[0]} to --free.")
-    source = file.name if file else fit_sources.SCHOOL_SOURCE
+    source = file.name if file else sources.SCHOOL_SOURCE
     return Task(scenario, table, free or usual, labels, source, file is None)
 
 

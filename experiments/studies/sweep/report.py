@@ -12,10 +12,17 @@ from experiments.cli import Job
 from experiments.cli.formats import file_stem
 from experiments.pages.numbers import listed, number, percent, with_error
 from experiments.pages.report import Report
-from experiments.studies import sweep_figures as figures
-from experiments.studies.sweep import MEASURES, Point, curve_rows, outcome_rows, run_sweep, summary
-from experiments.studies.sweep_axes import CHANCE, LAWS, contact_law
-from experiments.studies.sweep_plan import Sweep
+from experiments.studies.sweep import figures
+from experiments.studies.sweep.axes import CHANCE, LAWS, contact_law
+from experiments.studies.sweep.plan import Sweep
+from experiments.studies.sweep.points import (
+    MEASURES,
+    Point,
+    curve_rows,
+    outcome_rows,
+    run_sweep,
+    summary,
+)
 from outbreak import Scenario
 from outbreak.errors import notify
 

@@ -10,8 +10,8 @@ import xarray as xr
 import meanfield
 from experiments.cli import Job
 from experiments.comparison.estimates import Estimate, mean_of, rms_gap
-from experiments.studies.sweep_axes import Value
-from experiments.studies.sweep_plan import Sweep
+from experiments.studies.sweep.axes import Value
+from experiments.studies.sweep.plan import Sweep
 from experiments.studies.variants import without_notices
 from outbreak import Scenario
 from outbreak.results import prevalence

@@ -10,10 +10,8 @@ from experiments.cli import Job
 from experiments.figures.style import short_number
 from experiments.pages.numbers import listed, number, percent
 from experiments.pages.report import Report
-from experiments.studies import solvers, solvers_daily
-from experiments.studies import solvers_figures as figures
-from experiments.studies import solvers_timing as timing
-from experiments.studies.solvers import FIXED, NAMES
+from experiments.studies.solvers import daily, figures, timing, trials
+from experiments.studies.solvers.trials import FIXED, NAMES
 from outbreak import Scenario
 
 TARGET = 1e-6
@@ -23,13 +21,13 @@ TARGET = 1e-6
 def run(scenario: Scenario, steps: Sequence[float], job: Job) -> None:
     """Measure, and publish."""
     check_job(scenario, job.running.count, engine=job.running.value("engine"))
-    steps = steps or solvers.default_steps(scenario)
+    steps = steps or trials.default_steps(scenario)
     with job.progress("Errors and stability"):
-        reference = solvers.solve(scenario, "adaptive", solvers.REFERENCE_TOLERANCE)
-        accuracy = solvers.accuracy(scenario, steps, reference)
-        stability = solvers.stability(scenario, solvers.default_steps(scenario)[-2])
-    orders = {method: solvers.fitted_order(accuracy, method) for method in FIXED}
-    daily = solvers_daily.run_cases(scenario, job)
+        reference = trials.solve(scenario, "adaptive", trials.REFERENCE_TOLERANCE)
+        accuracy = trials.accuracy(scenario, steps, reference)
+        stability = trials.stability(scenario, trials.default_steps(scenario)[-2])
+    orders = {method: trials.fitted_order(accuracy, method) for method in FIXED}
+    cases = daily.run_cases(scenario, job)
     timed_step = steps[len(steps) // 2]
     with job.progress("Timing") as advance:
         timings = timing.timings(scenario, timed_step, job.seed, advance)
@@ -39,24 +37,24 @@ def run(scenario: Scenario, steps: Sequence[float], job: Job) -> None:
         [
             _orders_found(orders),
             _failures_found(stability, scenario.days),
-            solvers_daily.found(daily[-1]),
+            daily.found(cases[-1]),
         ],
     )
     _add_accuracy(report, accuracy, orders)
     _add_stability(report, scenario, stability)
-    solvers_daily.add_section(report, daily)
+    daily.add_section(report, cases)
     _add_timings(report, timings, timed_step)
     report.section("The scenario")
     report.scenario(scenario)
 
     tables = {"accuracy": accuracy, "stability": stability, "timings": timings}
-    for name, table in (tables | {"daily": solvers_daily.curves(daily)}).items():
+    for name, table in (tables | {"daily": daily.curves(cases)}).items():
         job.save_table(name, table)
     job.show([_overview(method, orders[method], stability) for method in FIXED])
     summary = {name: table.to_dict("records") for name, table in tables.items()}
     job.publish(
         report,
-        {"orders": orders, "daily": [solvers_daily.outcomes(case) for case in daily], **summary},
+        {"orders": orders, "daily": [daily.outcomes(case) for case in cases], **summary},
     )
 
 
@@ -87,9 +85,9 @@ def _add_accuracy(report: Report, accuracy: pd.DataFrame, orders: Mapping[str, f
         "error_step",
         figures.error_against_step(accuracy, orders, _orders_found(orders)),
         "The error is the largest difference, over all compartments and output rows, from the "
-        f"adaptive solver at tolerance {solvers.REFERENCE_TOLERANCE:g}. In theory Euler has order "
+        f"adaptive solver at tolerance {trials.REFERENCE_TOLERANCE:g}. In theory Euler has order "
         "1 and RK4 order 4. Each fit takes the four smallest stable steps whose error is above "
-        f"{solvers.FLOOR:g}. Errors of zero or above a million are only in the table.",
+        f"{trials.FLOOR:g}. Errors of zero or above a million are only in the table.",
     )
     report.figure(
         "error_cost",
@@ -117,7 +115,7 @@ def _add_stability(report: Report, scenario: Scenario, stability: pd.DataFrame) 
     report.text(
         "A step that is too long takes more people out of a compartment than it holds. Here a "
         "solution turns negative when a count falls below zero, and blows up when one falls below "
-        f"−N or overflows. Steps were raised by {percent(solvers.SCAN - 1)} at a time, and the "
+        f"−N or overflows. Steps were raised by {percent(trials.SCAN - 1)} at a time, and the "
         "first failure was narrowed to three digits. Failures come and go: a longer step may "
         "escape one, and a shorter step between those tried may have one. Nothing is clipped."
     )
@@ -144,7 +142,7 @@ def _add_timings(report: Report, timings: pd.DataFrame, step: float) -> None:
     powers: dict[str, dict[str, float]] = {}
     for (contender, varied), rows in timings.groupby(["contender", "varied"], sort=False):
         last = rows.tail(3)
-        powers.setdefault(contender, {})[varied] = solvers.slope(last["value"], last["seconds"])
+        powers.setdefault(contender, {})[varied] = trials.slope(last["value"], last["seconds"])
     names = {"population": "N", "days": "the horizon"}
     varied = str(timings["varied"].iloc[0])
     growing = [who for who, found in powers.items() if found.get(varied, 0) > 0.5]

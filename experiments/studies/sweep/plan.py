@@ -8,7 +8,7 @@ from itertools import product
 from typing import NamedTuple
 
 from experiments.cli import ScenarioFlags, flags
-from experiments.studies.sweep_axes import (
+from experiments.studies.sweep.axes import (
     LAWS,
     SIZE_NAMES,
     Axis,

@@ -10,9 +10,7 @@ from experiments.cli import Job
 from experiments.comparison.estimates import mean_of
 from experiments.pages.numbers import number, percent, with_error
 from experiments.pages.report import Report
-from experiments.studies import solvers
-from experiments.studies import solvers_figures as figures
-from experiments.studies import solvers_timing as timing
+from experiments.studies.solvers import figures, timing, trials
 from experiments.studies.variants import leaping, resized
 from outbreak import InputError, Scenario
 from outbreak.errors import notify
@@ -37,8 +35,8 @@ def run_cases(scenario: Scenario, job: Job) -> list[Daily]:
         with job.about(f"N = {variant.population:,}"):
             runs = job.simulate(variant, label, **options)
         job.save_ensemble(label, runs)
-        ode = solvers.solve(variant, "adaptive", timing.TOLERANCE)
-        return Daily(ode, solvers.solve(variant, "euler", 1), runs)
+        ode = trials.solve(variant, "adaptive", timing.TOLERANCE)
+        return Daily(ode, trials.solve(variant, "euler", 1), runs)
 
     cases = [case(scenario)]
     if timing.rates_follow_population(scenario):
@@ -55,7 +53,7 @@ def run_cases(scenario: Scenario, job: Job) -> list[Daily]:
 def found(case: Daily) -> str:
     """What daily steps do to the peak, in a sentence."""
     start = f"Among {case.ode.attrs['population']:,} people, Euler steps of one day"
-    if solvers.failed(case.euler, "negative") or solvers.failed(case.euler, "blowup"):
+    if trials.failed(case.euler, "negative") or trials.failed(case.euler, "blowup"):
         return f"{start} give impossible counts."
     ode, euler = float(case.ode["peak"]), float(case.euler["peak"])
     if math.isclose(ode, euler, rel_tol=1e-4):

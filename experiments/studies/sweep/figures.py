@@ -11,9 +11,9 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from experiments.figures import style
-from experiments.studies.sweep import MEASURES, Point
-from experiments.studies.sweep_axes import Axis
-from experiments.studies.sweep_plan import Sweep
+from experiments.studies.sweep.axes import Axis
+from experiments.studies.sweep.plan import Sweep
+from experiments.studies.sweep.points import MEASURES, Point
 from outbreak.results import prevalence
 
 _DASHED: dict[str, Any] = {"linestyle": style.ODE["linestyle"], "linewidth": 1.6}

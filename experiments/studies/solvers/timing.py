@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 import abm
-from experiments.studies import solvers
+from experiments.studies.solvers import trials
 from experiments.studies.variants import resized, without_notices
 from outbreak import ContactLaw, InputError, Scenario
 from outbreak.errors import notify
@@ -37,7 +37,7 @@ def timings(
 ) -> pd.DataFrame:
     """A row for each contender and each value of "population" or "days"."""
     works: dict[str, Work] = {
-        solvers.NAMES[method]: partial(_solve, method, setting)
+        trials.NAMES[method]: partial(_solve, method, setting)
         for method, setting in [("euler", step), ("rk4", step), ("adaptive", TOLERANCE)]
     }
     works |= {name: partial(_simulate, engine, seed) for engine, name in ENGINES.items()}
@@ -89,7 +89,7 @@ def _seconds_each(work: Work, scenario: Scenario) -> float:
 
 def _solve(method: str, setting: float, scenario: Scenario, repeats: int) -> None:
     for _ in range(repeats):
-        solvers.solve(scenario, method, setting)
+        trials.solve(scenario, method, setting)
 
 
 def _simulate(engine: str, seed: int, scenario: Scenario, repeats: int) -> None:

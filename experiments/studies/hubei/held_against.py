@@ -10,10 +10,9 @@ from experiments.cli import Job
 from experiments.comparison.estimates import mean_of
 from experiments.pages.numbers import listed, number
 from experiments.pages.report import Report
-from experiments.studies import hubei_figures as figures
-from experiments.studies import hubei_source as source
-from experiments.studies.hubei import METHODS, Experiment
-from experiments.studies.hubei_observed import Reported
+from experiments.studies.hubei import figures, source
+from experiments.studies.hubei.observed import Reported
+from experiments.studies.hubei.runs import METHODS, Experiment
 
 
 def _held_against(reported: Reported, experiment: Experiment) -> dict[str, Any]:

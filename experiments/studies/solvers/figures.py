@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 
 from experiments.figures import style
 from experiments.figures.overlay import overlay
-from experiments.studies import solvers
-from experiments.studies.solvers import FIXED, NAMES
-from experiments.studies.solvers_timing import ENGINES
+from experiments.studies.solvers import trials
+from experiments.studies.solvers.timing import ENGINES
+from experiments.studies.solvers.trials import FIXED, NAMES
 from outbreak import Scenario
 from outbreak.results import prevalence
 
@@ -90,7 +90,7 @@ def failures(scenario: Scenario, stability: pd.DataFrame, title: str) -> Figure:
     found = list(stability.dropna().groupby(["method", "step"], sort=False))
     figure, panels = style.new_panels(len(found), across=3, title=title, size=(3.4, 3.2))
     for panel, ((method, step), rows) in zip(panels, found, strict=True):
-        solution = solvers.solve(scenario.replace(spacing=step), method, step)
+        solution = trials.solve(scenario.replace(spacing=step), method, step)
         last = solution.attrs["blowup_day"]
         solution = solution.sel(time=slice(0, None if math.isnan(last) else last + 1e-9))
         marker = "o" if solution.sizes["time"] < 60 else ""

@@ -11,9 +11,10 @@ from experiments.cli import Job
 from experiments.comparison.estimates import Estimate
 from experiments.pages.numbers import MISSING, number, percent
 from experiments.pages.report import Report
-from experiments.studies import hubei_figures as figures
-from experiments.studies import hubei_source as source
-from experiments.studies.hubei import (
+from experiments.studies.hubei import figures, source
+from experiments.studies.hubei.held_against import add_reported
+from experiments.studies.hubei.observed import Reported
+from experiments.studies.hubei.runs import (
     METHODS,
     Experiment,
     curve_rows,
@@ -21,9 +22,7 @@ from experiments.studies.hubei import (
     figure_rows,
     run_experiment,
 )
-from experiments.studies.hubei_observed import Reported
-from experiments.studies.hubei_reported import add_reported
-from experiments.studies.hubei_source import MODELS
+from experiments.studies.hubei.source import MODELS
 from experiments.studies.variants import leaping
 
 Experiments = dict[tuple[str, int | None], Experiment]

@@ -11,8 +11,7 @@ import meanfield
 from experiments.cli import Job
 from experiments.pages.numbers import number, percent
 from experiments.pages.report import Report
-from experiments.studies import fit_figures
-from experiments.studies import fit_sources as sources
+from experiments.studies.fit import figures, sources
 from outbreak import Notice, Scenario, sir
 
 
@@ -59,10 +58,10 @@ def bozhkov(report: Report, job: Job) -> dict[str, Any]:
     )
     report.bullets(descent.notices)
     title = f"The sum of squares is least at a = {best:.4g}, not at {published}"
-    report.figure("descent", fit_figures.landscape(losses, descent.iterates, published, title))
+    report.figure("descent", figures.landscape(losses, descent.iterates, published, title))
     delay = float(curves[1]["peak_time"] - curves[0]["peak_time"])
     title = f"With a = {published} the epidemic peaks {delay:.1f} days later"
-    report.figure("published", fit_figures.comparison(table, curves[0], curves[1], title))
+    report.figure("published", figures.comparison(table, curves[0], curves[1], title))
     with report.details("The table, and the steps of the descent"):
         report.table(table.rename_axis("day").reset_index())
         report.table(descent.iterates.rename(columns={"tau": "a"}).reset_index())

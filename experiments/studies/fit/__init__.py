@@ -1,0 +1,1 @@
+"""The command `fit_outbreak`: from a table of cases to a fit, and its report."""

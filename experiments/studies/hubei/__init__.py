@@ -1,0 +1,1 @@
+"""The command `hubei`: the published experiments, redone and held against reported counts."""
