@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.measure import Rival, Row, Work, faster, ours, race, same_mean
-from experiments.studies import hubei_source
+from experiments.studies.hubei import source as hubei_source
 from outbreak import Scenario, sir
 
 _BETA, _GAMMA, _DAYS = 0.5, 0.2, 150

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.kernels.compiling import Record, helper, inline, layout, wide
+from abm.kernels.compiling import Record, helper, inline, layout, private, wide
 
 EVENT = layout(time="f8", edge="i8", node="u4", source="i4", channel="u4", stamp="u4")
 """Something that may happen to `node`: a contact from `source`, or if that is NOBODY, its exit."""
@@ -53,7 +53,7 @@ def make_agenda(population: int, days: float, pace: float, room: int) -> Agenda:
     buckets = int(min(wanted, 32 * population, _MOST_BUCKETS)) + 1
     chunks = room // _CHUNK + min(buckets, room) + 1
     line = population // 16 + 1024
-    state = np.zeros(1, _STATE)[0]
+    state = private(1, _STATE)[0]
     state["per_day"], state["free"] = buckets / days, 1
     return Agenda(
         state,
@@ -63,7 +63,7 @@ def make_agenda(population: int, days: float, pace: float, room: int) -> Agenda:
         np.zeros(line, EVENT),
         np.empty(2 * line + 1, np.uint32),
         np.empty(chunks * _CHUNK, EVENT),
-        np.zeros(2, EVENT),
+        private(2, EVENT),
     )
 
 

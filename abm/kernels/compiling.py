@@ -78,3 +78,9 @@ def constant(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
     view = np.ascontiguousarray(values, dtype=dtype).view()
     view.flags.writeable = False
     return view
+
+
+def private(count: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Zeros that share no cache line with anything, so that writing them slows no other thread."""
+    margin = -(-128 // np.dtype(dtype).itemsize)
+    return np.zeros(count + 2 * margin, dtype)[margin:-margin]

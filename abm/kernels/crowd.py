@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from abm.kernels.agenda import NOBODY
 from abm.kernels.clocks import Rates
-from abm.kernels.compiling import Record, constant, helper, inline, layout
+from abm.kernels.compiling import Record, constant, helper, inline, layout, private
 from abm.kernels.course import number, width
 from abm.kernels.people import People, factor_of, touch
 from abm.kernels.random import Stream, below, uniform
@@ -56,19 +56,21 @@ def make_crowd(scenario: Scenario, work: Workspace) -> Crowd:
         if t.by or t.source is None
     ]
     living = [name not in model.dead for name in model.compartments]
+    sizes = private(len(plan.members.sizes), np.int64)
+    sizes += plan.members.sizes
     return Crowd(
         np.array(flows, _FLOW),
         constant(plan.timeline.mixing.transpose(0, 2, 1), "f8"),
         constant(plan.timeline.sources, "f8"),
         constant(living if scenario.living else [], "?"),
-        plan.members.sizes.astype(np.int64),
+        sizes,
         roster,
         roster.copy(),
-        np.zeros(kinds + 1, np.int64),
-        np.zeros(kinds),
-        np.ones(kinds),
-        np.zeros(len(flows) * kinds // width(model)),
-        np.zeros(kinds),
+        private(kinds + 1, np.int64),
+        private(kinds, float),
+        private(kinds, float),
+        private(len(flows) * kinds // width(model), float),
+        private(kinds, float),
     )
 
 

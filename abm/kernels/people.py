@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from abm.kernels.agenda import NOBODY, Agenda, book
 from abm.kernels.clocks import EXPONENTIAL, VARYING, draw, first_event
-from abm.kernels.compiling import Record, helper, inline, layout
+from abm.kernels.compiling import Record, helper, inline, layout, private
 from abm.kernels.course import Course
 from abm.kernels.random import Stream, exponential
 
@@ -48,7 +48,7 @@ def make_people(course: Course, home: NDArray[np.uint16]) -> People:
         np.ones(n * len(course.infectiousness)),
         np.zeros(n if alarms else 0),
         np.empty(n + 1, np.uint32),
-        np.zeros(1, np.int64),
+        private(1, np.int64),
     )
 
 

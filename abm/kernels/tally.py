@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.kernels.compiling import Record, helper, inline, layout
+from abm.kernels.compiling import Record, helper, inline, layout, private
 
 _STATE = layout(
     run="i8",
@@ -58,8 +58,8 @@ def make_tally(
 ) -> Tally:
     """A tally of people of the kinds `home`, with room for so many entries of history."""
     at_home = np.bincount(home, minlength=len(kinds)).astype(np.int64)
-    state = np.zeros(1, _STATE)[0]
-    return Tally(state, np.r_[times, np.inf], kinds, at_home, at_home.copy(), np.empty(log, ENTRY))
+    state, counts = private(1, _STATE)[0], private(len(kinds), np.int64)
+    return Tally(state, np.r_[times, np.inf], kinds, at_home, counts, np.empty(log, ENTRY))
 
 
 @helper
