@@ -1,8 +1,13 @@
 """What the user is told: errors that they can mend, and notices that stop nothing."""
 
 import difflib
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable
+from itertools import takewhile
+
+_PACKAGES = ("outbreak", "abm", "meanfield", "experiments")
 
 
 class InputError(ValueError):
@@ -14,8 +19,20 @@ class Notice(UserWarning):
 
 
 def notify(message: str) -> None:
-    """Issue a `Notice`."""
-    warnings.warn(message, Notice, stacklevel=3)
+    """Issue a `Notice` from the user's own line.
+
+    Python shows a warning once for each line, so from a line of ours it would not come again for
+    another scenario.
+    """
+    frames = traceback.walk_stack(sys._getframe())
+    packages = [frame.f_globals.get("__package__") or "" for frame, _ in frames]
+    depth = len(list(takewhile(lambda name: name.partition(".")[0] in _PACKAGES, packages)))
+    warnings.warn(message, Notice, stacklevel=depth + 1)
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 edge" or "4,274 edges"."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:

@@ -11,13 +11,13 @@ import numpy as np
 
 from outbreak import checks
 from outbreak.contacts import Contacts, Origin
-from outbreak.errors import InputError, notify, unknown
+from outbreak.errors import InputError, counted, notify, unknown
 from outbreak.files import words
 from outbreak.files.archives import FilePath, naming, stored_bytes
 from outbreak.files.networks import edges, gml, markup, matrices, pajek
 from outbreak.files.networks.elements import as_listing
 from outbreak.files.networks.labels import doubts
-from outbreak.files.networks.listing import Listing, Options, build, counted
+from outbreak.files.networks.listing import Listing, Options, build
 from outbreak.files.networks.metadata import add_metadata
 from outbreak.files.opening import contents
 from outbreak.files.options import check_types

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from outbreak.errors import InputError, notify, unknown
+from outbreak.errors import InputError, counted, notify, unknown
 from outbreak.files import words
 from outbreak.files.archives import FilePath, naming
 from outbreak.files.cases.counts import Counts, from_rows, from_wide
@@ -42,7 +42,7 @@ def read_series(
             matching rows of each day add up. "Country=Georgia" says which column.
         columns: The columns of counts to keep.
         time: The column of days or dates.
-        unit: Of numbered times: "day", "week" or "month". The index is in days.
+        unit: Of numbered times: "hour", "day", "week" or "month". The index is in days.
         dayfirst: Whether 01/02/2020 is in February.
         cumulative: Whether all columns are running totals, or which are.
         line_list: Whether each row is one case.
@@ -132,14 +132,14 @@ def _describe(counts: Counts, times: Times, step: float | None) -> str:
     pace = {None: "at uneven times", 1.0: "daily", 7.0: "weekly"}.get(
         step
     ) or f"every {step:g} days"
-    facts = [f"{len(frame):,} row{'s' * (len(frame) > 1)}", pace]
+    facts = [counted(len(frame), "row"), pace]
     facts.append(f"{times.spell(first)} to {times.spell(last)}")
     if step and step > 1:
         facts[1] += " (a row's period ends at its time)"
     if step and (absent := round((last - first) / step) + 1 - len(frame)):
         facts.append(f"{absent:,} absent and left missing")
     if empty := int(frame.isna().sum().sum()):
-        facts.append(f"{empty:,} empty cell{'s' * (empty > 1)} left missing")
+        facts.append(f"{counted(empty, 'empty cell')} left missing")
     return f"{counts.kind} ({times.account}): {', '.join(facts)}"
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from outbreak.errors import InputError, unknown
+from outbreak.errors import InputError, counted, unknown
 from outbreak.files import numbers
 from outbreak.files.columns import Text, as_text
 from outbreak.files.headers import is_value
@@ -168,7 +168,7 @@ class Table:
         hash_mark = rb"#(?!\S)" if uses_hashtags(data) else b"#" + NO_ERROR_CELL.encode()
         body, count = re.subn(rb"(?m)^[ \t]*(?:%|" + hash_mark + rb").*", b"", data[start:])
         if count:
-            self.notes.append(f"skipped {count:,} comment line{'s' * (count > 1)} among the rows")
+            self.notes.append(f"skipped {counted(count, 'comment line')} among the rows")
         if self.layout.separator == SPACES:
             body = re.sub(rb'(?m)[ \t]# [^"\n]*$', b"", body)
         return re.sub(rb"(?m)^```.*", b"", body), 0

@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from outbreak.files.numbers import is_missing
+
 
 def fold(text: str) -> str:
     """Lower case without accents, and with one space between words.
@@ -51,12 +53,14 @@ DIRECTION = Words("type direction directed")
 GROUP = Words(
     "group class classname department grade skupina třída trieda oddělení oddelenie група клас"
 )
+GATHERING = Words("household* hh family room ward school domácnost* rodina домакинство")
 NODE = Words(
     "id node nodeid vertex person user name label osoba jméno meno uzel uzol лице име възел"
 )
 
 DATE = Words("date dates daterep datetime datum* dne дата")
 CLOCK = Words("t time times timestamp* timestep step čas време")
+HOUR = Words("hour hours hr hrs hodina hodiny часове")
 DAY = Words("day days den dny deň dni ден дни")
 WEEK = Words("week weeks wk epiweek isoweek yearweek týden týdny týždeň týždne седмица")
 MONTH = Words("month months měsíc mesiac месец")
@@ -77,6 +81,10 @@ NOT_CUMULATIVE = Words(
 CUMULATIVE = Words("cum cumul* cumsum kumul* кумул* натрупан*")
 SO_FAR = Words("total confirmed potvrzen* potvrden* потвърден* celkem celkov* spolu общо всички")
 TOTAL = Words("total totals grandtotal sum celkem součet spolu súčet celkom общо всичко сума")
+RATIO = Words(
+    "capita million thousand hundred 100k 100000 000 rate ratio percent* pct positivity "
+    "podíl podiel procent* процент*"
+)
 WHOLE = Words("all world overall всички")
 MEASURE = Words(f"{_COUNTED} recovered tests nakažení vyléčení")
 UNIT = Words(
@@ -103,4 +111,4 @@ _HEADINGS = (
 
 def is_heading(name: str) -> bool:
     """Whether a cell reads like the name of a column."""
-    return any(words.within(name) for words in _HEADINGS)
+    return not is_missing(name) and any(words.within(name) for words in _HEADINGS)

@@ -76,6 +76,9 @@ def from_rows(
         raise InputError(f"{table.place(int(lost.argmax()))} has no time; complete or remove it.")
     rows = rows & ~undated
     _check_repeats(table, times, rows, labels, region)
+    if pd.Index(times.days[rows]).has_duplicates:
+        summed = _summable(table, numeric, asked=wanted is not None)
+        cells, numeric = cells[:, [k in summed for k in numeric]], summed
     if wanted is None and (unused := [repr(table.names[k]) for k in labels if table.names[k]]):
         table.notes.append(
             f"{', '.join(unused[:6])}{', ...' * (len(unused) > 6)} not used as counts"
@@ -86,6 +89,20 @@ def from_rows(
         _added_up(frame, table.notes),
         lambda day: table.place(int(np.argmax(rows & (times.days == day)))),
     )
+
+
+def _summable(table: Table, columns: list[int], *, asked: bool) -> list[int]:
+    """The columns whose rows can be added up, as those of rates and shares cannot."""
+    ratios = [k for k in columns if words.RATIO.within(table.names[k])]
+    titles = ", ".join(map(table.title, ratios))
+    if ratios and (asked or ratios == columns):
+        raise InputError(
+            f"The rates or shares in {titles} cannot be added up; choose a region with one row "
+            "for each time, or columns of counts."
+        )
+    if ratios:
+        table.notes.append(f"left out {titles}, as rates and shares do not add up")
+    return [k for k in columns if k not in ratios]
 
 
 def _names(table: Table, columns: list[int]) -> list[str]:

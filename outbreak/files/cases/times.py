@@ -1,7 +1,7 @@
 """The day or the date of each row of a case series."""
 
 import re
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from outbreak.files.dates import is_date, parse_dates
 from outbreak.files.numbers import is_missing
 from outbreak.files.tables import Table
 
-DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}
+DAYS_PER_UNIT = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12}
 
 _EPOCH = datetime(1970, 1, 1)
 _SPREADSHEET_EPOCH = (datetime(1899, 12, 30) - _EPOCH).days
@@ -71,11 +71,15 @@ def row_times(table: Table, name: str | None, unit: str | None, dayfirst: bool |
         raise InputError(f"unit= is for numbered times, and {table.title(column)} has dates.")
     used = [k for k, cell in enumerate(text.values) if not is_missing(cell)]
     cells = [text.values[k] for k in used]
-    moments, order = parse_dates(cells, dayfirst, lambda k: table.place(text.first_row(used[k])))
+    saturdays = _us_weeks(cells)
+    moments, order = parse_dates(
+        saturdays or cells, dayfirst, lambda k: table.place(text.first_row(used[k]))
+    )
     days = np.full(len(text.values), np.nan)
     days[used] = _days(moments)
     weekly = bool(cells) and re.fullmatch(r"\d{4}\W?[WT] ?\d+", cells[0], re.I) is not None
-    order = "each ISO week dated by its Sunday" if weekly else order
+    if weekly:
+        order = f"each {'CDC' if saturdays else 'ISO'} week dated by its last day"
     if not weekly and all(kind.within(table.names[column]) for kind in (words.WEEK, words.START)):
         days, weekly, order = days + 6, True, "each moved to the last day of its week"
     account = f"dates in {table.title(column)}{order and f', {order}'}"
@@ -166,11 +170,46 @@ def _numbered(table: Table, column: int, unit: str | None) -> Times:
         raise InputError(
             f"The times in {title} are too large for days; write dates like 2020-01-23."
         )
-    kinds = {"week": words.WEEK, "month": words.MONTH, "day": words.DAY}
+    kinds = {"week": words.WEEK, "month": words.MONTH, "day": words.DAY, "hour": words.HOUR}
     named = unit or next((key for key, kind in kinds.items() if kind.within(name)), None)
     span = DAYS_PER_UNIT[named or "day"]
     if named is None:
         account = f"{title} taken as days (if not, give unit=)"
     else:
         account = f"{named}s in {title}" + f", {named} k being day {span:g}k" * (span > 1)
+    year = {"week": 53 if known.max() == 53 else 52, "month": 12}.get(named or "", 0)
+    if first := _start_of_season(known, year):
+        values = np.where(values < first, values + year, values)
+        account += f", and {named} 1 of the new year being {named} {year + 1:g}"
     return Times(values * span, False, [column], account, span)
+
+
+def _start_of_season(times: NDArray[np.float64], year: int) -> float | None:
+    """The earliest time, if the rows run over the end of the year as weeks 51, 52, 1, 2 do."""
+    if not 1 <= times.min() < times.max() <= year:
+        return None
+    distinct = pd.unique(times)
+    for order in (distinct, distinct[::-1]):
+        steps = np.diff(order)
+        over_the_end = (steps < 0).sum() == 1 < len(steps) and steps.min() <= -0.8 * year
+        if over_the_end and order[-1] < order[0]:
+            return float(order[0])
+    return None
+
+
+def _us_weeks(cells: list[str]) -> list[str] | None:
+    """Weeks as their Saturdays, if a week 53 shows them to be the CDC's and not ISO's.
+
+    Those run from Sunday, and week 1 is the one that holds 4 January.
+    """
+    weeks = [re.fullmatch(r"([12]\d{3})\W?W ?(0?[1-9]|[1-4]\d|5[0-3])", cell) for cell in cells]
+    if not all(weeks) or all(map(is_date, cells)):
+        return None
+    saturdays = []
+    for week in filter(None, weeks):
+        fourth = date(int(week[1]), 1, 4)
+        saturday = fourth + timedelta((5 - fourth.weekday()) % 7 + 7 * (int(week[2]) - 1))
+        if (saturday - timedelta(3)).year != fourth.year:
+            return None
+        saturdays.append(saturday.isoformat())
+    return saturdays

@@ -5,14 +5,15 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from outbreak.errors import InputError
+from outbreak.errors import InputError, counted
 from outbreak.files import words
 from outbreak.files.columns import Text
 from outbreak.files.dates import parse_dates
 from outbreak.files.networks import labels as naming
+from outbreak.files.networks.accounts import account, note_odd_nodes
 from outbreak.files.networks.labels import Cells
-from outbreak.files.networks.listing import Listing, Options, counted, declared_nodes
-from outbreak.files.networks.roles import Roles, given_roles, guessed_roles, named_roles, spelled
+from outbreak.files.networks.listing import Listing, Options, declared_nodes
+from outbreak.files.networks.roles import Roles, given_roles, guessed_roles, named_roles
 from outbreak.files.tables import Table
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\b", re.I)
@@ -50,9 +51,10 @@ def read_edges(table: Table, options: Options) -> Listing:
     kept = slice(None) if rows is None else rows
     _add_values(listing, table, roles, kept)
     _add_direction(listing, table, roles, kept)
+    note_odd_nodes(listing, headless=table.layout.names is None and not konect)
     if konect:
         _apply_konect(listing, table.layout.comments, konect[1].lower())
-    listing.kind += f" ({_account(table, roles, options, konect is not None)})"
+    listing.kind += f" ({account(table, roles, options, konect is not None)})"
     if options.within is None:
         return listing
     near = _amounts(table, roles["distance"], kept, "correct it") <= options.within
@@ -84,48 +86,6 @@ def _roles(table: Table, options: Options, konect: bool) -> Roles:
             raise InputError('within= needs a distance; name it, as in columns="t i j distance".')
         roles["distance"] = spare[0]
     return roles
-
-
-def _note_spare_columns(table: Table, roles: Roles, may_weigh: bool) -> None:
-    names = table.names
-    spare = [k for k in table.columns if k not in roles.values()]
-    if table.layout.names is not None:
-        spare = [k for k in spare if names[k] and names[k] not in words.DIRECTION]
-    if not spare:
-        return
-    note = ", ".join(map(table.title, spare[:5])) + ", ..." * (len(spare) > 5) + " not used"
-    k = next((k for k in spare if table.is_numeric(k) and names[k] not in words.DAY), None)
-    if k is not None and may_weigh and "weight" not in roles:
-        weight, distance = (spelled(table, roles | {role: k}) for role in ("weight", "distance"))
-        unnamed = f"if it is a weight give {weight}, if a distance {distance} and within="
-        note += f' (weight="{names[k]}" would use it)' if names[k] else f" ({unnamed})"
-    table.notes.append(note)
-
-
-def _note_guesses(table: Table, roles: Roles, header: bool | None) -> None:
-    """What a table without a header leaves in doubt."""
-    if "weight" in roles:
-        others = {role: k for role, k in roles.items() if role not in ("weight", "t")}
-        time, distance = (spelled(table, others | {r: roles["weight"]}) for r in ("t", "distance"))
-        title = table.title(roles["weight"])
-        table.notes.append(f"if {title} is a time give {time}, if a distance {distance}")
-    if header is None and not any(map(table.is_numeric, table.columns)):
-        table.notes.append("the first row is an edge (if it names columns, give header=True)")
-
-
-def _account(table: Table, roles: Roles, options: Options, konect: bool) -> str:
-    """Say how the columns were taken, and note the option that settles what was guessed."""
-    if options.columns is None:
-        _note_spare_columns(table, roles, options.weight is None)
-    if "distance" in roles and options.within is None:
-        table.notes.append("the distance is no weight (within= keeps only the near rows)")
-    if table.layout.names is not None:
-        ordered = sorted(roles.items(), key=lambda item: item[1])
-        names = [(role, table.names[k] or f"column {k + 1}") for role, k in ordered]
-        return ", ".join(name if name == role else f"{name} as {role}" for role, name in names)
-    if options.columns is None and not konect:
-        _note_guesses(table, roles, options.header)
-    return spelled(table, roles)
 
 
 def _is_blank(cells: Cells) -> NDArray[np.bool_]:
@@ -223,7 +183,7 @@ def _times(table: Table, column: int, rows: slice | NDArray[np.bool_]) -> NDArra
 def _add_direction(
     listing: Listing, table: Table, roles: Roles, rows: slice | NDArray[np.bool_]
 ) -> None:
-    """From Gephi's column `Type`, or from SNAP's comment, which some symmetric files have too."""
+    """From Gephi's column `Type`, arrows, or SNAP's comment, which symmetric files may have too."""
     for k in table.columns:
         if table.names[k] in words.DIRECTION and k not in roles.values():
             text = table.text(k)
@@ -233,6 +193,11 @@ def _add_direction(
                 listing.mutual = ~one_way
                 return
             listing.notes.append(f"{table.title(k)} not used")
+    between = roles["i"] + 1
+    if roles["j"] == between + 1 and not table.is_numeric(between):
+        arrows = table.text(between).where(lambda cell: cell in ("->", "-->", "=>"))[rows]
+        if arrows.any():
+            listing.direction, listing.mutual = "directed", ~arrows
     if any(re.match(r"\W*directed\b", line, re.I) for line in table.layout.comments):
         listing.direction = "unless symmetric"
 

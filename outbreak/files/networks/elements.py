@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from outbreak.errors import InputError, unknown
+from outbreak.errors import InputError, counted, unknown
 from outbreak.files import words
 from outbreak.files.columns import as_text
 from outbreak.files.networks.labels import listed_labels
-from outbreak.files.networks.listing import Listing, Options, counted
+from outbreak.files.networks.listing import Listing, Options
 from outbreak.files.numbers import parse_number
 from outbreak.limits import require_memory
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from outbreak.contacts import Contacts
-from outbreak.errors import InputError
+from outbreak.errors import InputError, counted
 from outbreak.files.columns import Text
 from outbreak.graphs.convert import from_edges, layer_weights
 from outbreak.limits import MAX_NODES, require_memory
@@ -55,11 +55,6 @@ class Listing:
         kept: dict[str, Any] = {n: a[rows] for n, a in arrays.items() if a is not None}
         layers = self.layers and Text(self.layers.codes[rows], self.layers.values)
         return replace(self, layers=layers, **kept)
-
-
-def counted(number: int, noun: str) -> str:
-    """Such as "1 edge" or "4,274 edges"."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def declared_nodes(count: int, first: int = 1) -> range:

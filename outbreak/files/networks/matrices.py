@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from outbreak.errors import InputError
+from outbreak.errors import InputError, counted
 from outbreak.files.headers import counts_up
 from outbreak.files.layout import SPACES
 from outbreak.files.networks.labels import listed_labels
-from outbreak.files.networks.listing import Listing, counted, declared_nodes
+from outbreak.files.networks.listing import Listing, declared_nodes
 from outbreak.files.networks.roles import named_ends
 from outbreak.files.tables import Table
 from outbreak.files.words import fold, is_heading

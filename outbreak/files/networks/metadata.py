@@ -4,10 +4,10 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from outbreak.errors import InputError
+from outbreak.errors import InputError, counted
 from outbreak.files import words
 from outbreak.files.networks.labels import integers, listed_labels
-from outbreak.files.networks.listing import Listing, counted
+from outbreak.files.networks.listing import Listing
 from outbreak.files.tables import Table
 
 

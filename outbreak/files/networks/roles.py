@@ -93,9 +93,11 @@ def named_roles(table: Table, weight: int | None) -> Roles:
     free = [k for k in table.columns if k not in roles.values()]
     free = free[1:] if len(free) > 2 and _is_index(table, free[0]) else free
     if "t" in roles or "weight" in roles:
-        return roles | _first_two(free)
-    guessed = guessed_roles(table, free)
-    return roles | {role: k for role, k in guessed.items() if role != "weight"}
+        roles |= _first_two(free)
+    else:
+        roles |= {role: k for role, k in guessed_roles(table, free).items() if role != "weight"}
+    _check_people(table, roles)
+    return roles
 
 
 def guessed_roles(table: Table, columns: list[int]) -> Roles:
@@ -103,6 +105,8 @@ def guessed_roles(table: Table, columns: list[int]) -> Roles:
     roles = _first_two(columns)
     if len(columns) == 2:
         return roles
+    if _is_relation(table, *columns[:3]):
+        return guessed_roles(table, [columns[0], *columns[2:]])
     first, second, third, *rest = columns
     if _are_records(table, first, second, third):
         roles = {"t": first, "i": second, "j": third}
@@ -115,6 +119,31 @@ def guessed_roles(table: Table, columns: list[int]) -> Roles:
     elif table.is_numeric(third) and not any(map(table.is_numeric, rest)):
         roles["weight"] = third
     return roles
+
+
+def _is_relation(table: Table, first: int, second: int, third: int) -> bool:
+    """Whether the second column only joins the ends, as in `a -> b` or `a knows b`."""
+    if table.is_numeric(second):
+        return False
+    between = set(table.text(second).values)
+    if between <= {"->", "-->", "--", "-", "<->", "=>"}:
+        return True
+    if table.is_numeric(first) or table.is_numeric(third):
+        return False
+    sources, targets = (set(table.text(k).values) for k in (first, third))
+    return bool(sources & targets - {""}) and not between & (sources | targets)
+
+
+def _check_people(table: Table, roles: Roles) -> None:
+    """Read as edges, a list of who lives where would make person 1 and household 1 one node."""
+    kinds = (words.GROUP, words.GATHERING)
+    shared = [roles[end] for end in "ij" if any(k.within(table.names[roles[end]]) for k in kinds)]
+    if len(shared) == 1:
+        raise InputError(
+            f"{table.title(shared[0]).replace('c', 'C', 1)} seems to hold groups, not people. List "
+            "the pairs who meet, and give this file as metadata=; or, if its rows are edges, "
+            f"give {spelled(table, roles)}."
+        )
 
 
 def _first_two(columns: list[int]) -> Roles:

@@ -190,3 +190,42 @@ def test_metadata(write, header):
 def test_faults_are_named(write, text, options, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read_contacts(write(text), **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Ann -- Bob\nBob -- Cy\nCy -- Dee\n", NAMES),
+        ("Ann knows Bob\nBob likes Cy\nCy knows Dee\n", NAMES),
+        ("1 - 2\n2 - 3\n3 - 4\n", PATH),
+        ("1 -- 2 0.5\n2 -- 3 1200\n3 -- 4 2\n", WEIGHTED),
+    ],
+)
+def test_what_stands_between_the_ends_is_no_node(write, text, expected):
+    assert edges_of(read_contacts(write(text))) == expected
+
+
+def test_arrows_give_the_direction(write):
+    graph = read_contacts(write("a -> b\nb -> c\nc <-> d\n")).to_networkx()
+    assert sorted(map("".join, graph.edges)) == ["ab", "bc", "cd", "dc"]
+
+
+@pytest.mark.parametrize("missing", ["NaN", "n/a", "#N/A"])
+def test_a_first_row_without_a_weight_is_no_header(write, missing):
+    path = write(f"Source,Target,Weight\nAnn,Bob,{missing}\nBob,Cy,2\nCy,7,1\n7,8,1\n8,Bob,3\n")
+    with pytest.raises(InputError, match="Line 2 has no value in column 'Weight'"):
+        read_contacts(path)
+
+
+def test_who_lives_where_is_no_edge_list(write):
+    path = write("person_id,household_id\n1,1\n2,1\n3,2\n4,2\n")
+    with pytest.raises(InputError, match=r"'household_id' seems to hold groups.*columns="):
+        read_contacts(path)
+    assert read_contacts(path, columns="i j").n_edges == 3
+
+
+def test_numbers_that_may_be_no_nodes_are_pointed_out(write):
+    assert "below zero, like -1" in read_contacts(write("0 -1\n1 2\n2 -1\n")).summary
+    counted = write("4 3\n0 1\n1 2\n2 3\n")
+    assert "counts the nodes and edges" in read_contacts(counted).summary
+    assert edges_of(read_contacts(counted, header=True)) == pairs((0, 1), (1, 2), (2, 3))

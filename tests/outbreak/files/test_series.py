@@ -212,3 +212,38 @@ def test_a_line_list_is_counted_by_day(write, text):
 def test_faults_are_named(write, text, options, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read_series(write(text), **options)
+
+
+@pytest.mark.parametrize(
+    ("unit", "times", "expected"),
+    [
+        ("week", [51, 52, 1, 2], [51, 52, 53, 54]),
+        ("week", [52, 53, 1, 3], [52, 53, 54, 56]),
+        ("week", [2, 1, 52, 51], [54, 53, 52, 51]),
+        ("week", [52, 30, 2, 1], [52, 30, 2, 1]),
+        ("week", [1, 2, 51, 52], [1, 2, 51, 52]),
+        ("week", [7, 8, 5, 6], [7, 8, 5, 6]),
+        ("month", [11, 12, 1, 2], [11, 12, 13, 14]),
+        ("hours", [0, 12, 24, 36], [0, 12, 24, 36]),
+    ],
+)
+def test_a_season_runs_on_into_the_new_year_and_hours_are_no_days(write, unit, times, expected):
+    rows = "".join(f"{time},{row}\n" for row, time in enumerate(times))
+    cases = read_series(write(f"{unit},cases\n{rows}"))["cases"].sort_values()
+    days = {"week": 7, "month": 30.4375, "hours": 1 / 24}[unit]
+    assert cases.index.tolist() == pytest.approx([days * time for time in expected])
+
+
+def test_a_week_53_that_iso_lacks_shows_the_weeks_of_the_cdc(write):
+    series = read_series(write("YEAR,WEEK,cases\n2014,52,4\n2014,53,9\n2015,1,20\n"))
+    assert dates_of(series) == [date(2014, 12, 27), date(2015, 1, 3), date(2015, 1, 10)]
+    with pytest.raises(InputError, match="Line 3: '2018-W53' is no date"):
+        read_series(write("YEAR,WEEK,cases\n2018,52,4\n2018,53,9\n"))
+
+
+def test_rates_are_not_added_up_over_regions(write):
+    path = write("day,at,cases,cases_per_million\n1,A,3,0.3\n1,B,1,0.2\n2,A,5,0.5\n2,B,2,0.4\n")
+    assert read_series(path, region="all").to_dict("list") == {"cases": [4, 7]}
+    assert read_series(path, region="B")["cases_per_million"].tolist() == [0.2, 0.4]
+    with pytest.raises(InputError, match="cannot be added up"):
+        read_series(path, region="all", columns="cases_per_million")
