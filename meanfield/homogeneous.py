@@ -26,8 +26,7 @@ class Homogeneous(System):
         groups = len(plan.members.names)
         people = reactions.place(plan.seeding.expected if counts is None else counts)
         self.start = np.r_[people, np.zeros(groups)]
-        infected = np.array([name in plan.model.infected for name in plan.model.compartments])
-        self.fading = np.r_[infected[reactions.compartment], np.zeros(groups, dtype=bool)]
+        self.fading = np.r_[plan.infected[reactions.compartment], np.zeros(groups, dtype=bool)]
 
         signs, variables, columns = reactions.changes()
         infecting = np.flatnonzero(reactions.is_infection)

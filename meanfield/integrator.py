@@ -9,9 +9,9 @@ import numpy as np
 from meanfield.landmarks import Landmarks
 from meanfield.steppers import Field, Step, adaptive_steps, fixed_steps
 from meanfield.system import Array, System
-from outbreak.campaigns import Campaign
 from outbreak.limits import require_memory
 from outbreak.plan import Plan
+from outbreak.timeline import Timeline
 
 _CHUNK = 1_000_000
 """The most numbers to interpolate at once."""
@@ -55,9 +55,7 @@ def integrate(
         for field.segment, (day, end) in enumerate(
             zip(timeline.starts, timeline.ends, strict=True)
         ):
-            for campaign in timeline.campaigns:
-                if campaign.day == day:
-                    state = vaccinate(system, state, campaign)
+            state = vaccinate(system, state, timeline, day)
             if landmarks:
                 landmarks.open(day, state)
             for step in _steps(field, plan, float(day), float(end), state, method):
@@ -79,16 +77,21 @@ def _steps(
 ) -> Iterator[Step]:
     if method.step:
         return fixed_steps(field, day, end, state, method.name, method.step)
-    infected = np.array([name in plan.model.infected for name in plan.model.compartments])
-    return adaptive_steps(field, day, end, state, method.tolerance, infected)
+    return adaptive_steps(field, day, end, state, method.tolerance, plan.infected)
 
 
-def vaccinate(system: System, state: Array, campaign: Campaign) -> Array:
-    """On day 0 the doses are whole, so that agents and equations start from the same numbers."""
-    eligible = float(system.counts(state)[campaign.groups, campaign.source].sum())
-    rounded = campaign.day == 0 and eligible > 0
-    share = min(campaign.doses(eligible) / eligible, 1.0) if rounded else campaign.coverage
-    return system.vaccinate(state, campaign, share)
+def vaccinate(system: System, state: Array, timeline: Timeline, day: float) -> Array:
+    """The state after the campaigns of a day.
+
+    On day 0 the doses are whole, so that agents and equations start from the same numbers.
+    """
+    for campaign in timeline.campaigns:
+        if campaign.day == day:
+            eligible = float(system.counts(state)[campaign.groups, campaign.source].sum())
+            rounded = day == 0 and eligible > 0
+            share = min(campaign.doses(eligible) / eligible, 1.0) if rounded else campaign.coverage
+            state = system.vaccinate(state, campaign, share)
+    return state
 
 
 def _record(path: Path, system: System, times: Array, row: int, state: Array, step: Step) -> int:

@@ -100,8 +100,8 @@ class Reactions:
         weights = timeline.sources[contacts][:, self.group, self.compartment]
         k, v = np.nonzero(weights)
         self._spreading = matrix(weights[k, v], v, k * groups + self.group[v], (n, sizes - n))
-        alive = np.array([name not in model.dead for name in model.compartments])
-        self._alive = matrix(alive[self.compartment], np.arange(n), self.group, (n, groups))
+        alive = self.plan.alive[self.compartment]
+        self._alive = matrix(alive, np.arange(n), self.group, (n, groups))
 
     @cached_property
     def stoichiometry(self) -> sparse.csr_array:

@@ -11,6 +11,7 @@ import xarray as xr
 from meanfield.homogeneous import Homogeneous
 from meanfield.integrator import Method, Path, integrate
 from meanfield.landmarks import Landmarks
+from meanfield.requirements import require_scenario
 from meanfield.steppers import DEEPEST, FIXED, Field
 from meanfield.system import System
 from outbreak import checks
@@ -80,15 +81,6 @@ def solve(
     for notice in [*notices, *system.notices, *_findings(scenario, path, marks, how)]:
         add_notice(result, notice)
     return result
-
-
-def require_scenario(scenario: object) -> None:
-    """Refuse anything else, such as a bare disease."""
-    if not isinstance(scenario, Scenario):
-        raise InputError(
-            f"Expected a Scenario, not {type(scenario).__name__}; make one like "
-            'Scenario(disease, population=1000, initial={"I": 1}).'
-        )
 
 
 def _check_method(

@@ -54,13 +54,11 @@ def plan_campaign(
     vaccination: Vaccination, model: Disease, members: Membership, start: date | None
 ) -> Campaign:
     """Put numbers in place of a vaccination's names and dates."""
-    groups = np.full(len(members.names), not vaccination.groups)
-    groups[[members.index(name) for name in vaccination.groups]] = True
     return Campaign(
         checks.day_number(vaccination.day, start),
         float(vaccination.coverage),
         vaccination.strategy,
-        groups,
+        members.chosen(vaccination.groups),
         model.compartments.index(model.susceptible),
         model.compartments.index(vaccination.to),
     )

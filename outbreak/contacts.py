@@ -118,9 +118,8 @@ class Contacts:
         """A new scipy matrix of the weights; row u holds whom u infects."""
         from scipy.sparse import csr_array
 
-        weights = np.ones(len(self.indices)) if self.weights is None else self.weights
         shape = (self.n_nodes, self.n_nodes)
-        return csr_array((weights, self.indices, self.indptr), shape=shape, copy=True)
+        return csr_array((self._edge_weights, self.indices, self.indptr), shape=shape, copy=True)
 
     @property
     def n_nodes(self) -> int:
@@ -143,6 +142,16 @@ class Contacts:
         with np.errstate(over="ignore"):
             total = len(self.indices) if self.weights is None else self.weights.sum()
         return float(total) / max(self.n_nodes, 1)
+
+    @property
+    def _edge_weights(self) -> NDArray[np.float64]:
+        """`weights`, spelt out if all are 1."""
+        return np.ones(len(self.indices)) if self.weights is None else self.weights
+
+    @property
+    def _is_uneven(self) -> bool:
+        """Whether some edges weigh more than others."""
+        return self.weights is not None and bool(np.ptp(self.weights) > 0)
 
     def _sources(self) -> NDArray[np.int32]:
         """The infecting end of each entry of `indices`."""

@@ -39,7 +39,7 @@ class Disease:
         name: What reports call the model.
         compartments: Their order, if not that of first mention; it may add some without rules.
         infected: Who counts as a case, if the rules do not show it.
-        dead: Who does not count as living; by default `D`, if nobody leaves it.
+        dead: Who does not count as living; by default `D` or `Dead`, if nobody leaves it.
     """
 
     name: str
@@ -81,7 +81,8 @@ class Disease:
             if has_contacts and t.source in set(roles.infected) - set(cases) and t.target in cases:
                 raise InputError(f"{t.source} leads to {t.target}, so add it to `infected`.")
         if dead is None:
-            dead = ["D"] if "D" in set(order) - {t.source for t in transitions} - set(cases) else []
+            ends = set(order) - {t.source for t in transitions} - set(cases)
+            dead = [name for name in ends if name == "D" or name.lower() == "dead"]
         self.__dict__.update(
             name="".join(order) if name is None else str(name),
             transitions=transitions,
@@ -107,6 +108,12 @@ class Disease:
     def is_open(self) -> bool:
         """Whether people enter or leave the population."""
         return any(t.source is None or t.target is None for t in self.transitions)
+
+    @property
+    def _contacts_follow_n(self) -> bool:
+        """Whether a `ContactLaw` makes each person's contacts depend on the population."""
+        betas = variants(self.parameters.get("beta", 0.0))
+        return any(isinstance(law, ContactLaw) and law.a is not None for law in betas)
 
     def is_infection(self, transition: Transition) -> bool:
         """Whether a transition makes a new case, by contact or by import."""

@@ -1,6 +1,6 @@
 """Kinds of people, and how much each kind meets the others."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -72,6 +72,12 @@ class Membership(NamedTuple):
         if str(name) not in self.names:
             raise unknown("group", name, self.names)
         return self.names.index(str(name))
+
+    def chosen(self, names: Sequence[str]) -> NDArray[np.bool_]:
+        """(group): whether it is among these; naming none means all."""
+        mask = np.full(len(self.names), not names)
+        mask[[self.index(name) for name in names]] = True
+        return mask
 
     def of(self, nodes: NDArray[np.int64]) -> NDArray[np.int64]:
         """The groups of these people."""

@@ -7,7 +7,7 @@ from typing import Any
 from outbreak import checks
 from outbreak.distributions import Distribution
 from outbreak.errors import InputError
-from outbreak.rates import ByGroup, Value, variants
+from outbreak.rates import ByGroup, Steps, Value, variants
 
 PERIODS = {"sigma": "latent_period", "gamma": "infectious_period", "xi": "immune_period"}
 
@@ -23,8 +23,8 @@ def resolve(
 ) -> tuple[list[str], dict[str, Any]]:
     """The rules and parameters once the `given` values have replaced the `current` ones.
 
-    A number for a timed stay is its new mean, and never a rate. A period that is a number sets
-    the rate, and one that is a distribution times the transition.
+    A number for a timed stay is its new mean, and never a rate. A period that is a number, or
+    steps of numbers, sets the rate, and one that is a distribution times the transition.
     """
     given = {name: _keeping_shape(current.get(name), value, name) for name, value in given.items()}
     values, spelt = {**current, **given}, list(rules)
@@ -63,7 +63,10 @@ def _keeping_shape(old: Value | None, new: Any, name: str) -> Any:
     return replace(old, mean=new)
 
 
-def _inverse(period: object, name: str) -> float | ByGroup:
+def _inverse(period: object, name: str) -> float | ByGroup | dict[Any, object]:
     if isinstance(period, ByGroup):
         return ByGroup({group: _inverse(value, name) for group, value in period.values})
+    if isinstance(period, Steps | Mapping):
+        points = period.points if isinstance(period, Steps) else period.items()
+        return {day: _inverse(value, name) for day, value in points}
     return 1 / checks.number(period, name, positive=True)

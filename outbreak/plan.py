@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from outbreak import checks
 from outbreak.campaigns import plan_campaign
@@ -32,6 +33,16 @@ class Plan(NamedTuple):
     seeding: Seeding
     mixing: Mixing
     timeline: Timeline
+
+    @property
+    def infected(self) -> NDArray[np.bool_]:
+        """(compartment): whether it holds cases."""
+        return np.array([name in self.model.infected for name in self.model.compartments])
+
+    @property
+    def alive(self) -> NDArray[np.bool_]:
+        """(compartment): whether its people count as living."""
+        return np.array([name not in self.model.dead for name in self.model.compartments])
 
 
 def make_plan(scenario: "Scenario") -> Plan | None:

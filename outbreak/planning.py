@@ -77,6 +77,7 @@ def plan_timeline(
         np.array([mixing.matrix(day) for day in starts]),
         tuple(sorted((c for c in campaigns if c.day < days), key=lambda c: c.day)),
         np.full(len(starts), scale),
+        min((day for day in breaks if day >= days), default=math.inf),
     )
     if "r0" in model.parameters:
         return _scaled_to_r0(timeline, model, values, expected)
@@ -128,7 +129,7 @@ def _pieces(values: Mapping[str, Single], day: float, scale: float) -> dict[str,
     pieces = {"N": Piece(1.0)}
     for name, value in values.items():
         if isinstance(value, float | Schedule):
-            piece = Piece(value) if isinstance(value, float) else value.piece(day)
+            piece = Piece(value) if isinstance(value, float) else value._piece(day)
             pieces[name] = _affine(piece, 0.0, scale) if name in _BETA else piece
     return pieces
 

@@ -65,14 +65,14 @@ class _Points:
 class Steps(_Points):
     """A rate that jumps to each value on its day. Users write it as a plain `{day: value}`."""
 
-    def piece(self, day: float) -> Piece:
+    def _piece(self, day: float) -> Piece:
         return Piece(self.points[bisect_right(self.days, day) - 1][1])
 
 
 class Interpolated(_Points):
     """A rate that runs in straight lines through `{day: value}`, and keeps the last value."""
 
-    def piece(self, day: float) -> Piece:
+    def _piece(self, day: float) -> Piece:
         days = self.days
         k = bisect_right(days, day) - 1
         value = self.points[k][1]
@@ -118,8 +118,8 @@ class Seasonal:
     def days(self) -> list[float]:
         return self.mean.days if isinstance(self.mean, Steps) else [0.0]
 
-    def piece(self, day: float) -> Piece:
-        mean = self.mean.piece(day).level if isinstance(self.mean, Steps) else self.mean
+    def _piece(self, day: float) -> Piece:
+        mean = self.mean._piece(day).level if isinstance(self.mean, Steps) else self.mean
         peak = checks.day_number(self.peak, None)
         return Piece(mean, 0.0, mean * self.amplitude, math.tau / self.period, peak)
 
@@ -187,6 +187,11 @@ def _single(value: object, name: str) -> Single:
         return value
     if isinstance(value, Mapping):
         return Steps(value, name)
+    if callable(value) or getattr(value, "ndim", 0) > 0 or isinstance(value, list | tuple):
+        raise InputError(
+            f"{name} must be a number, not a {type(value).__name__}. To vary it in time, give "
+            "{day: value}, Interpolated({day: value}) or Seasonal(mean, amplitude)."
+        )
     return checks.number(value, name)
 
 

@@ -57,13 +57,31 @@ def infection_free(model: Disease, counts: NDArray[np.float64]) -> NDArray[np.fl
     names = model.compartments
     links = [(t.source, t.target) for t in model.transitions if t.source and t.target]
     backwards = [(b, a) for a, b in links]
-    homes = [t.source for t in model.transitions if t.by and model.is_infection(t) and t.source]
+    homes = _susceptible_kinds(model)
     free = np.zeros(len(names))
     for name, count in zip(names, counts, strict=True):
         kind = reachable([name], backwards) | reachable([name], links)
-        home = next((h for h in [model.susceptible, *homes] if h in kind), model.susceptible)
+        home = next((h for h in homes if h in kind), model.susceptible)
         free[names.index(home)] += count
     return free
+
+
+def _susceptible_kinds(model: Disease) -> list[str]:
+    """The compartments that contact infects, less those that hold the partly protected.
+
+    The rules alone cannot tell a leaky vaccine from a second class of risk, so the names decide.
+    Were the vaccinated a kind of their own, `r0=` would raise beta to undo their protection.
+    """
+    first = model.susceptible
+    infections = [t for t in model.transitions if t.by and model.is_infection(t)]
+    infectors = {name for t in infections if t.source == first for name, _ in t.by}
+    kinds = [first]
+    for t in infections:
+        name = str(t.source)
+        named_so = name[0] in "Vv" or (first == "S" and name[0] != "S")
+        if not (named_so and infectors & set(dict(t.by))):
+            kinds.append(name)
+    return kinds
 
 
 def homogeneous_r0(

@@ -26,7 +26,7 @@ from outbreak.seeding import Amount, frozen_initial
 from outbreak.support import check_combination
 
 
-@dataclass(frozen=True, init=False, eq=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Scenario:
     """A disease in a population, with its first cases and a time span. It cannot be changed.
 
@@ -83,8 +83,7 @@ class Scenario:
     ) -> None:
         for key in misspelt:
             raise unknown("scenario setting", key, _settings())
-        if not isinstance(disease, Disease):
-            raise InputError(f"Expected a Disease, like sir(beta=0.5, gamma=0.2), not {disease!r}.")
+        _require_disease(disease)
         if isinstance(interventions, Intervention):
             interventions = [interventions]
         first_day = None if start is None else checks.moment(start, "start")
@@ -163,6 +162,7 @@ class Scenario:
             settings["population"] = None
         parameters = {key: changes.pop(key) for key in list(changes) if key not in settings}
         settings |= changes
+        _require_disease(settings["disease"])
         names = list(settings["disease"].parameters)
         known = [*settings, *names, *periods.synonyms(names), *TRANSMISSION]
         for key in parameters:
@@ -181,6 +181,11 @@ class Scenario:
         graph = self.contacts.generate(self.population, np.random.default_rng(entropy))
         return self.replace(contacts=graph, fresh_graph=False)
 
+    def __repr__(self) -> str:
+        settings = {name: getattr(self, name) for name in _settings()} | {"initial": self._initial}
+        shown = (f"{name}={value!r}" for name, value in settings.items() if value)
+        return f"Scenario({', '.join(shown)})"
+
 
 _GRAPHS = 0x67726170
 """Keeps the random streams of graphs apart from those of runs."""
@@ -190,11 +195,16 @@ def _settings() -> list[str]:
     return [field.name.lstrip("_") for field in fields(Scenario)]
 
 
+def _require_disease(disease: object) -> None:
+    if not isinstance(disease, Disease):
+        raise InputError(f"Expected a Disease, like sir(beta=0.5, gamma=0.2), not {disease!r}.")
+
+
 def _contacts(given: Any) -> Contacts | Recipe | None:
     if given is None or isinstance(given, Contacts | Recipe):
         return given
     if isinstance(given, str):
-        return None if given == "mixed" else Recipe.parse(given)
+        return None if given.strip().lower() == "mixed" else Recipe.parse(given)
     if hasattr(given, "is_directed"):
         return Contacts.from_networkx(given)
     if hasattr(given, "tocoo"):

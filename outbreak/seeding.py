@@ -1,5 +1,6 @@
 """Who starts in which compartment."""
 
+import math
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -74,6 +75,7 @@ def plan_seeding(
     named: dict[int, int] = {}
     in_group = np.zeros((len(members.names), len(names)), dtype=np.int64)
     anywhere = np.zeros(len(names), dtype=np.int64)
+    initial = _without_the_rest(initial, disease.susceptible)
     for name, amount in initial.items():
         if name not in names:
             raise unknown("compartment", name, names)
@@ -116,6 +118,14 @@ def plan_seeding(
     # Drawing susceptibles last is the same as leaving them.
     anywhere[s] = 0
     return Seeding(nodes, compartments, in_group, anywhere, expected, counts)
+
+
+def _without_the_rest(initial: Mapping[str, Amount], susceptible: str) -> Mapping[str, Amount]:
+    """Shares that add up to 100% need not once rounded, so the susceptible take the difference."""
+    shares = [checks.share(x, "A share") for x in initial.values() if isinstance(x, str)]
+    if len(shares) < len(initial) or not math.isclose(sum(shares), 1, rel_tol=1e-12):
+        return initial
+    return {name: amount for name, amount in initial.items() if name != susceptible}
 
 
 def _people(amount: int | str, among: int, name: str) -> int:

@@ -4,11 +4,10 @@ import math
 from typing import TYPE_CHECKING
 
 from outbreak.distributions import Distribution
-from outbreak.errors import InputError
+from outbreak.errors import InputError, notify
 from outbreak.graphs.recipe import Recipe
 from outbreak.groups import Groups
 from outbreak.interventions import Intervention, Vaccination
-from outbreak.rates import ContactLaw, variants
 
 if TYPE_CHECKING:
     from outbreak.scenario import Scenario
@@ -53,11 +52,15 @@ def check_combination(scenario: "Scenario") -> None:
 def _check_living(scenario: "Scenario") -> None:
     if scenario.contacts is not None:
         raise InputError("On a graph no rate depends on N, so `living` has no meaning; drop it.")
-    parameters = scenario.disease.parameters
-    laws = [v for v in variants(parameters.get("beta", 0.0)) if isinstance(v, ContactLaw)]
+    disease = scenario.disease
     matrix = isinstance(scenario.groups, Groups) and scenario.groups.layers
-    if ("tau" in parameters and not matrix) or any(law.a is not None for law in laws):
+    if ("tau" in disease.parameters and not matrix) or disease._contacts_follow_n:
         raise InputError(
             "`living` keeps each person's contacts constant, while tau and the mass-action and "
             "saturating laws make them follow N; give beta or r0, or drop `living`."
+        )
+    if not disease.dead and not disease.is_open:
+        notify(
+            "`living` has no effect, as nobody is born, dies or leaves. If a compartment holds "
+            "the dead, name it in the disease's `dead`."
         )

@@ -46,6 +46,8 @@ class Timeline:
     campaigns: tuple[Campaign, ...]
     to_beta: NDArray[np.float64]
     """(segment): what the user's `beta`, `tau` or `r0` was multiplied by to give `beta`."""
+    next_change: float
+    """The first break that the last segment leaves out; infinite if there is none."""
 
     @property
     def is_smooth(self) -> bool:

@@ -45,7 +45,7 @@ class Person:
             )
         # Digits beyond the error of an approximation are not worth their many steps.
         self.tolerance = 1e-7 if self.notices else 1e-9
-        self._cases = np.isin(model.compartments, model.infected)
+        self._cases = plan.infected
         self._number = self._list_states()
         self.size = len(self._number)
         self.compartment, _, level = np.array(list(self._number)).T

@@ -20,7 +20,7 @@ from meanfield.fitting.uncertainty import Valley
 from meanfield.fitting.unknowns import Unknowns
 from meanfield.formulas.thresholds import reproduction_number
 from meanfield.homogeneous import Homogeneous
-from meanfield.solving import require_scenario
+from meanfield.requirements import require_scenario
 from meanfield.system import Array
 from meanfield.tables import days_of
 from outbreak import checks

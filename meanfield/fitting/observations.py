@@ -48,8 +48,7 @@ def quantity(column: object, scenario: Scenario) -> Quantity:
     name, _, group = str(column).partition("@")
     if name not in quantities(model):
         raise unknown("column", column, quantities(model))
-    groups = np.full(len(members.names), not group)
-    groups[[members.index(group)] if group else []] = True
+    groups = members.chosen([group] if group else [])
     is_own = name in model.compartments
     counted = model.infectious if name == "prevalence" else [name.removeprefix("new_")]
     mask = np.isin(model.compartments, [name] if is_own else counted)
@@ -76,7 +75,7 @@ class Observations:
             )
         self.notices: list[str] = []
         self.quantities = {str(name): quantity(name, scenario) for name in table.columns}
-        self._infected = np.isin(scenario.compartments, scenario._model.infected)
+        self._infected = scenario._plan.infected
         days = self._days(table, scenario)
         order = np.argsort(days)
         table, days = table.iloc[order], days[order]

@@ -41,9 +41,7 @@ def _states(system: Homogeneous, timeline: Timeline, times: Array) -> Array:
     state, rows = system.start, []
     segments = timeline.starts.searchsorted(times, side="right") - 1
     for k, (day, end) in enumerate(zip(timeline.starts, timeline.ends, strict=True)):
-        for campaign in timeline.campaigns:
-            if campaign.day == day:
-                state = vaccinate(system, state, campaign)
+        state = vaccinate(system, state, timeline, day)
         stops = np.r_[day, times[segments == k], end]
         options = {"rtol": _TOLERANCE, "atol": _TOLERANCE * _FEWEST, "mxstep": 20_000}
         states = odeint(system.derivative, state, stops, (k,), tfirst=True, **options)

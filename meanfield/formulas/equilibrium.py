@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from meanfield.formulas.generations import Generations
 from meanfield.formulas.sizes import start_of
 from meanfield.reactions import Reactions
-from meanfield.solving import require_scenario
+from meanfield.requirements import require_constant, require_scenario
 from meanfield.system import Array
 from outbreak.errors import InputError
 from outbreak.results import add_notice
@@ -31,8 +31,7 @@ def endemic_equilibrium(scenario: Scenario) -> xr.Dataset:
     """
     require_scenario(scenario)
     plan = scenario._plan
-    if not plan.timeline.is_constant:
-        raise _none("rates or contacts change, or people are vaccinated after day 0")
+    require_constant(plan, _none, "rates or contacts change, or people are vaccinated after day 0")
     system, start = start_of(scenario)
     reactions = system.reactions
     if reactions.size > MAX_VARIABLES:
@@ -65,8 +64,7 @@ def _moving(reactions: Reactions) -> NDArray[np.bool_]:
     """The variables to solve for: all but those that nobody leaves and that affect no rate."""
     plan = reactions.plan
     left = np.isin(np.arange(reactions.size), reactions.source[reactions.rates(0.0, 0) > 0])
-    alive = np.array([name not in plan.model.dead for name in plan.model.compartments])
-    felt = plan.timeline.sources.any(axis=(0, 1)) | (alive & reactions.living)
+    felt = plan.timeline.sources.any(axis=(0, 1)) | (plan.alive & reactions.living)
     return left | felt[reactions.compartment]
 
 
@@ -77,8 +75,7 @@ def _settle(reactions: Reactions, state: Array, moving: NDArray[np.bool_]) -> Ar
     forces of infection still, starting from the highest; each is then a linear problem with a
     positive solution, and they come down towards the endemic state.
     """
-    model, rates = reactions.plan.model, reactions.rates(0.0, 0)
-    infected = np.array([c in model.infected for c in model.compartments])[reactions.compartment]
+    infected, rates = reactions.plan.infected[reactions.compartment], reactions.rates(0.0, 0)
     changes = reactions.stoichiometry.toarray()[moving]
     leaving = reactions.source[:, None] == np.flatnonzero(moving)
     inertia = 1e-6 * rates[rates > 0].min(initial=1.0) * np.eye(moving.sum())

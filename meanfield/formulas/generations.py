@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from meanfield.solving import require_scenario
+from meanfield.requirements import require_scenario
 from meanfield.system import Array
 from outbreak.disease import Disease
 from outbreak.errors import InputError
-from outbreak.rates import ContactLaw, variants
 from outbreak.reproduction import infection_free, time_infected
 from outbreak.scenario import Scenario
 
@@ -45,8 +44,7 @@ class Generations:
 
     def reach(self, counts: Array, day: float) -> Array:
         """(a, b): the share of a person of group a's contacts that is with one person of b."""
-        model, timeline = self.plan.model, self.plan.timeline
-        alive = [name not in model.dead for name in model.compartments]
+        timeline, alive = self.plan.timeline, self.plan.alive
         sizes = counts[:, alive].sum(axis=1) if self._living else self.plan.members.sizes
         return timeline.mixing[timeline.segment(day)] / np.where(sizes > 0, sizes, 1)
 
@@ -106,9 +104,8 @@ def unchecked(subject: Scenario | Disease) -> Scenario:
     if not isinstance(subject, Disease):
         require_scenario(subject)
         return subject.replace(interventions=()) if subject.interventions else subject
-    laws = [v for v in variants(subject.parameters.get("beta", 0.0)) if isinstance(v, ContactLaw)]
     kinds = np.count_nonzero(infection_free(subject, np.ones(len(subject.compartments))))
-    if "tau" in subject.parameters or any(law.a is not None for law in laws) or kinds > 1:
+    if "tau" in subject.parameters or subject._contacts_follow_n or kinds > 1:
         raise InputError(
             "For this disease the answer depends on the size or make-up of the population; "
             "give a Scenario."

@@ -7,7 +7,7 @@ import numpy as np
 from meanfield.formulas.generations import Generations, product
 from meanfield.homogeneous import Homogeneous
 from meanfield.integrator import vaccinate
-from meanfield.solving import require_scenario
+from meanfield.requirements import require_constant, require_scenario
 from meanfield.system import Array
 from outbreak import checks
 from outbreak.errors import InputError
@@ -133,10 +133,7 @@ def r0_from_final_size(
 def start_of(scenario: Scenario) -> tuple[Homogeneous, Array]:
     """A scenario's equations, and their state once the campaigns of day 0 are over."""
     system = Homogeneous(scenario)
-    state = system.start
-    for campaign in scenario._plan.timeline.campaigns:
-        state = vaccinate(system, state, campaign)
-    return system, state
+    return system, vaccinate(system, system.start, scenario._plan.timeline, 0.0)
 
 
 def _single_wave(scenario: Scenario, what: str) -> tuple[Generations, Array]:
@@ -144,8 +141,8 @@ def _single_wave(scenario: Scenario, what: str) -> tuple[Generations, Array]:
     require_scenario(scenario)
     generations = Generations(scenario)
     model, timeline = generations.plan.model, generations.plan.timeline
-    if not timeline.is_constant:
-        raise _uncovered(what, "rates or contacts change, or people are vaccinated after day 0")
+    changing = "rates or contacts change, or people are vaccinated after day 0"
+    require_constant(generations.plan, lambda reason: _uncovered(what, reason), changing)
     pools = {model.compartments[source]: j for j, source, _ in generations.infections}
     for j, t in enumerate(model.transitions):
         if not (timeline.level[0, j].any() or model.is_timed(t)):

@@ -7,6 +7,7 @@ import xarray as xr
 from scipy.optimize import brentq
 
 from meanfield.formulas.generations import Generations, unchecked
+from meanfield.requirements import require_scenario
 from meanfield.solving import solve
 from outbreak import checks
 from outbreak.disease import Disease
@@ -34,7 +35,7 @@ def effective_reproduction_number(scenario: Scenario) -> xr.DataArray:
 
     It counts that day's susceptibles, rates, closings and isolation: `R0 * S / N` for plain SIR.
     """
-    unchecked(scenario)
+    require_scenario(scenario)
     generations = Generations(scenario)
     solution = solve(scenario)
     suffix = "" if scenario.groups is None else "_by_group"
@@ -55,7 +56,7 @@ def vaccination_threshold(scenario: Scenario | Disease, *, groups: Sequence[str]
     """
     generations = Generations(unchecked(scenario))
     members, model = generations.plan.members, generations.plan.model
-    chosen = [members.index(name) for name in checks.names(groups, "groups")] or slice(None)
+    chosen = members.chosen(checks.names(groups, "groups"))
     source = model.compartments.index(model.susceptible)
     everyone = generations.everyone_susceptible()
     if generations.radius(everyone) <= 1:

@@ -8,12 +8,11 @@ from scipy import stats
 
 from meanfield.closures.nodes import Classes, Start, classify, vaccination_chances
 from meanfield.closures.pairwise import excess_clustering
+from meanfield.requirements import concrete_plan, require_constant
 from meanfield.stochastic.course import (
     Course,
     can_be_reinfected,
-    concrete_plan,
     groups_are_alike,
-    infected_mask,
     moves,
     one_kind_of_case,
 )
@@ -41,8 +40,8 @@ def major_outbreak_probability(scenario: Scenario) -> float:
     0.6
     """
     plan = concrete_plan(scenario, _WHAT)
-    if not plan.timeline.is_constant:
-        raise _refusal("needs constant rates and contacts, and no vaccination after day 0")
+    changing = "needs constant rates and contacts, and no vaccination after day 0"
+    require_constant(plan, _refusal, changing)
     if plan.graph is None:
         groups = np.arange(len(plan.members.names))
         chances = _well_mixed(scenario, plan)
@@ -64,7 +63,7 @@ def _well_mixed(scenario: Scenario, plan: Plan) -> Array:
     Infections whose lines survive are a thinned Poisson process along the case's course, and its
     own line survives if there is any.
     """
-    timeline, infected = plan.timeline, infected_mask(plan)
+    timeline, infected = plan.timeline, plan.infected
     people = plan.seeding.expected.copy()
     for campaign in timeline.campaigns:
         eligible = people[:, campaign.source] * campaign.groups
@@ -72,7 +71,7 @@ def _well_mixed(scenario: Scenario, plan: Plan) -> Array:
         people[:, campaign.source] -= moved
         people[:, campaign.target] += moved
     people = people * ~infected + [infection_free(plan.model, row * infected) for row in people]
-    alive = ~np.isin(plan.model.compartments, plan.model.dead) | (not scenario.living)
+    alive = plan.alive | (not scenario.living)
     sizes = np.maximum(people @ alive, 1.0)
     _check_at_rest(plan, people, sizes, scenario.living)
 
@@ -100,7 +99,7 @@ def _well_mixed(scenario: Scenario, plan: Plan) -> Array:
 def _check_at_rest(plan: Plan, people: Array, sizes: Array, living: bool = False) -> None:
     """The branching process holds the uninfected fixed, so nothing else may change them."""
     model, rates = plan.model, plan.timeline.rates(0.0)
-    infected = infected_mask(plan)
+    infected = plan.infected
     net, gross = np.zeros(people.shape), np.zeros(people.shape)
     for j, source, target in moves(plan, by_contact=False):
         t = model.transitions[j]
@@ -125,8 +124,8 @@ def _check_at_rest(plan: Plan, people: Array, sizes: Array, living: bool = False
 
 
 def _check_graph(plan: Plan, graph: Contacts) -> None:
-    weighted = graph.weights is not None and np.ptp(graph.weights) > 0
-    if graph.directed or graph.timing or weighted or plan.mixing.open_share(0.0) is not None:
+    closed = plan.mixing.open_share(0.0) is not None
+    if graph.directed or graph.timing or graph._is_uneven or closed:
         raise _refusal(
             "takes a graph by its degrees, with no weights, direction, timing or closing"
         )
@@ -151,7 +150,7 @@ def _on_graph(scenario: Scenario, plan: Plan, graph: Contacts, classes: Classes)
     m transmits, and together they are one hazard m times as large.
     """
     emits, takes, entries = one_kind_of_case(plan, _refusal)
-    infected, s = infected_mask(plan), plan.model.compartments.index(plan.model.susceptible)
+    infected, s = plan.infected, plan.model.compartments.index(plan.model.susceptible)
     people = Start(plan, graph).people(classes)
     for campaign in plan.timeline.campaigns:
         eligible = people[s] @ campaign.groups[classes.group]

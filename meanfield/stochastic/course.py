@@ -9,11 +9,9 @@ from numpy.typing import NDArray
 from meanfield.stochastic.quadrature import fine_rule
 from outbreak.distributions import Distribution, Fixed, Gamma
 from outbreak.errors import InputError
-from outbreak.graphs.recipe import Recipe
 from outbreak.interventions import ISOLATION
 from outbreak.plan import Plan
 from outbreak.roles import reachable
-from outbreak.scenario import Scenario
 
 
 class Move(NamedTuple):
@@ -45,28 +43,6 @@ class Transmission(NamedTuple):
     """(compartment): the share of new cases who enter it."""
 
 
-def concrete_plan(scenario: Scenario, what: str) -> Plan:
-    """The plan of a scenario whose graph, if it has one, is known."""
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"{what} needs a Scenario, not {type(scenario).__name__}.")
-    if isinstance(scenario.contacts, Recipe):
-        raise InputError(
-            f"{what} depends on the graph that {str(scenario.contacts)!r} generates; "
-            "fix one with scenario.realize(seed)."
-        )
-    return scenario._plan
-
-
-def mixed_plan(scenario: Scenario, what: str) -> Plan:
-    """The plan of a well-mixed scenario."""
-    if isinstance(scenario, Scenario) and scenario.contacts is not None:
-        raise InputError(
-            f"{what} is for a well-mixed population. On a graph, simulate, or solve with a "
-            "closure; or drop the graph with scenario.replace(contacts=None)."
-        )
-    return concrete_plan(scenario, what)
-
-
 def moves(plan: Plan, *, by_contact: bool) -> list[Move]:
     """The transitions of one kind, leaving out those whose rate is zero for everyone on day 0."""
     number = {name: c for c, name in enumerate(plan.model.compartments)}
@@ -78,15 +54,10 @@ def moves(plan: Plan, *, by_contact: bool) -> list[Move]:
     ]
 
 
-def infected_mask(plan: Plan) -> NDArray[np.bool_]:
-    """(compartment): whether it holds cases."""
-    return np.isin(plan.model.compartments, plan.model.infected)
-
-
 def can_be_reinfected(plan: Plan) -> bool:
     """Whether a case can come to a compartment from which contact infects."""
     links = [(m.source, m.target) for m in moves(plan, by_contact=False) if m.source is not None]
-    cases: list[int | None] = [int(c) for c in np.flatnonzero(infected_mask(plan))]
+    cases: list[int | None] = [int(c) for c in np.flatnonzero(plan.infected)]
     return bool(reachable(cases, links) & {m.source for m in moves(plan, by_contact=True)})
 
 
@@ -103,7 +74,7 @@ def one_kind_of_case(plan: Plan, refusal: Callable[[str], InputError]) -> Transm
             raise refusal(f'covers contacts that infect {model.susceptible}, and not "{t}"')
         force[:, :, target] += part * timeline.sources[j]
     emits, entries = force.sum(axis=2), force.sum(axis=(0, 1)) / (force.sum() or 1.0)
-    if emits[:, ~infected_mask(plan)].any():
+    if emits[:, ~plan.infected].any():
         raise refusal("needs all who are infectious to count as infected")
     for whole, product in [(rates, np.outer(parts, takes)), (force, emits[..., None] * entries)]:
         if not np.allclose(whole, product, rtol=1e-12, atol=0):
@@ -140,7 +111,7 @@ class Course:
     def __init__(
         self, plan: Plan, group: int, spread: Distribution | None, *, isolation: bool = True
     ) -> None:
-        self._cases = [int(c) for c in np.flatnonzero(infected_mask(plan))]
+        self._cases = [int(c) for c in np.flatnonzero(plan.infected)]
         self._exits = [exits(plan, group, c, isolation=isolation) for c in self._cases]
         self._factors = fine_rule(spread)
 

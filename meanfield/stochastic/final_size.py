@@ -16,13 +16,12 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
+from meanfield.requirements import mixed_plan, require_constant
 from meanfield.stochastic import contact_counts as counting
 from meanfield.stochastic.contact_counts import NEGLIGIBLE, Counts
 from meanfield.stochastic.course import (
     Exits,
     exits,
-    infected_mask,
-    mixed_plan,
     moves,
     one_kind_of_case,
 )
@@ -64,7 +63,7 @@ def final_size_distribution(scenario: Scenario) -> xr.DataArray:
     present = _check_course(scenario, ways, (counts > 0) | (entries > 0), susceptible)
 
     n = int(counts[susceptible])
-    first = int(counts[infected_mask(plan)].sum())
+    first = int(counts[plan.infected].sum())
     chances = np.zeros(scenario.population + 1)
     if n == 0 or not rates.any():
         chances[first] = 1.0
@@ -100,8 +99,7 @@ def _check_setting(scenario: Scenario, plan: Plan) -> None:
         )
     if len(plan.members.names) > 1:
         raise _refusal("does not cover groups")
-    if not plan.timeline.is_constant:
-        raise _refusal("needs constant rates, and no vaccination after day 0")
+    require_constant(plan, _refusal, "needs constant rates, and no vaccination after day 0")
     if any(move.source is None for move in moves(plan, by_contact=False)):
         raise _refusal("needs a population that nobody enters")
 
@@ -111,7 +109,7 @@ def _check_course(
 ) -> list[int]:
     """Refuse courses that the chain cannot follow; return where cases start."""
     model = scenario._model
-    names, infected = model.compartments, infected_mask(scenario._plan)
+    names, infected = model.compartments, scenario._plan.infected
     if ways[susceptible].rates or ways[susceptible].stay:
         raise _refusal(f"needs contact to be the only way out of {model.susceptible}")
     links = [

@@ -10,8 +10,8 @@ from scipy import sparse, stats
 from scipy.integrate import solve_ivp
 
 from meanfield.reactions import OUTSIDE, Reactions
+from meanfield.requirements import mixed_plan
 from meanfield.stochastic import states as space
-from meanfield.stochastic.course import mixed_plan
 from meanfield.stochastic.moments import label, tallies
 from meanfield.stochastic.states import Law, too_large
 from meanfield.system import Array

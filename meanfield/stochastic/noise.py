@@ -16,8 +16,8 @@ import xarray as xr
 
 from meanfield.integrator import vaccinate
 from meanfield.reactions import OUTSIDE, Reactions
+from meanfield.requirements import mixed_plan
 from meanfield.steppers import Field, adaptive_steps
-from meanfield.stochastic.course import infected_mask, mixed_plan
 from meanfield.stochastic.moments import label, tallies
 from meanfield.system import Array, System
 from outbreak.campaigns import Campaign
@@ -53,7 +53,7 @@ def linear_noise(scenario: Scenario) -> xr.Dataset:
     result["final_size_sd"] = np.sqrt(max(variances[-1, -1], 0.0))
     for notice in system.notices:
         add_notice(result, notice)
-    first = int(plan.seeding.counts[infected_mask(plan)].sum())
+    first = int(plan.seeding.counts[plan.infected].sum())
     if 0 < first < _FEW and any(t.by for t in plan.model.transitions):
         add_notice(
             result,
@@ -66,12 +66,9 @@ def linear_noise(scenario: Scenario) -> xr.Dataset:
 def _states(system: "_Fluctuations", plan: Plan, times: Array) -> Iterator[Array]:
     """The state at each output time."""
     timeline, field, state = plan.timeline, Field(system), system.start
-    infected = infected_mask(plan)
     for field.segment, (day, end) in enumerate(zip(timeline.starts, timeline.ends, strict=True)):
-        for campaign in timeline.campaigns:
-            if campaign.day == day:
-                state = vaccinate(system, state, campaign)
-        for step in adaptive_steps(field, day, end, state, system.tolerance, infected):
+        state = vaccinate(system, state, timeline, day)
+        for step in adaptive_steps(field, day, end, state, system.tolerance, plan.infected):
             for time in times[slice(*np.searchsorted(times, [step.start, step.end]))]:
                 yield state if time == step.start else step.path(time)
             state = step.state
@@ -87,7 +84,7 @@ class _Fluctuations(System):
         plan, spread = scenario._plan, scenario.infectiousness
         self._reactions = reactions = Reactions(plan, living=scenario.living, stages=MOST_STAGES)
         self._variance = spread.variance if spread else 0.0
-        infected = infected_mask(plan)[reactions.compartment]
+        infected = plan.infected[reactions.compartment]
         self._marked = np.flatnonzero(infected & bool(self._variance))
         self._n, groups = reactions.size, len(reactions.first)
         self._size = self._n + len(self._marked) + 1
@@ -155,8 +152,7 @@ class _Fluctuations(System):
         """(reaction, marked variable): the flux that one more unit of infectiousness causes."""
         reactions, plan = self._reactions, self._reactions.plan
         group, compartment = reactions.group[self._marked], reactions.compartment[self._marked]
-        alive = ~np.isin(plan.model.compartments, plan.model.dead)
-        sizes = reactions.counts(people) @ alive if reactions.living else plan.members.sizes
+        sizes = reactions.counts(people) @ plan.alive if reactions.living else plan.members.sizes
         exposed = np.where(reactions.source == OUTSIDE, 0.0, people[reactions.source])
         reach = plan.timeline.mixing[segment] / np.where(sizes > 0, sizes, 1.0)
         sources = plan.timeline.sources[:, group, compartment][reactions.transition]

@@ -9,11 +9,11 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
+from meanfield.requirements import concrete_plan
 from meanfield.stochastic.course import (
     Course,
     Transmission,
     can_be_reinfected,
-    concrete_plan,
     groups_are_alike,
     one_kind_of_case,
 )
@@ -65,8 +65,7 @@ def graph_threshold(scenario: Scenario) -> GraphThreshold:
     if beta == 0:
         return _without_transmission(scenario)
 
-    weighted = graph.weights is not None and np.ptp(graph.weights) > 0
-    if weighted or graph.directed or not groups_are_alike(plan):
+    if graph._is_uneven or graph.directed or not groups_are_alike(plan):
         number, accuracy = _spectral(scenario, plan, graph, transmission), 1e-7
         method = "leading eigenvalue of the non-backtracking matrix of transmission chances"
     else:

@@ -29,6 +29,7 @@ from outbreak.groups import EVERYONE, Groups
 from outbreak.interventions import Closing, Isolation, Vaccination
 from outbreak.periods import PERIODS
 from outbreak.scenario import Scenario
+from outbreak.transitions import parse_rule
 
 _MEASURES = {"vaccination": Vaccination, "isolation": Isolation, "closing": Closing}
 
@@ -117,7 +118,9 @@ def _disease(table: DiseaseTable) -> Disease:
     values = {key: decode(value, key) for key, value in given.items()}
     declared = table.given("model", "transitions", "parameters", *given)
     if table.transitions is not None and table.model is None:
-        standard = {k.lower(): values.pop(k) for k in list(values) if k.lower() in TRANSMISSION}
+        own = {name for rule in table.transitions for name in parse_rule(rule).parameters}
+        recased = [key for key in values if key.lower() in TRANSMISSION and key not in own]
+        standard = {key.lower(): values.pop(key) for key in recased}
         return Disease(table.transitions, **declared | values | standard)
     if table.model is None or table.transitions is not None:
         for key in given:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from outbreak.contacts import Contacts
-from outbreak.errors import InputError, notify
+from outbreak.errors import InputError, counted, notify
 from outbreak.limits import MAX_NODES
 
 if TYPE_CHECKING:
@@ -152,7 +152,7 @@ def to_networkx(contacts: Contacts) -> "nx.Graph[Any]":
     if not contacts.layers:
         add(once, contacts.weights)
         return graph
-    whole = np.ones(len(sources)) if contacts.weights is None else contacts.weights
+    whole = contacts._edge_weights
     for name, part in contacts.layers.items():
         add(once & (part > 0), part, layer=name)
     rest = whole - sum(contacts.layers.values())
@@ -163,7 +163,7 @@ def to_networkx(contacts: Contacts) -> "nx.Graph[Any]":
 def announce_loops(contacts: Contacts) -> Contacts:
     """Tell the user about dropped self-loops, and hand the graph on."""
     if count := contacts.self_loops:
-        notify(f"Dropped {count:,} self-loop{'s' * (count > 1)}: nobody infects themselves.")
+        notify(f"Dropped {counted(count, 'self-loop')}: nobody infects themselves.")
     return contacts
 
 

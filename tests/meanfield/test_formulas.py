@@ -380,3 +380,19 @@ def test_an_unstable_equilibrium_says_so():
 def test_no_endemic_equilibrium(scenario):
     with pytest.raises(InputError, match="no endemic equilibrium"):
         mf.endemic_equilibrium(scenario)
+
+
+@pytest.mark.parametrize(
+    ("formula", "model"),
+    [
+        ("final_size", sir),
+        ("peak_size", sir),
+        ("final_size_distribution", sir),
+        ("major_outbreak_probability", sir),
+        ("endemic_equilibrium", sis),
+    ],
+)
+def test_a_result_for_all_time_says_that_it_misses_a_later_change(formula, model):
+    short = Scenario(model(beta={0: 0.5, 5: 0}, gamma=0.2), 50, initial={"I": 1}, days=4)
+    with pytest.warns(Notice, match="change on day 5 is past the scenario's 4 days"):
+        getattr(mf, formula)(short)

@@ -116,3 +116,21 @@ def test_each_step_of_r0_uses_the_rates_of_its_own_day():
 def test_r0_needs_transmission_in_proportion_to_beta():
     with pytest.raises(InputError, match="no multiple of beta"):
         mixed(Disease(["S -> I by I: beta + 0.1", "I -> R: 0.2"], r0=2))
+
+
+@pytest.mark.parametrize(("first", "second"), [("S", "V"), ("S", "P"), ("Well", "Vaccinated")])
+def test_a_leaky_vaccine_does_not_raise_the_beta_that_r0_gives(first, second):
+    rules = [f"{first} -> I by I: beta", f"{second} -> I by I: 0.3*beta", "I -> R: 0.2"]
+    scenario = mixed(Disease(rules, r0=3), initial={"I": 1, second: 50})
+    assert scenario._plan.timeline.rates(0)[0, 0] == pytest.approx(0.6)
+
+
+@pytest.mark.parametrize(("first", "second"), [("S", "S2"), ("High", "Low")])
+def test_classes_of_risk_count_by_their_sizes(first, second):
+    disease = declared(f"{first} -> I by I: beta", f"{second} -> I by I: 0.3*beta", "I -> R: 0.2")
+    assert mixed(disease, initial={"I": 1, second: 50}).r0 == pytest.approx(2.5 * 0.65)
+
+
+def test_a_vector_may_be_called_v():
+    disease = declared("S -> I by J: beta", "V -> J by I: beta", "I -> R: 0.2", "J -> V: 0.1")
+    assert mixed(disease, initial={"I": 1, "V": 80}).r0 == pytest.approx(math.sqrt(2))

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from outbreak import Gamma, Groups, InputError, Scenario, Vaccination, seir, sir
+from outbreak import Disease, Gamma, Groups, InputError, Notice, Scenario, Vaccination, seir, sir
 from outbreak.results import make_result, prevalence
 
 FLU = sir(beta=0.5, gamma=0.2)
@@ -154,3 +154,37 @@ def test_a_bad_scenario_is_refused_with_the_cause(changes, message):
 def test_a_misspelt_required_setting_gets_a_suggestion():
     with pytest.raises(InputError, match="Did you mean 'initial'"):
         Scenario(FLU, 50, intial={"I": 1})
+
+
+def test_shares_that_add_up_fit_however_they_round():
+    scenario = flu(population=150, initial={"S": "99%", "I": "1%"})
+    assert scenario._plan.seeding.counts.tolist() == [148, 2, 0]
+    with pytest.raises(InputError, match="accounts for"):
+        flu(population=150, initial={"S": "90%", "I": "1%"})
+
+
+def test_living_says_when_nobody_dies():
+    rules = ["S -> I by I: beta", "I -> Gone: 0.2"]
+    with pytest.warns(Notice, match="`living` has no effect"):
+        flu(disease=Disease(rules, beta=0.5), living=True)
+    assert Disease([rules[0], "I -> Dead: 0.2"], beta=0.5).dead == ("Dead",)
+
+
+def test_a_period_may_change_in_steps():
+    timeline = flu().replace(infectious_period={0: 5, 10: 2})._plan.timeline
+    assert timeline.level[:, 1, 0].tolist() == [0.2, 0.5]
+
+
+def test_near_misses():
+    assert flu(contacts="Mixed").contacts is None
+    assert "initial={'I': 1}" in repr(flu(initial={"I": 1}))
+    with pytest.raises(InputError, match="Expected a Disease"):
+        flu().replace(disease="sir")
+    with pytest.raises(InputError, match="To vary it in time"):
+        flu().replace(beta=lambda day: 0.5)
+
+
+def test_a_notice_comes_from_the_users_own_line():
+    with pytest.warns(Notice) as notices:
+        flu().replace(interventions=[Vaccination(0.5, day=500)])
+    assert [notice.filename for notice in notices] == [__file__]

@@ -183,3 +183,9 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path):
         temporary.write_text("half")
         raise OSError(28, "No space left on device")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_own_parameters_keep_their_letter_case(tmp_path):
+    disease = Disease(["S -> I by I: R0*Tau", "I -> R: Tau"], R0=2, Tau=0.1)
+    save_scenario(Scenario(disease, 50, initial={"I": 1}), tmp_path / "own.toml")
+    assert load_scenario(tmp_path / "own.toml").disease == disease

@@ -1,0 +1,52 @@
+"""What solvers and theories ask of a scenario before they start."""
+
+import math
+from collections.abc import Callable
+
+from outbreak.errors import InputError, notify
+from outbreak.graphs.recipe import Recipe
+from outbreak.plan import Plan
+from outbreak.scenario import Scenario
+
+
+def require_scenario(scenario: object) -> None:
+    """Refuse anything else, such as a bare disease."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"Expected a Scenario, not {type(scenario).__name__}; make one like "
+            'Scenario(disease, population=1000, initial={"I": 1}).'
+        )
+
+
+def concrete_plan(scenario: Scenario, what: str) -> Plan:
+    """The plan of a scenario whose graph, if it has one, is known."""
+    require_scenario(scenario)
+    if isinstance(scenario.contacts, Recipe):
+        raise InputError(
+            f"{what} depends on the graph that {str(scenario.contacts)!r} generates; "
+            "fix one with scenario.realize(seed)."
+        )
+    return scenario._plan
+
+
+def mixed_plan(scenario: Scenario, what: str) -> Plan:
+    """The plan of a well-mixed scenario."""
+    require_scenario(scenario)
+    if scenario.contacts is not None:
+        raise InputError(
+            f"{what} is for a well-mixed population. On a graph, simulate, or solve with a "
+            "closure; or drop the graph with scenario.replace(contacts=None)."
+        )
+    return scenario._plan
+
+
+def require_constant(plan: Plan, refusal: Callable[[str], InputError], reason: str) -> None:
+    """For a result that looks past the scenario's last day, where its timeline has ended."""
+    timeline = plan.timeline
+    if not timeline.is_constant:
+        raise refusal(reason)
+    if timeline.next_change < math.inf:
+        notify(
+            f"The change on day {timeline.next_change:g} is past the scenario's "
+            f"{timeline.ends[-1]:g} days, so this result takes the rates of day 0 to hold for ever."
+        )
