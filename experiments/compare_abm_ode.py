@@ -3,14 +3,13 @@
 import sys
 from typing import Annotated
 
-from experiments.cli import Job, RunFlags, ScenarioFlags, command, flag
-from experiments.cli.judging import ObservedFlags, VerdictFlags
+from experiments.cli import Job, ObservedFlags, RunFlags, ScenarioFlags, VerdictFlags, command, flag
 
 
 @command(
     "compare_abm_ode",
     example="--n 50 5000 --network mixed ba:5 --r0 2 --seed 1\n"
-    "flu.toml --tolerance 10% --precision 1%",
+    "examples/flu.toml --tolerance 10% --precision 1%",
     n=[50, 500, 5000, 100000],
     network=["mixed", "er:10"],
 )

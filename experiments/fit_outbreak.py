@@ -5,14 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from experiments.cli import Job, RunFlags, ScenarioFlags, command, flag, flags
-from experiments.cli.judging import ObservedFlags
+from experiments.cli import Job, ObservedFlags, RunFlags, ScenarioFlags, command, flag, flags
+from experiments.cli.flags import Texts
 from outbreak import InputError
 from outbreak.errors import unknown
 
 LOSSES = ("least_squares", "poisson", "negative_binomial")
 METHODS = ("trust_region", "steepest_descent")
-Texts = list[str] | None
 
 
 @command(

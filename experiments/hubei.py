@@ -4,8 +4,7 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from experiments.cli import Job, RunFlags, command, flag, flags
-from experiments.cli.judging import ObservedFlags
+from experiments.cli import Job, ObservedFlags, RunFlags, command, flag, flags
 from experiments.studies.hubei.source import LATEST_SHIFT
 from outbreak import InputError
 
@@ -38,7 +37,7 @@ def main(
             "58.5 million Mesa agents do not fit in memory; use --engine leap or fast."
         )
     if not observed:
-        tables.table(None)
+        tables.refuse_all()
     from experiments.studies.hubei.observed import read_observed
     from experiments.studies.hubei.report import run
 

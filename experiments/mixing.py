@@ -3,9 +3,8 @@
 import sys
 from typing import Annotated
 
-from experiments.cli import Case, Job, RunFlags, ScenarioFlags, command, flag
+from experiments.cli import Case, Job, RunFlags, ScenarioFlags, VerdictFlags, command, flag
 from experiments.cli.flags import count
-from experiments.cli.judging import VerdictFlags
 from outbreak import InputError, Scenario
 from outbreak.graphs.recipe import FAMILIES
 

@@ -4,8 +4,7 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from experiments.cli import Job, command, flag
-from experiments.cli.judging import ObservedFlags, VerdictFlags
+from experiments.cli import Job, ObservedFlags, VerdictFlags, command, flag
 from outbreak import InputError
 
 

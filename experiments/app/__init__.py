@@ -11,7 +11,7 @@ def main(
     port: Annotated[
         int | None, flag("The port on this computer; by default 8765, or any free one.", "PORT")
     ] = None,
-    no_browser: Annotated[bool, flag("Only print the address.")] = False,
+    no_browser: Annotated[bool, flag("Only print the address.", show_default=False)] = False,
 ) -> None:
     """Open the classroom app in a browser.
 

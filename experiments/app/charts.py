@@ -12,7 +12,7 @@ from experiments.figures import style
 from experiments.figures.overlay import overlay
 from outbreak.results import prevalence
 
-WATCHED = style.SERIES[6]
+WATCHED = style.INDIGO
 """The colour of the run that is being watched."""
 
 

@@ -10,7 +10,8 @@ from experiments.app.controls import Controls, Stories
 from experiments.app.outlook import Outlook
 from experiments.app.player import Player
 from experiments.app.session import MORE_RUNS, MOST_RUNS, Session
-from experiments.pages.numbers import number, with_error
+from experiments.comparison.estimates import mean_of
+from experiments.pages.numbers import number
 
 _STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
 
@@ -86,10 +87,9 @@ def _Outlook(session: Session, outlook: Outlook) -> None:
 
 def _basis(outlook: Outlook) -> str:
     sizes, r0 = outlook.found.runs["final_size"], outlook.scenario.r0
-    error = float(sizes.std(ddof=1)) / outlook.runs**0.5
     return (
         f"From {outlook.runs:,} runs. Their mean final size is "
-        f"{with_error(float(sizes.mean()), error)}, and the ODE's is "
+        f"{mean_of(sizes).text()}, and the ODE's is "
         f"{number(float(outlook.found.ode['final_size']))}. "
         f"R₀ = {number(r0)}."
     )

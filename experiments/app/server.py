@@ -11,7 +11,7 @@ from importlib import metadata
 from outbreak import InputError, Notice
 
 _HOST, _USUAL_PORT = "127.0.0.1", 8765
-_INSTALL = 'install the extra with: pip install "epigap[app]" (in a clone, ".[app]").'
+_INSTALL = 'in a clone, install the extra with: pip install ".[app]".'
 
 
 def serve(port: int | None, *, browser: bool) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from experiments.cli.diseases import OTHER_RATES
 from outbreak import InputError, Scenario, Vaccination
 from outbreak.classics import MODELS
 
@@ -14,14 +15,7 @@ NETWORKS = {
     "hubs (Barabási–Albert)": "ba:{half}",
     "small world (Watts–Strogatz)": "ws:{degree}:0.1",
 }
-RATES = {
-    "SI": ("beta",),
-    "SIS": ("beta", "gamma"),
-    "SIR": ("beta", "gamma"),
-    "SIRS": ("beta", "gamma", "xi"),
-    "SEIR": ("beta", "sigma", "gamma"),
-    "SEIRD": ("beta", "sigma", "gamma", "omega"),
-}
+RATES = {model.upper(): ("beta", *rates) for model, rates in OTHER_RATES.items()}
 MOST_MIXED, MOST_ON_GRAPH = 1_000_000, 100_000
 """Beyond these a class would wait too long."""
 

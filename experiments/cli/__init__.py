@@ -6,8 +6,18 @@ Nothing here imports a heavy library, so that `--help` and refusals come at once
 from experiments.cli.command import command
 from experiments.cli.flags import flag
 from experiments.cli.job import Job
-from experiments.cli.reading import SeriesFlags
+from experiments.cli.judging import VerdictFlags
 from experiments.cli.running import RunFlags
 from experiments.cli.scenarios import Case, ScenarioFlags
+from experiments.cli.tables import ObservedFlags
 
-__all__ = ["Case", "Job", "RunFlags", "ScenarioFlags", "SeriesFlags", "command", "flag"]
+__all__ = [
+    "Case",
+    "Job",
+    "ObservedFlags",
+    "RunFlags",
+    "ScenarioFlags",
+    "VerdictFlags",
+    "command",
+    "flag",
+]

@@ -9,7 +9,7 @@ from outbreak.disease import TRANSMISSION
 from outbreak.errors import notify, unknown
 from outbreak.periods import PERIODS
 
-_RATES = {
+OTHER_RATES = {
     "si": (),
     "sis": ("gamma",),
     "sir": ("gamma",),
@@ -17,6 +17,7 @@ _RATES = {
     "seir": ("sigma", "gamma"),
     "seird": ("sigma", "gamma", "omega"),
 }
+"""Of each model, besides transmission."""
 
 
 def make_disease(
@@ -30,7 +31,7 @@ def make_disease(
         raise unknown("model", model, MODELS)
     stored = base.disease.parameters if base else {}
     values = dict(given)
-    for ways in [TRANSMISSION, *((rate, PERIODS.get(rate, rate)) for rate in _RATES[name])]:
+    for ways in [TRANSMISSION, *((rate, PERIODS.get(rate, rate)) for rate in OTHER_RATES[name])]:
         for source in (stored, defaults):
             if not set(ways) & set(values):
                 values |= {key: source[key] for key in ways if key in source}

@@ -10,6 +10,9 @@ from cyclopts import Parameter
 from outbreak import checks
 from outbreak.errors import InputError
 
+Text = str | None
+Texts = list[str] | None
+
 
 def flag(help: str, metavar: str | None = None, *, many: bool = False, **more: Any) -> Parameter:
     """Describe a flag, for use in `Annotated`. With `many`, it takes one value or several."""
@@ -102,12 +105,18 @@ def amount(text: object, name: str) -> int | str:
 
 
 def assignments(
-    items: Iterable[str] | None, name: str, *, sign: str = "=", form: str = "NAME=VALUE"
+    items: Iterable[str] | None,
+    name: str,
+    *,
+    sign: str = "=",
+    form: str = "NAME=VALUE",
+    last: bool = False,
 ) -> dict[str, str]:
-    """Items written NAME=VALUE, each name once."""
+    """Items written NAME=VALUE, each name once. With `last`, a name may hold the sign too."""
     found: dict[str, str] = {}
     for item in items or ():
-        key, _, value = (part.strip() for part in item.partition(sign))
+        parts = item.rpartition(sign) if last else item.partition(sign)
+        key, _, value = (part.strip() for part in parts)
         if not key or not value:
             raise InputError(f"Write {name} as {form}, not {item!r}.")
         if key in found:

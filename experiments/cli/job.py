@@ -71,7 +71,9 @@ class Job(Terminal):
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("--scheduler needs Dask: pip install 'epigap[cluster]'.") from None
+            raise InputError(
+                '--scheduler needs Dask; in a clone, pip install ".[cluster]".'
+            ) from None
         try:
             client = Client(self.running.scheduler, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -100,6 +102,12 @@ class Job(Terminal):
         """The run flags as options of `abm.simulate`, but for the number of runs."""
         where = {"client": self.client} if self.client else {"workers": self.running.threads}
         return {"seed": self.seed, "engine": self.running.value("engine"), **where}
+
+    def check(self, scenario: Scenario, runs: int | None = None) -> None:
+        """Refuse now what `simulate` would refuse later."""
+        from abm.ensemble import check_job
+
+        check_job(scenario, runs or self.running.count, engine=self.running.value("engine"))
 
     def simulate(self, scenario: Scenario, label: str, **options: Any) -> "xr.Dataset":
         """An ensemble as the run flags ask, with progress. `options` go to `abm.simulate`."""

@@ -1,18 +1,13 @@
-"""The flags that say which equations are judged, how strictly, and against what data."""
+"""The flags that say which equations are judged, and how strictly."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from experiments.cli import flags
 from experiments.cli.flags import Flags, flag
-from experiments.cli.reading import SeriesFlags
 from outbreak import Scenario
 from outbreak.errors import unknown
-
-if TYPE_CHECKING:
-    from experiments.comparison.observed import Observed
 
 CLOSURES = ("homogeneous", "heterogeneous", "pairwise", "edge_based", "individual")
 DEFAULTS = {"closure": "homogeneous", "tolerance": "5%"}
@@ -49,28 +44,3 @@ class VerdictFlags(Flags):
         if closure != "homogeneous" and all(each.contacts is None for each in scenarios):
             self.refuse("closure", because="without a graph, like --network er:10")
         return closure
-
-
-@dataclass(frozen=True, kw_only=True)
-class ObservedFlags(SeriesFlags):
-    """Observed cases"""
-
-    observed: Annotated[Path | None, flag("A table of cases to draw over the runs.", "FILE")] = None
-    observed_as: Annotated[
-        list[str] | None,
-        flag(
-            "What its columns are: a compartment, prevalence, incidence or cumulative.",
-            "COLUMN=WHAT",
-            many=True,
-        ),
-    ] = None
-
-    def matched(self, scenario: Scenario) -> "list[Observed]":
-        """The columns of the table that the scenario has a counterpart of."""
-        told = flags.assignments(self.observed_as, "--observed-as", form="COLUMN=WHAT")
-        table = self.table(self.observed)
-        if table is None:
-            return []
-        from experiments.comparison.observed import match
-
-        return match(table, scenario, told)

@@ -7,8 +7,8 @@ from typing import Annotated, Any, NamedTuple
 import outbreak
 from experiments.cli import flags
 from experiments.cli.diseases import make_disease
-from experiments.cli.flags import Flags, flag
-from experiments.cli.reading import read_network
+from experiments.cli.flags import Flags, Text, Texts, flag
+from experiments.cli.reading import read_with
 from experiments.comparison.names import network_name
 from outbreak import Contacts, Disease, InputError, Scenario
 from outbreak.classics import MODELS
@@ -29,8 +29,6 @@ DEFAULTS: dict[str, Any] = {
     "network": ["mixed"],
 }
 _FAMILIES = ", ".join(family.usage for family in FAMILIES.values())
-Text = str | None
-Texts = list[str] | None
 
 
 class Case(NamedTuple):
@@ -170,7 +168,7 @@ def _network(name: str, options: Texts) -> Contacts | Recipe | None:
     if not _is_file(name):
         return None if name.lower() == "mixed" else Recipe.parse(name)
     if Path(name).exists():
-        return read_network(name, options)
+        return read_with(outbreak.read_contacts, name, options, "--read")
     if ":" not in name and (Path(name).suffix or Path(name).name != name):
         raise InputError(f"There is no file {name!r} to read as --network; check its path.")
     error = unknown("network", name.partition(":")[0], ["mixed", *FAMILIES])

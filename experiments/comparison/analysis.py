@@ -1,6 +1,6 @@
 """One ensemble against its equations: everything that is worked out from the two."""
 
-import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,10 +14,11 @@ from abm.ensemble import realize
 from experiments.comparison import curves, estimates, verdict
 from experiments.comparison.ensembles import Ensemble
 from experiments.comparison.estimates import Estimate
-from experiments.comparison.outbreaks import Outbreaks, first_cases, split_outbreaks
+from experiments.comparison.notices import without_notices
+from experiments.comparison.outbreaks import Outbreaks, deaths, first_cases, split_outbreaks
 from experiments.comparison.theory import Theory
 from experiments.comparison.verdict import Verdict
-from outbreak import Contacts, Notice, Scenario
+from outbreak import Contacts, Scenario
 from outbreak.graphs.describe import GraphFacts, describe
 from outbreak.results import prevalence
 
@@ -50,6 +51,10 @@ class Analysis:
     def label(self) -> str:
         return f"{self.series}, N = {self.population:,}"
 
+    def among(self, cases: Sequence["Analysis"]) -> str:
+        """The label, to end a sentence with, if there are other cases to tell this one from."""
+        return f" ({self.label})" if len(cases) > 1 else ""
+
     @property
     def runs(self) -> int:
         return self.ensemble.runs
@@ -81,7 +86,7 @@ class Analysis:
         """The plain ODE, whatever closure is judged."""
         if self.closure == "homogeneous":
             return self.ode
-        with warnings.catch_warnings(action="ignore", category=Notice):
+        with without_notices():
             return meanfield.solve(self.realized)
 
     @cached_property
@@ -140,11 +145,17 @@ class Analysis:
         every = self.ensemble.every
         found = {n: (every[n].values, float(self.ode[n])) for n in (*verdict.MEASURES, "duration")}
         if dead := self.scenario.disease.dead:
-            deaths = [
-                sum(r[name][..., -1] for name in dead) for r in (self.ensemble.kept, self.ode)
-            ]
-            found["deaths"] = np.asarray(deaths[0]), float(deaths[1])
+            found["deaths"] = deaths(self.ensemble.kept, dead), float(deaths(self.ode, dead))
         return found
+
+    @property
+    def major_measures(self) -> dict[str, tuple[Array, float]]:
+        """`measures` of the major outbreaks alone, where those can be told."""
+        if (major := self.outbreaks.major) is None:
+            return self.measures
+        return {
+            name: (each[major[: len(each)]], ode) for name, (each, ode) in self.measures.items()
+        }
 
     @cached_property
     def infectious(self) -> Array:

@@ -46,7 +46,9 @@ def theory(report: Report, cases: Cases) -> None:
             "only when the first cases are many.",
         )
     if exact := rows.exact_sizes(cases):
-        report.table(exact, "The agents should be within about two standard errors of exact.")
+        report.table(
+            exact, "The agents should be within about two standard errors of the exact mean."
+        )
     reasons = _by_case(cases, [case.theory.left_out.items() for case in cases])
     if cautions := _by_case(cases, [case.theory.cautions for case in cases]):
         report.bullets(cautions)
@@ -62,8 +64,8 @@ def _spread_at_peak(cases: Cases) -> str:
     spreads = known[f"{name}_sd"].values[row], case.ensemble.kept[name].values[:, row].std()
     expected, found = (percent(sd / case.population, 2) for sd in spreads)
     return (
-        f"On the ODE's peak day, theory gives {name} an sd of {expected} of N, and the runs about "
-        f"{found}" + f" ({case.label})" * (len(cases) > 1)
+        f"On the ODE's peak day, theory gives {name} a standard deviation of {expected} of N, and "
+        f"the runs about {found}{case.among(cases)}"
     )
 
 

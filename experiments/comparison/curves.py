@@ -52,7 +52,7 @@ def band_depth(curves: Array) -> Array:
 
 
 def curve_box(curves: Array) -> CurveBox:
-    """A boxplot of whole curves, as Juul et al. (2021) advise for epidemics."""
+    """A boxplot of whole curves, as Juul et al. (arXiv:2007.05035) advise for epidemics."""
     ranked = curves[np.argsort(-band_depth(curves), kind="stable")]
 
     def envelope(share: float) -> Array:

@@ -105,16 +105,16 @@ def _brief(case: Analysis) -> str:
 def _trend(trend: Trend) -> str:
     small, large = trend.cases[0], trend.cases[-1]
     course = {
-        "falls": f"It shrinks as N to the power {trend.slope.text()}; chance alone gives −0.5.",
-        "falls slowly": "It shrinks, but more slowly than the 1/√N of chance alone.",
-        "levels off": f"It levels off, {_cause(large)}.",
-        "grows": f"It grows, {_cause(large)}.",
-        "unclear": "More runs would show where it is heading.",
+        "falls": f"This gap goes as N to the power {trend.slope.text()}; chance alone gives −0.5.",
+        "falls slowly": "This gap shrinks, but more slowly than the 1/√N of chance alone.",
+        "levels off": f"This gap levels off, {_cause(large)}.",
+        "grows": f"This gap grows, {_cause(large)}.",
+        "unclear": "More runs would show where this gap is heading.",
     }[trend.course]
     return (
-        f"{_setting(large)}, the gap between a run's infectious and the {small.equations}'s is "
-        f"typically {small.rms_gap.text(as_percent=True)} of the population at "
-        f"N = {small.population:,}, and {large.rms_gap.text(as_percent=True)} at "
+        f"{_setting(large)}, the number infectious in a run typically differs from the "
+        f"{small.equations}'s by {small.rms_gap.text(as_percent=True)} of the population at "
+        f"N = {small.population:,}, and by {large.rms_gap.text(as_percent=True)} at "
         f"N = {large.population:,}. {course} {_adequacy(trend)}"
     )
 
@@ -167,3 +167,24 @@ def _adequacy(trend: Trend) -> str:
 
 def _capital(text: str) -> str:
     return text[0].upper() + text[1:]
+
+
+def unfinished(cases: Sequence[Analysis]) -> str:
+    """One remark on all runs and equations that are not over on their last day; or nothing."""
+    shares = [float(case.ensemble.every["active"].mean()) for case in cases]
+    worst = cases[shares.index(max(shares))]
+    runs = f"{int(worst.ensemble.every['active'].sum()):,} of {worst.runs:,} runs"
+    solutions = sum(bool(case.ode["active"]) for case in cases)
+    ode = "the ODE"
+    if len(cases) > 1:
+        affected = f"{sum(map(bool, shares))} of {len(cases)} cases"
+        runs = f"some runs of {affected} (at most {runs}: {worst.label})"
+        ode = f"the ODE of {solutions} of {len(cases)} cases"
+    if not (places := [runs] * any(shares) + [ode] * bool(solutions)):
+        return ""
+    days = {case.scenario.days for case in cases}
+    when = f"day {min(days):g}" if len(days) == 1 else "the last day"
+    return (
+        f"On {when} people are still infected in {' and in '.join(places)}. Final sizes count "
+        "infections until then; --days sets that day."
+    )

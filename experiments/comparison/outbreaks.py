@@ -5,7 +5,8 @@ so the cut goes in the valley between them, and without a valley there is no ans
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +14,9 @@ from scipy.special import bdtr
 
 from experiments.comparison.estimates import Estimate, mean_of
 from outbreak import Scenario
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _WINDOW = 0.25
 """The width in which runs are counted, as a share of the size of a typical major outbreak."""
@@ -44,6 +48,11 @@ def first_cases(scenario: Scenario) -> int:
     """How many are infected on day 0 of a realized scenario."""
     model, counts = scenario._model, scenario._plan.seeding.counts
     return int(sum(counts[model.compartments.index(name)] for name in model.infected))
+
+
+def deaths(result: "xr.Dataset", dead: Sequence[str]) -> NDArray[np.float64]:
+    """The people in the `dead` compartments on the last day, of each run or of a solution."""
+    return np.asarray(sum(result[name].values[..., -1] for name in dead))
 
 
 def split_outbreaks(

@@ -50,7 +50,6 @@ def _overlay(report: Report, cases: Cases, observed: Sequence[Observed]) -> None
         courses.overlays(cases, title, observed),
         f"The share of people who are infectious, in {counts} runs a panel. Each day, the bands "
         "hold the middle 50% and 90% of the runs.",
-        narrow=courses.overlays(cases, title, observed, across=2) if len(cases) > 1 else None,
     )
     for k, seen in enumerate(observed, 1):
         if seen.quantity not in ("prevalence", cases[0].attrs["infectious"]):
@@ -82,7 +81,11 @@ def _verdict(report: Report, cases: Cases) -> None:
         "and each run has its own peak. Where the runs are too few to tell, the verdict is "
         "undecided, and gives the number of runs that would probably decide."
     )
-    report.table(rows.overview(cases), f"Sizes are shares of the population. {_ERRORS}")
+    report.table(
+        rows.overview(cases),
+        f"Sizes are shares of the population. {_ERRORS} The RMS gap is the typical distance "
+        "between the infectious in a run and in the ODE, over all days.",
+    )
     if flat := [case.label for case in cases if "peak_time" not in case.verdicts]:
         which = f" ({'; '.join(flat)})" if len(flat) < len(cases) else ""
         report.text(
@@ -125,17 +128,17 @@ def _outbreaks(report: Report, cases: Cases) -> None:
     title = "The runs' final sizes, against the ODE's single value"
     if worst := findings.most_fragile(cases):
         title = f"About {percent(1 - worst.outbreaks.chance.mean, 2)} of the runs die out early"
-        title += f" ({worst.label})" * (len(cases) > 1) + ", which the ODE cannot show"
+        title += worst.among(cases) + ", which the ODE cannot show"
     report.figure(
         "final_size",
         outcomes.final_sizes(cases, title),
         "The final size counts all infections, the first cases too. Each panel has its own axes.",
-        narrow=outcomes.final_sizes(cases, title, across=2) if len(cases) > 1 else None,
     )
     report.table(
         rows.outbreaks(cases),
-        "The cut lies in the valley between the two humps. The branching process gives the "
-        "chance of a major outbreak in a very large population.",
+        "Where the final sizes form two humps, the runs are divided in the valley between them. "
+        "The branching process is the theory for the chance of a major outbreak in a very large "
+        "population.",
     )
     if unclear := [case for case in cases if case.outbreaks.major is None]:
         report.bullets(f"{case.label}: {case.outbreaks.sentence}" for case in unclear)
@@ -144,7 +147,7 @@ def _outbreaks(report: Report, cases: Cases) -> None:
 def _shapes(report: Report, cases: Cases) -> None:
     report.section("The shape of an outbreak")
     worst = max(cases, key=_flattening)
-    which = f" ({worst.label})" * (len(cases) > 1)
+    which = worst.among(cases)
     lower = percent(_flattening(worst), 2)
     report.figure(
         "means",
@@ -155,14 +158,13 @@ def _shapes(report: Report, cases: Cases) -> None:
     )
     worst = max(cases, key=_above_band)
     above = percent(_above_band(worst), 2)
-    which = f" ({worst.label})" * (len(cases) > 1)
-    title = f"About {above} of outbreaks peak above the day-by-day 50% band{which}"
+    title = f"About {above} of outbreaks peak above the day-by-day 50% band{worst.among(cases)}"
     report.figure(
         "curve_boxplot",
         courses.curve_boxes(cases, title),
         "A band made day by day understates the peak, because the runs peak on different days; "
         "otherwise only a quarter would top it. The shaded envelopes hold whole curves, the most "
-        "central by band depth (Juul et al. 2021). Minor outbreaks are left out.",
+        "central ones, as Juul et al. advise. Minor outbreaks are left out.",
     )
     report.figure(
         "compartments", courses.compartments(cases), "Solid lines are the runs, and dashed the ODE."
@@ -188,7 +190,7 @@ def _outcomes(report: Report, cases: Cases) -> None:
     )
     report.figure(
         "distributions",
-        outcomes.distributions(cases, title + f" ({cases[k].label})" * (len(cases) > 1)),
+        outcomes.distributions(cases, title + cases[k].among(cases)),
         "An outbreak lasts until nobody is infected; in the ODE, until under half a person is. "
         "Runs that are not over have no duration yet, and are missing from that panel.",
     )

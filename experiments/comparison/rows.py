@@ -1,6 +1,5 @@
 """The tables of a comparison as people read them: each estimate with its standard error."""
 
-import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -19,7 +18,7 @@ _TONES = {"adequate": "good", "inadequate": "bad", "undecided": "open"}
 def badge(verdicts: Mapping[str, Verdict]) -> Marked:
     """The overall verdict; if undecided, with the runs that would decide."""
     outcome, needed = verdict.overall(verdicts.values()), verdict.runs_to_decide(verdicts.values())
-    text = f"undecided: {needed:,} runs" if needed else outcome.replace("inad", "not ad")
+    text = f"undecided, needs {needed:,} runs" if needed else verdict.WORDS[outcome]
     return Marked(text, _TONES[outcome])
 
 
@@ -53,14 +52,15 @@ def brief(cases: Sequence[Analysis]) -> list[Row]:
     short, rows = {"final_size": "size", "peak": "peak", "peak_time": "day"}, []
     for case, row in zip(cases, overview(cases), strict=True):
         failed = [short[name] for name, v in case.verdicts.items() if v.outcome == "inadequate"]
-        answers = {"adequate": "yes", "inadequate": f"no: {' '.join(failed)}"}
+        which = "all three" if len(failed) == len(short) else ", ".join(failed)
+        answers = {"adequate": "yes", "inadequate": f"no: {which}"}
         rows.append(
             {
                 "Case": case.label.replace(", N =", ","),
                 "Engine": case.attrs["engine"],
                 "Final size": row["Final size, agents"],
                 "ODE": row["Final size, ODE"],
-                "Gap": percent(case.rms_gap.mean, 2),
+                "RMS gap": percent(case.rms_gap.mean, 2),
                 f"Within {percent(case.tolerance)}?": answers.get(case.outcome, "undecided"),
             }
         )
@@ -70,9 +70,7 @@ def brief(cases: Sequence[Analysis]) -> list[Row]:
 def measures(case: Analysis, *, major: bool = False) -> list[Row]:
     """A row for each measure of one case, over all runs or the major ones."""
     verdicts, rows = case.major_verdicts if major else case.verdicts, []
-    for name, (values, ode) in case.measures.items():
-        if major and case.outbreaks.major is not None:
-            values = values[case.outbreaks.major[: len(values)]]
+    for name, (values, ode) in (case.major_measures if major else case.measures).items():
         row: Row = {
             "Measure": MEASURES.get(name, name),
             "ODE": _exact(case, name, ode, mean_of(values)),
@@ -194,7 +192,7 @@ def runs(cases: Sequence[Analysis]) -> list[Row]:
             "Case": case.label,
             "Runs": case.runs,
             "Seed": str(case.attrs["seed"]),
-            "R₀": MISSING if math.isnan(case.realized.r0) else number(case.realized.r0),
+            "R₀": number(case.realized.r0),
             "Equations": case.closure.replace("_", "-"),
             "Engine": engine(case),
             "Because": case.attrs["engine_reason"],

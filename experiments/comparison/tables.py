@@ -18,10 +18,11 @@ _LEVELS = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 def measure_table(case: Analysis) -> pd.DataFrame:
     """A row for each measure, over all runs and over the major ones, in people and days."""
     rows = []
-    for which, verdicts in (("all", case.verdicts), ("major", case.major_verdicts)):
-        for name, (values, ode) in case.measures.items() if verdicts else ():
-            if which == "major" and case.outbreaks.major is not None:
-                values = values[case.outbreaks.major[: len(values)]]
+    for which, measures, verdicts in (
+        ("all", case.measures, case.verdicts),
+        ("major", case.major_measures, case.major_verdicts),
+    ):
+        for name, (values, ode) in measures.items() if verdicts else ():
             row = {"outbreaks": which, "measure": name, "ode": ode, **_spread(values)}
             rows.append(row | (_judged(verdicts[name]) if name in verdicts else {}))
     return pd.DataFrame(rows).astype({"runs_needed": "Int64"}).set_index(["outbreaks", "measure"])

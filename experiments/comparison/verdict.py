@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 Outcome = Literal["adequate", "inadequate", "undecided"]
 MEASURES = {"final_size": "final size", "peak": "peak", "peak_time": "peak day"}
+WORDS = {"adequate": "adequate", "inadequate": "not adequate", "undecided": "undecided"}
 TOLERANCE = 0.05
 RISK = 0.01
 """The chance that the true gap is past one of its bounds."""

@@ -51,10 +51,7 @@ def save_animation(case: Analysis, path: Path) -> int:
 
 def _typical_run(case: Analysis) -> int:
     """The run of median final size; among the major outbreaks, if there are any."""
-    sizes = case.ensemble.kept["final_size"]
-    major = case.outbreaks.major
-    if major is not None and major[: len(sizes)].any():
-        sizes = sizes[major[: len(sizes)]]
+    sizes = case.ensemble.kept["final_size"][case.typical]
     return int(sizes["run"][np.argsort(sizes.values, kind="stable")[len(sizes) // 2]])
 
 

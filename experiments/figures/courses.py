@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 
 from experiments.comparison.analysis import Analysis
 from experiments.comparison.observed import Observed
-from experiments.figures import style
+from experiments.figures import phones, style
 from experiments.figures.grid import case_panels, finish
-from experiments.figures.overlay import observations, overlay
+from experiments.figures.overlay import last_day, observations, overlay
+from experiments.pages.numbers import percent
 from outbreak.results import prevalence
 
 _DOTTED: dict[str, Any] = {"color": style.GREY, "linestyle": ":", "linewidth": 1.8, "zorder": 5}
@@ -24,21 +25,14 @@ def _in_time(
     title: str,
     quantity: str = "infectious",
     *,
-    across: int = 4,
     zoom: bool = False,
 ) -> Figure:
-    figure, panels = case_panels(cases, title, across)
+    figure, panels = case_panels(cases, title)
+    end = max(last_day(c.times, c.infectious, c.ode_infectious) for c in cases) if zoom else np.inf
     for panel, case in zip(panels, cases, strict=True):
         draw(panel, case)
-        panel.set_xlim(0, max(map(_last_day, cases)) if zoom else case.scenario.days)
-        panel.set_xlim(0, min(panel.get_xlim()[1], case.scenario.days))
+        panel.set_xlim(0, min(end, case.scenario.days))
     return finish(figure, panels, "day", f"{quantity}, % of N")
-
-
-def _last_day(case: Analysis) -> float:
-    """When there is nothing more to see."""
-    top = np.maximum(np.quantile(case.infectious, 0.95, axis=0), case.ode_infectious)
-    return float(case.times[min(np.flatnonzero(top >= 0.03 * top.max())[-1] + 1, len(top) - 1)])
 
 
 def _colour(case: Analysis) -> str:
@@ -52,9 +46,8 @@ def _ode(panel: Axes, case: Analysis) -> None:
     panel.plot(case.times, case.ode_infectious / case.population, label=case.equations, **style.ODE)
 
 
-def overlays(
-    cases: Sequence[Analysis], title: str, observed: Sequence[Observed] = (), across: int = 4
-) -> Figure:
+@phones.adaptable
+def overlays(cases: Sequence[Analysis], title: str, observed: Sequence[Observed] = ()) -> Figure:
     """The runs' infectious with the equations over them, and any observations of the same."""
     closed = any(case.closure != "homogeneous" for case in cases)
 
@@ -70,9 +63,10 @@ def overlays(
             if seen.quantity in ("prevalence", case.attrs["infectious"]):
                 observations(panel, seen.days, seen.values / people, f"observed: {seen.column}")
 
-    return _in_time(cases, draw, title, across=across)
+    return _in_time(cases, draw, title)
 
 
+@phones.adaptable
 def compartments(cases: Sequence[Analysis]) -> Figure:
     """Every compartment: the runs' mean and 90% band, and the equations."""
 
@@ -88,8 +82,10 @@ def compartments(cases: Sequence[Analysis]) -> Figure:
         panel.plot([], [], label=case.equations, **style.ODE)
 
     worst = max(cases, key=_largest_miss)
-    title = f"The mean of a compartment is off the ODE by up to {_largest_miss(worst):.1%} of N"
-    return _in_time(cases, draw, title + f" ({worst.label})" * (len(cases) > 1), "people")
+    title = (
+        f"The mean of a compartment is off the ODE by up to {percent(_largest_miss(worst))} of N"
+    )
+    return _in_time(cases, draw, title + worst.among(cases), "people")
 
 
 def _largest_miss(case: Analysis) -> float:
@@ -98,10 +94,11 @@ def _largest_miss(case: Analysis) -> float:
     return float(max(misses)) / case.population
 
 
+@phones.adaptable
 def means(cases: Sequence[Analysis], title: str) -> Figure:
     """Three means of the runs, and the exact mean where the master equation gives it."""
     looks = {
-        "aligned": ("major outbreaks, aligned in time", style.SERIES[6], 1.5),
+        "aligned": ("major outbreaks, aligned in time", style.INDIGO, 1.5),
         "major": ("major outbreaks", style.PURPLE, 2.0),
         "all": ("all runs", style.VERMILION, 2.2),
     }
@@ -121,6 +118,7 @@ def means(cases: Sequence[Analysis], title: str) -> Figure:
     return _in_time(cases, draw, title, zoom=True)
 
 
+@phones.adaptable
 def curve_boxes(cases: Sequence[Analysis], title: str) -> Figure:
     """Envelopes of the most central whole curves, against the day-by-day band."""
 
@@ -133,12 +131,13 @@ def curve_boxes(cases: Sequence[Analysis], title: str) -> Figure:
             )
         panel.plot(case.times, box.central / people, color=colour, lw=1.6, label="most central run")
         for edge in np.quantile(case.infectious[case.typical], [0.25, 0.75], axis=0) / people:
-            panel.plot(case.times, edge, color=style.SERIES[6], lw=1, label="50% band, day by day")
+            panel.plot(case.times, edge, color=style.INDIGO, lw=1, label="50% band, day by day")
         _ode(panel, case)
 
     return _in_time(cases, draw, title, zoom=True)
 
 
+@phones.adaptable
 def spreads(cases: Sequence[Analysis], title: str) -> Figure:
     """The runs' mean and spread in the first infectious compartment, under those of theory."""
 
@@ -149,7 +148,7 @@ def spreads(cases: Sequence[Analysis], title: str) -> Figure:
         look: dict[str, Any] = {"color": style.colours(case.scenario.compartments)[name], "lw": 0}
         label = f"runs: mean of {name} ± sd"
         panel.fill_between(case.times, mean - sd, mean + sd, alpha=0.35, label=label, **look)
-        solid = {"color": style.SERIES[6], "linewidth": 1.1}
+        solid = {"color": style.INDIGO, "linewidth": 1.1}
         for theory, kind, line in (
             (case.theory.noise, "linear noise", style.ODE | {"linewidth": 1.1}),
             (case.theory.master, "exact (master equation)", solid),
@@ -163,6 +162,7 @@ def spreads(cases: Sequence[Analysis], title: str) -> Figure:
     return _in_time(cases, draw, title, zoom=True)
 
 
+@phones.adaptable
 def groups(case: Analysis, title: str) -> Figure:
     """An overlay for each group, or for the largest if there are very many."""
     members, names = case.realized._plan.members, case.attrs["infectious"].split()
@@ -181,6 +181,7 @@ def groups(case: Analysis, title: str) -> Figure:
     return finish(figure, panels, "day", "infectious, % of group")
 
 
+@phones.adaptable
 def observed_series(cases: Sequence[Analysis], seen: Observed, title: str) -> Figure:
     """One observed column over the same quantity of the runs and the equations, in people."""
     figure, panels = case_panels(cases, title)

@@ -8,25 +8,19 @@ from matplotlib.figure import Figure
 
 from experiments.comparison.analysis import Analysis
 from experiments.comparison.trends import by_series
-from experiments.figures import style
+from experiments.figures import phones, style
 
 
-def case_panels(
-    cases: Sequence[Analysis], title: str, across: int = 4
-) -> tuple[Figure, list[Axes]]:
-    """Panels in the order of the cases: a row for each series, if that fits `across`.
-
-    On a phone, where `across` is 2, two series get a column each instead.
-    """
+def case_panels(cases: Sequence[Analysis], title: str) -> tuple[Figure, list[Axes]]:
+    """Panels in the order of the cases: a row for each series, or on a phone a column for two."""
     lengths = [len(members) for members in by_series(cases).values()]
     even = len(set(lengths)) == 1 and lengths[0] > 1
-    size = (2.3, 1.9) if across == 2 else None
-    if even and len(lengths) == across == 2:
-        figure, grid = style.new_figure(lengths[0], 2, title=title, size=size)
+    if even and len(lengths) == 2 and phones.active():
+        figure, grid = style.new_figure(lengths[0], 2, title=title)
         panels = list(grid.T.flat)
     else:
-        across = lengths[0] if even and across > 2 and lengths[0] <= across + 1 else across
-        figure, panels = style.new_panels(len(cases), across=across, title=title, size=size)
+        across = lengths[0] if even and lengths[0] <= 5 else 4
+        figure, panels = style.new_panels(len(cases), across=across, title=title)
     for panel, case in zip(panels, cases, strict=True):
         room = int(figure.get_figwidth() / panel.get_gridspec().ncols * 10)
         # A fixed height spares matplotlib measuring every tick to place the title.

@@ -12,8 +12,8 @@ from experiments.comparison.analysis import Analysis
 from experiments.comparison.estimates import quantiles
 from experiments.comparison.tables import IN_PEOPLE
 from experiments.comparison.trends import Trend
-from experiments.comparison.verdict import MEASURES, Verdict
-from experiments.figures import style
+from experiments.comparison.verdict import MEASURES, WORDS, Verdict
+from experiments.figures import phones, style
 from experiments.figures.grid import case_panels, finish, wrapped
 from experiments.pages.numbers import percent
 
@@ -27,6 +27,7 @@ _OUTCOMES = {
 _MOST_DOTS = 200
 
 
+@phones.adaptable
 def gap_against_size(trends: Sequence[Trend], title: str) -> Figure:
     """The gap on log-log axes, with the fitted slope of each series."""
     figure, panels = style.new_figure(title=title, size=(6.4, 4.2))
@@ -36,7 +37,7 @@ def gap_against_size(trends: Sequence[Trend], title: str) -> Figure:
         gaps, errors = np.array([case.rms_gap for case in trend.cases]).T
         label = f"{trend.name}: slope {trend.slope.text()}"
         if trend.course != "falls" and len(sizes) > 2:
-            label += f", at the end {trend.last_slope.text()}"
+            label += f"\nand at the end {trend.last_slope.text()}"
         colour = style.SERIES[k % len(style.SERIES)]
         look = {"marker": style.MARKERS[k % len(style.MARKERS)], "color": colour}
         panel.errorbar(sizes, gaps, 2 * errors, capsize=3, lw=2, label=label, **look)
@@ -47,7 +48,7 @@ def gap_against_size(trends: Sequence[Trend], title: str) -> Figure:
     first = trends[0].cases[0]
     chance = 0.6 * first.rms_gap.mean * np.sqrt(first.population / ends)
     panel.plot(ends, chance, color=style.GREY, ls=":", lw=1.8, label="slope −0.5, for comparison")
-    panel.set(xscale="log", yscale="log", xlabel="population N", ylabel="rms gap, % of N")
+    panel.set(xscale="log", yscale="log", xlabel="population N", ylabel="RMS gap, % of N")
     if len(sizes_run := sorted({c.population for t in trends for c in t.cases})) <= 6:
         panel.set_xticks(sizes_run, map(style.short_number, sizes_run))
     if panel.get_ylim()[1] < 1000 * panel.get_ylim()[0]:
@@ -58,14 +59,15 @@ def gap_against_size(trends: Sequence[Trend], title: str) -> Figure:
     return figure
 
 
-def final_sizes(cases: Sequence[Analysis], title: str, across: int = 4) -> Figure:
+@phones.adaptable
+def final_sizes(cases: Sequence[Analysis], title: str) -> Figure:
     """Histograms of the final size, with the equations' value and any exact distribution."""
-    figure, panels = case_panels(cases, title, across)
+    figure, panels = case_panels(cases, title)
     for panel, case in zip(panels, cases, strict=True):
         edges, people = _histogram(panel, case, "final_size"), case.population
         if (exact := case.theory.final_sizes) is not None:
             chances = np.histogram(exact["size"], edges, weights=exact.values)[0]
-            look: dict[str, Any] = {"color": style.SERIES[6], "lw": 1.3, "zorder": 3}
+            look: dict[str, Any] = {"color": style.INDIGO, "lw": 1.3, "zorder": 3}
             panel.stairs(chances, edges / people, label="exact distribution", **look)
         if case.outbreaks.has_both:
             cut = (case.outbreaks.threshold + 0.5) / people
@@ -87,7 +89,7 @@ def _histogram(panel: Axes, case: Analysis, name: str) -> Any:
     shares = np.histogram(ended, edges)[0] / len(values)
     panel.stairs(shares, edges / unit, fill=True, color=style.SKY, label="runs")
     panel.axvline(ode / unit, label=case.equations, **style.ODE)
-    panel.locator_params(axis="x", nbins=4)
+    panel.locator_params(axis="x", nbins=3 if phones.active() else 4, steps=[1, 2, 5, 10])
     return edges
 
 
@@ -100,16 +102,19 @@ def _whole_bins(low: float, high: float, bins: int) -> Any:
 
 def _rows(cases: Sequence[Analysis], names: Sequence[str], title: str) -> tuple[Figure, list[Axes]]:
     """A panel for each measure, with a row in it for each case."""
-    size = (10 / len(names), 0.9 + 0.36 * len(cases))
-    figure, grid = style.new_figure(1, len(names), title=title, size=size)
+    rows, columns = (len(names), 1) if phones.active() else (1, len(names))
+    size = (10 / columns, 0.9 + (0.22 if phones.active() else 0.36) * len(cases))
+    figure, grid = style.new_figure(rows, columns, title=title, size=size)
     for panel in grid.flat:
         panel.set(yticks=[], ylim=(len(cases) - 0.45, -0.55))
         panel.locator_params(axis="x", nbins=4)
-    grid[0, 0].set_yticks(range(len(cases)), [wrapped(case, 28) for case in cases])
-    grid[0, 0].grid(axis="y", visible=False)
+    for panel in grid[:, 0]:
+        panel.set_yticks(range(len(cases)), [wrapped(case, 28) for case in cases])
+        panel.grid(axis="y", visible=False)
     return figure, list(grid.flat)
 
 
+@phones.adaptable
 def verdicts(cases: Sequence[Analysis], title: str) -> Figure:
     """Each gap with its bounds, against the tolerance."""
     names = [name for name in MEASURES if any(name in case.verdicts for case in cases)]
@@ -136,11 +141,12 @@ def _gaps(panel: Axes, rows: Sequence[Verdict | None], allowed: float) -> None:
             colour, marker = _OUTCOMES[found.outcome]
             ends = [found.low, found.high]
             panel.plot(ends, [row, row], color=colour, lw=2, solid_capstyle="butt")
-            panel.plot(found.gap.mean, row, marker, color=colour, ms=7, label=found.outcome)
+            panel.plot(found.gap.mean, row, marker, color=colour, ms=7, label=WORDS[found.outcome])
     panel.set_xlabel("agents − ODE, % of ODE")
     style.percent_axis(panel.xaxis)
 
 
+@phones.adaptable
 def distributions(cases: Sequence[Analysis], title: str) -> Figure:
     """Each measure over the runs: histograms for one case, and dots under boxes for several."""
     names = [n for n in NAMES if any(n in c.measures and _ended(c, n).size for c in cases)]

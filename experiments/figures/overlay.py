@@ -44,3 +44,10 @@ def observations(panel: Axes, days: ArrayLike, values: ArrayLike, label: str = "
     """Draw data as points."""
     look = {"markerfacecolor": "white", "markeredgecolor": style.INK, "markersize": 4.5}
     panel.plot(days, values, "o", zorder=6, label=label, **look)  # type: ignore[arg-type]
+
+
+def last_day(times: ArrayLike, runs: ArrayLike, ode: ArrayLike) -> float:
+    """When there is nothing more to see of (run, time) `runs` or of the ODE."""
+    top = np.maximum(np.quantile(np.asarray(runs), 0.95, axis=0), ode)
+    row = min(np.flatnonzero(top >= 0.03 * top.max())[-1] + 1, len(top) - 1)
+    return float(np.asarray(times)[row])

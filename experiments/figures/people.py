@@ -57,7 +57,7 @@ def crowd(people: int, caption: str) -> Picture:
 
 
 def _layout(graph: Contacts) -> NDArray[np.float64]:
-    """Pivot MDS (Brandes and Pich 2006), after which each node takes a spot of a crowd nearby.
+    """Pivot MDS (Brandes and Pich), after which each node takes a spot of a crowd nearby.
 
     So clusters stay together, but no dot hides another; a spring layout takes ten times as long.
     """

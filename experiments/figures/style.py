@@ -3,7 +3,7 @@
 import io
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,17 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.typing import NDArray
 
+from experiments.figures import phones
+
 # Okabe and Ito's palette, then part of Paul Tol's "muted": both made for colour-blind readers.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-PURPLE, SKY, INK, GREY = "#CC79A7", "#56B4E9", "#1A1A1A", "#767676"
-SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, "#332288", "#999933", "#882255", "#44AA99")
+PURPLE, SKY, INDIGO, INK, GREY = "#CC79A7", "#56B4E9", "#332288", "#1A1A1A", "#767676"
+SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INDIGO, "#999933", "#882255", "#44AA99")
 """For lines that are not compartments."""
 MARKERS = "osD^vP<X>*"
-ODE: dict[str, Any] = {"color": INK, "linestyle": (0, (4, 2)), "linewidth": 1.6, "zorder": 5}
-"""How the equations are drawn over agents."""
+DASHED: dict[str, Any] = {"linestyle": (0, (4, 2)), "linewidth": 1.6}
+ODE: dict[str, Any] = DASHED | {"color": INK, "zorder": 5}
+"""How the equations are drawn over agents; `DASHED` leaves the colour open."""
 DPI = 150
 
 _USUAL = {"S": BLUE, "E": ORANGE, "I": VERMILION, "R": GREEN, "D": GREY, "V": SKY, "Q": PURPLE}
@@ -71,6 +74,8 @@ def new_figure(
     """
     width, height = size or {1: (6.4, 3.8), 2: (4.0, 3.0)}.get(columns, (2.7, 2.4))
     width = max(width * columns, 4.5)
+    if phones.active():
+        width, height = phones.WIDTH, height if columns == 1 else 1.9
     lines = _balanced(title.removesuffix("."), int(width * 9.6))
     figure = Chart((width, height * rows + 0.25 * len(lines) + 0.3), DPI, layout="constrained")
     FigureCanvasAgg(figure)
@@ -88,24 +93,33 @@ def new_figure(
 
 def _balanced(title: str, room: int) -> list[str]:
     """Lines of about equal length, so that no word is left alone on the last."""
+    title = title.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
     count = len(textwrap.wrap(title, room))
     tries = (textwrap.wrap(title, width) for width in range(room // 2, room + 1))
     return next(lines for lines in tries if len(lines) == count)
 
 
-def new_panels(count: int, *, across: int = 4, **options: Any) -> tuple[Figure, list[Axes]]:
-    """A figure with so many panels, in even rows of at most `across`."""
+def new_panels(
+    count: int, *, across: int = 4, size: tuple[float, float] | None = None, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure with so many panels, in even rows of at most `across`.
+
+    On a phone, many small panels go two abreast, and others one below another.
+    """
+    if phones.active():
+        size = size or (2.7, 2.6 if count > 1 else 3.4)
+        across = 2 if count >= 4 and size[0] < 4 else 1
     rows = math.ceil(count / across)
-    figure, grid = new_figure(rows, math.ceil(count / rows), **options)
+    figure, grid = new_figure(rows, math.ceil(count / rows), size=size, **options)
     for spare in grid.flat[count:]:
         spare.remove()
     return figure, list(grid.flat[:count])
 
 
-def legend(figure: Figure, panels: Iterable[Axes] | None = None) -> None:
+def legend(figure: Figure) -> None:
     """One legend below the panels, with each label once."""
     entries: dict[str, Any] = {}
-    for panel in figure.axes if panels is None else panels:
+    for panel in figure.axes:
         for handle, label in zip(*panel.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
     if entries:
@@ -123,7 +137,9 @@ def percent_axis(axis: Any) -> None:
 
 def short_number(value: float, _: object = None) -> str:
     """A tick label: 5,000 or 0.01, and powers of ten beyond those."""
-    if value == 0 or 1e-3 <= abs(value) < 1e6:
+    if value < 0:
+        return "−" + short_number(-value)
+    if value == 0 or 1e-3 <= value < 1e6:
         return f"{value:,.6g}"
     mantissa, exponent = np.format_float_scientific(value, 2, trim="-").split("e")
     power = "10" + str(int(exponent)).translate(_RAISED)

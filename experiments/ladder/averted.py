@@ -1,6 +1,5 @@
 """What a scenario's interventions achieve, against the same scenario without them."""
 
-import secrets
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,9 @@ from scipy.special import stdtrit
 
 import abm
 import meanfield
+from abm.options import check_seed
 from experiments.comparison.estimates import mean_of
+from experiments.comparison.outbreaks import deaths
 from outbreak import InputError, Scenario, checks
 
 
@@ -39,7 +40,7 @@ def cases_averted(
     """
     both = with_baseline(scenario)
     runs = checks.whole(runs, "runs", least=2)
-    seed = secrets.randbits(63) if seed is None else seed
+    seed = check_seed(seed, None)
     options = {"seed": seed, "engine": engine, "workers": workers, "client": client}
     arms = [Arm(abm.simulate(s, runs, **options), meanfield.solve(s, seed=seed)) for s in both]
     return averted_table(*arms, dead=scenario.disease.dead)
@@ -58,9 +59,7 @@ def averted_table(without: Arm, with_: Arm, *, dead: tuple[str, ...]) -> pd.Data
     """See `cases_averted`. Run k of both arms shares its graph and stream, so runs are paired."""
 
     def measure(result: xr.Dataset, name: str) -> Any:
-        if name == "deaths":
-            return sum(result[c].values[..., -1] for c in dead)
-        return result[name].values
+        return deaths(result, dead) if name == "deaths" else result[name].values
 
     records = {}
     for name in ("final_size", "peak", *(["deaths"] if dead else [])):

@@ -1,15 +1,15 @@
 """The closures, ranked by how near they come to an ensemble."""
 
-import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
 import meanfield
 from experiments.comparison import verdict
 from experiments.comparison.analysis import Analysis
+from experiments.comparison.notices import without_notices
 from experiments.comparison.verdict import Verdict
 from experiments.pages.numbers import percent
-from outbreak import InputError, Notice
+from outbreak import InputError
 
 SIMPLEST_FIRST = ("homogeneous", "heterogeneous", "edge_based", "pairwise", "individual")
 """By the number of equations on a graph with many different degrees."""
@@ -37,7 +37,7 @@ class Ranking(NamedTuple):
 
     @property
     def sentence(self) -> str:
-        within = f"within {percent(self.tolerance)}" + " of the major outbreaks" * self.major_only
+        within = f"within {percent(self.tolerance)}" + ", given a major outbreak" * self.major_only
         if self.simplest:
             return f"The simplest closure that is adequate ({within}) is {self.simplest}."
         best = next(iter(self.judged))
@@ -46,10 +46,9 @@ class Ranking(NamedTuple):
         if not undecided:
             return f"No closure is adequate ({within}); {nearest}."
         needed = verdict.runs_to_decide(undecided[0].values())
-        which = "major outbreaks" if self.major_only else "runs"
         return (
             f"No closure is yet shown to be adequate ({within}); {nearest}, "
-            f"and about {needed:,} {which} would decide."
+            f"and about {needed:,} runs would decide."
         )
 
 
@@ -67,13 +66,9 @@ def rank_closures(case: Analysis) -> Ranking:
             refused[name] = f"It is left out above {_MOST_EDGES:,} edges, where it takes minutes."
             continue
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", Notice)
-                ode = (
-                    case.ode
-                    if name == case.closure
-                    else meanfield.solve(case.realized, closure=name)
-                )
+            with without_notices():
+                known = name == case.closure
+                ode = case.ode if known else meanfield.solve(case.realized, closure=name)
         except InputError as reason:
             refused[name] = str(reason)
             continue

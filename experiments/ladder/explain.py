@@ -1,8 +1,6 @@
 """The gap between the ODE and a scenario, split into its causes."""
 
 import math
-import secrets
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,11 +12,13 @@ from numpy.typing import NDArray
 
 import abm
 import meanfield
+from abm.options import check_seed
 from experiments.comparison.estimates import mean_of
+from experiments.comparison.notices import without_notices
 from experiments.comparison.outbreaks import first_cases, split_outbreaks
 from experiments.comparison.verdict import MEASURES, has_peak_day
 from experiments.ladder.rungs import Rung, build_rungs
-from outbreak import InputError, Notice, Scenario, checks
+from outbreak import InputError, Scenario, checks
 
 Array = NDArray[np.float64]
 
@@ -66,12 +66,11 @@ def explain_gap(
         `peak` (in people) and `peak_time` are means over runs; each has its `_se`, its `_step`
         from the row before, and that step's `_step_se`. `major` is the chance of a major outbreak.
     """
-
     simulate = partial(abm.simulate, engine=engine, workers=workers, client=client)
     if not isinstance(scenario, Scenario):
         raise InputError(f"Expected a Scenario, not {type(scenario).__name__}.")
     runs = checks.whole(runs, "runs", least=2)
-    seed = secrets.randbits(63) if seed is None else checks.whole(seed, "seed")
+    seed = check_seed(seed, None)
     return climb(build_rungs(scenario, seed), runs, seed, simulate).table
 
 
@@ -81,9 +80,8 @@ def climb(rungs: list[Rung], runs: int, seed: int, simulate: Callable[..., xr.Da
     # The scenario itself goes first, so that an engine that cannot run it says so at once.
     last = simulate(scenario, runs=runs, seed=seed)
     first = first_cases(rungs[0].scenario)
-    with warnings.catch_warnings():
-        # Notices about stand-ins that the user never asked for would only mislead.
-        warnings.simplefilter("ignore", Notice)
+    # Notices about stand-ins that the user never asked for would only mislead.
+    with without_notices():
         ode = meanfield.solve(rungs[0].scenario)
         streams = np.random.default_rng(seed).spawn(len(rungs) - 1)
         samples = [
@@ -95,13 +93,9 @@ def climb(rungs: list[Rung], runs: int, seed: int, simulate: Callable[..., xr.Da
         values = np.concatenate(parts)
         found = split_outbreaks(*values.T[:2], population=scenario.population, first=first)
         row = _Row(rung.name, values.mean(axis=0), _error(parts), major=found.chance)
-        if (
-            rung is rungs[0]
-            and found.has_both
-            and found.major is not None
-            and found.major.sum() > 1
-        ):
-            rows += _with_extinction(row, values, found.major)
+        major = found.major if found.has_both else None
+        if rung is rungs[0] and major is not None and major.sum() > 1:
+            rows += _with_extinction(row, values, major)
         else:
             rows.append(row)
     table = _table(rows)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from experiments.comparison.estimates import Estimate
 from experiments.comparison.verdict import MEASURES, REACH
-from experiments.figures import style
+from experiments.figures import phones, style
 from experiments.pages.numbers import listed, percent
 
 _AXES = {
@@ -48,19 +48,20 @@ def sentence(table: pd.DataFrame) -> str:
     ]
     if not causes:
         return f"{opening} No single cause stands out from the Monte Carlo error."
-    return f"{opening} In percentage points, the gap comes from {listed(causes)}."
+    rest = " No other step stands out from its error." * (len(causes) < len(table) - 1)
+    return f"{opening} In percentage points, the gap comes from {listed(causes)}.{rest}"
 
 
-def waterfall(table: pd.DataFrame, label: str, *, across: int = 3) -> Figure:
+@phones.adaptable
+def waterfall(table: pd.DataFrame, label: str) -> Figure:
     """A panel for each measure, a bar for each step."""
     largest = next(iter(clear_causes(table)), None)
     finding = f"the largest step in final size is {largest}" if largest else "no step stands out"
     names = measures_of(table)
     figure, panels = style.new_panels(
         len(names),
-        across=across,
         title=f"{label}: {finding}",
-        size=(3.6 if across > 1 else 5.0, 0.3 * len(table) + 1.1),
+        size=(3.6, 0.3 * len(table) + 1.1),
         sharey=True,
     )
     for panel, name in zip(panels, names, strict=True):

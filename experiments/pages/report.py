@@ -32,7 +32,7 @@ _TEMPLATES = jinja2.Environment(
 
 def _unbroken(text: str) -> Markup:
     """Escaped text in which no line ends inside "N = 50", "1 ± 2" or a flag."""
-    pieces = r"\bN = [\d,]+|[\d.,%]+ ± [\d.,%]+|(?<![\w-])--[a-z][a-z-]*"
+    pieces = r"\bN = [\d,]+|\bR₀ = [\d.]+|[\d.,%]+ ± [\d.,%]+|(?<![\w-])--[a-z][a-z-]*"
     return Markup(re.sub(pieces, r'<span class="whole">\g<0></span>', str(escape(text))))
 
 
@@ -66,7 +66,7 @@ class Report:
         self.finding = [finding] if isinstance(finding, str) else list(finding)
         self._blocks: list[Block] = []
         self._open = self._blocks
-        self._figures: dict[str, tuple[Figure, Figure | None]] = {}
+        self._figures: dict[str, Figure] = {}
 
     def section(self, heading: str) -> None:
         """Start a section, which the table of contents lists."""
@@ -102,13 +102,11 @@ class Report:
         numeric = [all(_is_numeric(row[k]) for row in cells) for k in range(len(headings))]
         self._add("table", headings=headings, rows=cells, numeric=numeric, caption=caption)
 
-    def figure(
-        self, name: str, figure: "Figure", caption: str = "", *, narrow: "Figure | None" = None
-    ) -> None:
-        """A figure, also saved as `name`.png and `name`.svg. Phones show `narrow`, if given."""
+    def figure(self, name: str, figure: "Figure", caption: str = "") -> None:
+        """A figure, also saved as `name`.png and `name`.svg."""
         if name in self._figures:
             raise ValueError(f"The report already has a figure called {name}.")
-        self._figures[name] = figure, narrow
+        self._figures[name] = figure
         self._add(
             "figure", name=name, caption=caption, title=figure.get_suptitle().replace("\n", " ")
         )
@@ -142,10 +140,11 @@ class Report:
         advance: Callable[[int, int], None] | None = None,
     ) -> dict[str, Image]:
         """Draw the figures for `html`, and save each at the `path` of its file names, if given."""
+        from experiments.figures import phones
         from experiments.figures.style import image
 
         images = {}
-        for done, (name, (figure, narrow)) in enumerate(self._figures.items(), 1):
+        for done, (name, figure) in enumerate(self._figures.items(), 1):
             drawn = {kind: image(figure, kind) for kind in (("png", "svg") if path else ("png",))}
             files = {}
             for kind, data in drawn.items():
@@ -154,6 +153,7 @@ class Report:
                     files[kind.upper()] = path(f"{name}.{kind}").name
             sharp = "svg" in drawn and len(drawn["svg"]) < 2 * len(drawn["png"])
             wide = _address(drawn["svg"], "svg+xml") if sharp else _address(drawn["png"], "png")
+            narrow = phones.narrow(figure) if path else None
             slim = _address(image(narrow, "png"), "png") if narrow else ""
             images[name] = Image(wide, slim, figure.get_figwidth(), files)
             if advance:

@@ -57,7 +57,7 @@ def _value(value: object) -> str:
     if is_dataclass(value):
         given = {f.name: getattr(value, f.name) for f in fields(value)}
         parts = [f"{name} {_value(v)}" for name, v in given.items() if v not in (None, ())]
-        return f"{type(value).__name__}({', '.join(parts)})"
+        return f"{type(value).__name__} ({', '.join(parts)})"
     if isinstance(value, dict):
         return ", ".join(f"{key}: {_value(item)}" for key, item in value.items())
     if isinstance(value, tuple):

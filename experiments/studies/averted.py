@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 
 import meanfield
 from experiments.cli import Case, Job
-from experiments.figures import style
-from experiments.figures.overlay import overlay
+from experiments.figures import phones, style
+from experiments.figures.overlay import last_day, overlay
 from experiments.ladder.averted import Arm, averted_table, with_baseline
 from experiments.pages.numbers import number, percent, with_error
 from experiments.pages.report import Report
@@ -27,13 +27,12 @@ def run(job: Job, case: Case) -> None:
     table = averted_table(*arms, dead=case.scenario.disease.dead)
     headline, finding = _finding(table.loc["final_size"], case.scenario.days)
 
-    report = Report(f"What the interventions achieve: {case.label}", finding)
+    report = Report(f"What the interventions achieve: {case.label}", [f"{headline}.", finding])
     report.section("With and without")
     report.figure(
         "averted",
-        _figure(arms, headline, 2),
+        _figure(arms, headline),
         f"{job.running.count:,} runs a panel on the {table.attrs['engine']} engine.",
-        narrow=_figure(arms, headline, 1),
     )
     shown = [_row(str(name), row) for name, row in table.iterrows()]
     report.table(shown, "People, as means over runs ± one standard error.")
@@ -41,7 +40,7 @@ def run(job: Job, case: Case) -> None:
     report.scenario(case.scenario)
 
     job.show(shown)
-    job.say(finding)
+    job.say(f"{headline}. {finding}")
     job.save_table("averted", table.reset_index())
     shares = (table / case.scenario.population).to_dict("index")
     job.publish(
@@ -58,9 +57,9 @@ def _finding(cases: pd.Series, days: float) -> tuple[str, str]:
     elif cases["high"] < 0:
         headline = "The interventions lead to more cases"
     return headline, (
-        f"{headline}. By day {days:g}, {number(cases['averted'])} of {number(cases['without'])} "
-        f"cases are averted on average (95% interval {_interval(cases)}). "
-        f"The ODE says {number(cases['ode'])}."
+        f"By day {days:g} the agents average {number(cases['without'])} cases without them and "
+        f"{number(cases['with'])} with them, so {number(cases['averted'])} are averted (95% "
+        f"interval {_interval(cases)}). In the homogeneous ODE, {number(cases['ode'])} are."
     )
 
 
@@ -70,18 +69,20 @@ def _interval(row: pd.Series) -> str:
 
 def _row(name: str, row: pd.Series) -> dict[str, str]:
     return {
-        "measure": name.replace("_", " "),
-        **{arm: with_error(row[arm], row[f"{arm}_se"]) for arm in ("without", "with")},
-        "averted": with_error(row["averted"], row["se"]),
+        "Measure": name.replace("_", " "),
+        **{arm.capitalize(): with_error(row[arm], row[f"{arm}_se"]) for arm in ("without", "with")},
+        "Averted": with_error(row["averted"], row["se"]),
         "95% interval": _interval(row),
-        "averted in the ODE": number(row["ode"]),
+        "Averted in the ODE": number(row["ode"]),
     }
 
 
-def _figure(arms: list[Arm], title: str, across: int) -> Figure:
-    figure, panels = style.new_panels(2, across=across, title=title, size=(4.5, 3.0), sharey=True)
+@phones.adaptable
+def _figure(arms: list[Arm], title: str) -> Figure:
+    figure, panels = style.new_panels(2, title=title, size=(4.5, 3.0), sharey=True)
+    end = max(last_day(runs["time"], prevalence(runs), prevalence(ode)) for runs, ode in arms)
     for panel, label, (runs, ode) in zip(panels, _ARMS, arms, strict=True):
         overlay(panel, runs["time"], prevalence(runs), prevalence(ode))
-        panel.set(title=label, xlabel="day", ylabel="infectious (people)")
+        panel.set(title=label, xlim=(0, end), xlabel="day", ylabel="infectious (people)")
     style.legend(figure)
     return figure

@@ -1,6 +1,5 @@
 """The main job: an ensemble and a solution for each case, and their report."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,17 +10,18 @@ import xarray as xr
 import abm
 import meanfield
 from abm.choice import choose
-from abm.ensemble import add_notices, check_job
+from abm.ensemble import add_notices
 from experiments.cli import Case, Job
 from experiments.cli.formats import file_stem
 from experiments.comparison import findings, rows, tables
 from experiments.comparison.analysis import Analysis
 from experiments.comparison.compare import check_ensemble
 from experiments.comparison.ensembles import Ensemble, gather, most_curves, until_precise
+from experiments.comparison.notices import UNFINISHED, without_notices
 from experiments.comparison.observed import Observed
 from experiments.comparison.page import full_report
 from experiments.comparison.trends import trends
-from outbreak import InputError, Notice
+from outbreak import InputError
 from outbreak.errors import notify
 from outbreak.limits import require_memory
 
@@ -50,6 +50,7 @@ def solve(case: Case, closure: str, seed: int) -> xr.Dataset:
     return meanfield.solve(case.scenario, closure=chosen, seed=seed)
 
 
+@without_notices(UNFINISHED)
 def run_cases(job: Job, cases: Sequence[Case], judging: Judging) -> list[Analysis]:
     """Refuse whatever any case would be refused for, and only then run them."""
     stems = _stems(cases)
@@ -74,9 +75,7 @@ def run_cases(job: Job, cases: Sequence[Case], judging: Judging) -> list[Analysi
 
 def _check(job: Job, case: Case) -> None:
     runs = job.running.count
-    check_job(
-        case.scenario, min(runs, most_curves(case.scenario)), engine=job.running.value("engine")
-    )
+    job.check(case.scenario, min(runs, most_curves(case.scenario)))
     require_memory(runs * _RUN_BYTES, f"{runs:,} runs", "Ask for fewer.")
 
 
@@ -112,10 +111,7 @@ def _run(
         if earlier is not None and (kept is None or earlier.sizes["run"] > kept.sizes["run"]):
             kept = _first(earlier, min(total, most_curves(case.scenario)))
         # What is said of one stage on the way would not hold for the whole.
-        with (
-            job.progress(case.label) as advance,
-            warnings.catch_warnings(action="ignore", category=Notice),
-        ):
+        with job.progress(case.label) as advance, without_notices():
             return gather(case.scenario, total, kept, progress=advance, **options)
 
     first = more(job.running.count, None)
@@ -132,7 +128,7 @@ def _run(
 def _first(runs: xr.Dataset, count: int) -> xr.Dataset:
     """No more runs than are asked for, so that the result is that of an unbroken job."""
     part = runs.isel(run=slice(count)).assign_attrs(notices="")
-    with warnings.catch_warnings(action="ignore", category=Notice):
+    with without_notices():
         add_notices(part)
     return part
 
@@ -146,10 +142,7 @@ def animate(job: Job, cases: Sequence[Analysis]) -> None:
         return can_draw(case.scenario), case.scenario.contacts is not None, case.population
 
     case, path = max(cases, key=appeal), job.path("outbreak.gif")
-    with (
-        job.progress("Drawing the animation"),
-        warnings.catch_warnings(action="ignore", category=Notice),
-    ):
+    with job.progress("Drawing the animation"), without_notices():
         run = save_animation(case, path)
     notify(f"{path.name} shows run {run} of {case.label}.")
 
@@ -177,6 +170,8 @@ def publish(job: Job, cases: Sequence[Analysis], observed: Sequence[Observed]) -
         "cases": entries,
         "trends": slopes,
     }
+    if remark := findings.unfinished(cases):
+        notify(remark)
     if any(case.runs < 2 for case in cases):
         notify("One run has no standard error, and can decide nothing; ask for more runs.")
     job.show(rows.brief(cases))

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import xarray as xr
 
 import abm
-from experiments.cli import Case, Job
-from experiments.cli.judging import ObservedFlags, VerdictFlags
+from experiments.cli import Case, Job, ObservedFlags, VerdictFlags
 from experiments.comparison.analysis import Analysis
 from experiments.comparison.compare import check_ensemble
 from experiments.comparison.ensembles import Ensemble
+from experiments.comparison.notices import UNFINISHED, without_notices
 from experiments.comparison.observed import Observed
 from experiments.studies.comparing import solve
 from outbreak import InputError
@@ -27,6 +27,7 @@ class Saved(NamedTuple):
     ensemble: Ensemble
 
 
+@without_notices(UNFINISHED)
 def analyse(job: Job, paths: Sequence[Path], verdict: VerdictFlags) -> list[Analysis]:
     """Solve the equations of each saved ensemble, with the cases of one series together."""
     saved = _read(job, list({path.resolve(): path for path in paths}.values()))

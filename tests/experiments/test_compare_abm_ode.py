@@ -1,5 +1,7 @@
 """The main command and `report`, from flags to files."""
 
+import base64
+import io
 import json
 import re
 import shlex
@@ -15,6 +17,7 @@ from abm.checkpoint import Checkpoint
 from experiments.__main__ import main
 from experiments.cli import unfinished
 from experiments.comparison import ensembles
+from experiments.figures import phones, style
 from experiments.pages.report import Report
 from experiments.studies import comparing
 from tests.statistics import limit
@@ -84,6 +87,19 @@ def test_the_report_is_one_offline_file_with_every_figure(lesson):
     linked = set(re.findall(r'<a href="([^#"][^"]*)"', page))
     assert linked == {path.name for path in out.iterdir() if path.is_file()} - {"report.html"}
     assert {f"{n}.{k}" for n in ("overlay", "gap", "final_size") for k in ("png", "svg")} <= linked
+
+
+def test_every_figure_has_a_layout_that_fits_a_phone(lesson):
+    page = (lesson[0] / "report.html").read_text()
+    slim = re.findall(r'srcset="data:image/png;base64,([^"]*)"', page)
+    assert len(slim) == page.count("<figure>") == 9
+    widths = {Image.open(io.BytesIO(base64.b64decode(data))).width for data in slim}
+    assert widths == {round(phones.WIDTH * style.DPI)}
+
+
+def test_runs_that_outlast_the_last_day_get_one_note_for_all_cases(tmp_path, pageless):
+    (note,) = run("--n 600 700 --network mixed --runs 5 --days 20 --seed 1", tmp_path)["notices"]
+    assert "some runs of 2 of 2 cases (at most 5 of 5 runs" in note and "the ODE of 2 of 2" in note
 
 
 def test_the_recorded_command_reproduces_a_drawn_seed(tmp_path, pageless):
@@ -190,8 +206,7 @@ def test_a_cluster_gives_the_local_result(tmp_path, pageless):
 
 
 @pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
-def test_every_kind_of_scenario_gets_its_report(example, tmp_path, monkeypatch):
-    monkeypatch.setattr("experiments.figures.style.image", lambda figure, kind: b"")
+def test_every_kind_of_scenario_gets_its_report(example, tmp_path, unrendered):
     (case,) = run(f"{example} --runs 4 --seed 1 --workers 1", tmp_path)["cases"]
     page = (tmp_path / "report.html").read_text()
     assert all(name.replace("'", "&#39;") in page for name in case["theory_left_out"])
@@ -202,8 +217,7 @@ def test_every_kind_of_scenario_gets_its_report(example, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("flags", ["--infected 0", "--beta 0 --gamma 0 --runs 1", "--model sis"])
-def test_scenarios_without_an_ordinary_outbreak_are_valid(flags, tmp_path, monkeypatch):
-    monkeypatch.setattr("experiments.figures.style.image", lambda figure, kind: b"")
+def test_scenarios_without_an_ordinary_outbreak_are_valid(flags, tmp_path, unrendered):
     few = "" if "--runs" in flags else "--runs 5"
     summary = run(f"--n 600 900 --network mixed --seed 1 {few} {flags}", tmp_path)
     assert all(

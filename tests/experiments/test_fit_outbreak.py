@@ -8,19 +8,10 @@ from pytest import approx
 
 import meanfield
 from experiments.fit_outbreak import main
-from experiments.pages.report import Image, Report
 from experiments.studies.fit import sources
 from outbreak import Scenario, save_scenario, sir
 
 TRUTH = Scenario(sir(beta=0.5, gamma=0.2), 2000, initial={"I": 40}, days=42)
-
-
-@pytest.fixture
-def undrawn(monkeypatch):
-    """Figures are made but not rendered, which is most of a small job's time."""
-    monkeypatch.setattr(
-        Report, "draw", lambda self, *_: dict.fromkeys(self._figures, Image("", "", 1, {}))
-    )
 
 
 def run(folder, *arguments):
@@ -54,7 +45,7 @@ def test_the_trust_region_also_finds_the_minimum_from_a_equal_to_one():
     assert ((solved - sources.BOZHKOV) ** 2).values.sum() == approx(463_341, abs=0.6)
 
 
-def test_weekly_cases_by_date_with_a_missing_week(tmp_path, undrawn):
+def test_weekly_cases_by_date_with_a_missing_week(tmp_path, unrendered):
     cases = meanfield.solve(TRUTH.replace(spacing=7))["incidence"].values[1:]
     table = pd.DataFrame(
         {"date": pd.date_range("2021-03-08", periods=6, freq="7D"), "new cases": cases}
@@ -66,7 +57,7 @@ def test_weekly_cases_by_date_with_a_missing_week(tmp_path, undrawn):
     assert summary["columns"] == {"new cases": "incidence"}
 
 
-def test_a_scenario_file_a_named_column_and_other_options(tmp_path, undrawn):
+def test_a_scenario_file_a_named_column_and_other_options(tmp_path, unrendered):
     ill = meanfield.solve(TRUTH)["I"].to_series().iloc[[1, 4, 9, 20, 33]]
     (ill / 2).rename_axis("day").to_frame("<b>$ill$").assign(other=1).to_csv(tmp_path / "ill.csv")
     save_scenario(TRUTH.replace(beta=0.3), tmp_path / "town.toml")
@@ -87,7 +78,7 @@ def test_a_scenario_file_a_named_column_and_other_options(tmp_path, undrawn):
     assert "<b>$ill" not in (tmp_path / "out/report.html").read_text()
 
 
-def test_the_schools_own_file(tmp_path, data, undrawn):
+def test_the_schools_own_file(tmp_path, data, unrendered):
     flags = [
         "--n",
         763,
@@ -104,7 +95,7 @@ def test_the_schools_own_file(tmp_path, data, undrawn):
     assert summary["parameters"] == approx({"beta": 1.669226, "gamma": 0.443450}, abs=2e-6)
 
 
-def test_eyam_starts_from_its_first_row_and_agrees_with_its_final_size(tmp_path, data, undrawn):
+def test_eyam_starts_from_its_first_row_and_agrees_with_its_final_size(tmp_path, data, unrendered):
     flags = ["--n", 261, "--series", "unit=month", "--starts", 1]
     summary = run(tmp_path, data / "outbreaks/eyam_1666.derived.csv", *flags)
     assert list(summary["parameters"]) == ["beta", "gamma"]

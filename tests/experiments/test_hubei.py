@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import abm
-from experiments.cli.judging import ObservedFlags
+from experiments.cli import ObservedFlags
 from experiments.hubei import main
 from experiments.studies.hubei import source
 from experiments.studies.hubei.observed import read_observed

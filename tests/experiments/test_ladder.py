@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -10,7 +11,9 @@ import pytest
 import abm
 import experiments
 import meanfield
-from experiments import averted, mixing
+from experiments import averted, compare_abm_ode, mixing
+from experiments.comparison.verdict import runs_to_decide
+from experiments.ladder.closures import rank_closures
 from experiments.ladder.rungs import build_rungs
 from outbreak import (
     ByGroup,
@@ -24,6 +27,7 @@ from outbreak import (
     Vaccination,
     load_scenario,
     read_contacts,
+    save_scenario,
     seird,
     sir,
 )
@@ -151,7 +155,8 @@ def test_the_workplace_ladder_matches_eon(data):
 
 
 def test_the_mixing_command_names_the_simplest_adequate_closure(tmp_path):
-    flags = ["--network", "regular:6", "--n", "5000", "--runs", "300", "--seed", "1", "--out"]
+    """Chance lifts each run's peak, by nearly the tolerance at N = 5,000, so N is larger."""
+    flags = ["--network", "regular:6", "--n", "30000", "--runs", "100", "--seed", "1", "--out"]
     assert mixing.main([*flags, str(tmp_path)]) == 0
     (case,) = json.loads((tmp_path / "summary.json").read_text())["cases"]
     assert case["closures"]["homogeneous"]["verdict"] == "inadequate"
@@ -161,24 +166,19 @@ def test_the_mixing_command_names_the_simplest_adequate_closure(tmp_path):
     assert "depends on the order" in page
 
 
-def test_without_a_network_it_compares_families_and_the_gap_closes_with_degree(tmp_path):
-    assert (
-        mixing.main(
-            [
-                "--n",
-                "200",
-                "--infected",
-                "10",
-                "--runs",
-                "30",
-                "--seed",
-                "1",
-                "--out",
-                str(tmp_path),
-            ]
-        )
-        == 0
-    )
+def test_the_runs_that_would_decide_on_a_closure_count_the_minor_outbreaks_too():
+    case = experiments.compare(Scenario(FLU, 1000, initial={"I": 1}, days=200), 12, seed=1)._case
+    ranking = rank_closures(case)
+    assert ranking.major_only and ranking.outcome("homogeneous") == "undecided"
+    needed = runs_to_decide(case.major_verdicts.values())
+    assert ranking.sentence.endswith(f"about {needed:,} runs would decide.")
+
+
+def test_without_a_network_it_compares_families_and_the_gap_closes_with_degree(
+    tmp_path, unrendered
+):
+    flags = "--n 200 --infected 10 --runs 30 --seed 1 --out"
+    assert mixing.main([*flags.split(), str(tmp_path)]) == 0
     gaps = pd.read_csv(tmp_path / "gaps.csv").query("measure == 'final_size'")
     gap = gaps.drop_duplicates("network").set_index("network")["gap"]
     assert gap["regular:4"] < gap["regular:10"] < gap["regular:40"] / 2 < 0.02
@@ -202,7 +202,9 @@ def test_cases_averted_match_the_exact_distributions():
         experiments.cases_averted(flu)
 
 
-def test_the_school_has_rungs_for_classes_weights_and_timing_and_closing_helps(data, tmp_path):
+def test_the_school_has_rungs_for_classes_weights_and_timing_and_closing_helps(
+    data, tmp_path, unrendered
+):
     shutil.copytree(EXAMPLES / "school", tmp_path, dirs_exist_ok=True)
     (tmp_path / "primaryschool.csv.gz").symlink_to(data / "sociopatterns/primaryschool.csv.gz")
     names = [rung.name for rung in build_rungs(load_scenario(tmp_path / "open.toml"), 1)]
@@ -215,3 +217,25 @@ def test_the_school_has_rungs_for_classes_weights_and_timing_and_closing_helps(d
     flags = ["--engine", "fast", "--runs", "500", "--seed", "1", "--out", str(tmp_path / "out")]
     assert averted.main([str(tmp_path / "grade_closed.toml"), *flags]) == 0
     assert json.loads((tmp_path / "out/summary.json").read_text())["final_size"]["low"] > 0
+
+
+@pytest.mark.parametrize("command", [averted, compare_abm_ode, mixing], ids=lambda c: c.__name__)
+def test_names_from_users_files_stay_text(command, tmp_path, unrendered):
+    names = ["<script>", "$x$", "=1+1", *"abcdefghi"]
+    graph = tmp_path / "=1+1 $x$.csv"
+    edges = [f"{names[k]},{names[k - step]}" for k in range(12) for step in (1, 2)]
+    graph.write_text("\n".join(["source,target", *edges]))
+    groups = [f"{name},{names[k % 3]}" for k, name in enumerate(names)]
+    (tmp_path / "groups.csv").write_text("\n".join(["id,group", *groups]))
+    contacts = read_contacts(graph, metadata=tmp_path / "groups.csv")
+    closing = Closing(groups=["<script>"], start=3)
+    scenario = Scenario(
+        FLU, contacts=contacts, groups="group", initial={"I": names[:3]}, interventions=[closing]
+    )
+    save_scenario(scenario, tmp_path / "named.toml")
+    flags = ["--runs", "5", "--seed", "1", "--engine", "fast", "--out", str(tmp_path / "out")]
+    assert command.main([str(tmp_path / "named.toml"), *flags]) == 0
+    page = (tmp_path / "out/report.html").read_text()
+    assert "&lt;script&gt;" in page and "<script" not in page
+    for table in (tmp_path / "out").glob("*.csv"):
+        assert not re.search(r'(^|,)"?=', table.read_text(), re.MULTILINE)

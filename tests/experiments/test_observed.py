@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import meanfield
+from experiments.cli import ObservedFlags
 from experiments.comparison.observed import match
 from outbreak import InputError, Scenario, read_series, seird
 
@@ -54,3 +55,7 @@ def test_the_user_can_say_what_a_column_is(tmp_path):
     (seen,) = matched(tmp_path, "day,a,b\n0,1,5\n1,3,6\n", told={"b": "cumulative"})
     ode = meanfield.solve(SCENARIO)
     assert np.allclose(seen.modelled(ode), 1000 - ode["S"])
+
+
+def test_a_column_whose_name_holds_an_equals_sign_can_be_named():
+    assert ObservedFlags(observed_as=["=1+1=I", "a=R"]).told == {"=1+1": "I", "a": "R"}

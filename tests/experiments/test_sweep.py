@@ -9,10 +9,11 @@ import pytest
 import abm
 import meanfield
 from experiments.cli import Job, ScenarioFlags, running, scenarios
+from experiments.studies.resizing import resized
 from experiments.studies.sweep.plan import plan
-from experiments.studies.variants import resized
 from experiments.sweep import main
 from outbreak import Gamma, Groups, Scenario, save_scenario, sir
+from tests.experiments.rendering import skip_rendering
 from tests.statistics import limit
 
 SMALL = "--vary beta=0.3,0.5 --runs 30 --seed 2"
@@ -39,7 +40,10 @@ def out(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def tour(out):
-    return sweep("--runs 100 --seed 1", out)
+    """The smaller sweeps below render each kind of figure."""
+    with pytest.MonkeyPatch.context() as patch:
+        skip_rendering(patch)
+        return sweep("--runs 100 --seed 1", out)
 
 
 def test_by_default_beta_gamma_and_the_first_cases_take_three_values_at_n_50(tour, out):
@@ -107,7 +111,9 @@ def unbroken(tmp_path_factory):
     return sweep(SMALL, tmp_path_factory.mktemp("unbroken"))
 
 
-def test_a_stopped_sweep_resumes_to_the_same_result(unbroken, tmp_path, monkeypatch, capsys):
+def test_a_stopped_sweep_resumes_to_the_same_result(
+    unbroken, tmp_path, monkeypatch, capsys, unrendered
+):
     def interrupt(*_):
         raise KeyboardInterrupt
 
@@ -119,7 +125,7 @@ def test_a_stopped_sweep_resumes_to_the_same_result(unbroken, tmp_path, monkeypa
     assert sweep(SMALL.replace("--seed 2", "--resume"), tmp_path) == unbroken
 
 
-def test_a_cluster_gives_the_same_result(unbroken, tmp_path):
+def test_a_cluster_gives_the_same_result(unbroken, tmp_path, unrendered):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     options |= {"scheduler_kwargs": {"dashboard": False}}

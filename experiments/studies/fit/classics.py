@@ -1,7 +1,6 @@
 """Two published estimates, made again: a steepest descent, and R0 from a final size."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,11 @@ import pandas as pd
 
 import meanfield
 from experiments.cli import Job
+from experiments.comparison.notices import without_notices
 from experiments.pages.numbers import number, percent
 from experiments.pages.report import Report
 from experiments.studies.fit import figures, sources
-from outbreak import Notice, Scenario, sir
+from outbreak import Scenario, sir
 
 
 def bozhkov(report: Report, job: Job) -> dict[str, Any]:
@@ -21,8 +21,7 @@ def bozhkov(report: Report, job: Job) -> dict[str, Any]:
     disease = sir(tau=1, gamma=sources.BOZHKOV_GAMMA)
     school = Scenario(disease, sources.SCHOOL_POPULATION, initial={"I": 1}, days=len(table) - 1)
     # These notices are about another table than the user's, and stand in its own section.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", Notice)
+    with without_notices():
         descent = meanfield.fit(school, table, ["tau"], method="steepest_descent")
         both = meanfield.fit(descent.scenario, table, ["tau", "gamma"], starts=1)
         best = descent.parameters["tau"]
@@ -88,7 +87,7 @@ def eyam(report: Report) -> dict[str, Any]:
     report.text(
         f"In the plague at Eyam in 1666 the susceptible fell from {before} to {after} among "
         f"{people} villagers ({sources.EYAM_SOURCE}). That alone gives R₀ = N·ln({before}/{after})"
-        f"/(N − {after}) = {r0:.3f}. The common shortcut with {before} − {after} below the line "
+        f"/(N − {after}) = {r0:.3f}. The common shortcut with {before} − {after} as the divisor "
         f"neglects the first {people - before} cases, and gives {shortcut:.3f}."
     )
     return {"r0": r0, "shortcut": shortcut}

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from scipy.interpolate import make_interp_spline
 
-from experiments.figures import style
+from experiments.figures import phones, style
 from experiments.figures.overlay import observations, overlay
 from experiments.studies.fit.task import Task
 from meanfield.fitting.fitter import Fit
@@ -16,6 +16,7 @@ from meanfield.fitting.observations import quantity
 _UNITS = {"incidence": "new infections per row of data", "cumulative": "infections so far"}
 
 
+@phones.adaptable
 def curves(task: Task, fit: Fit, runs: xr.Dataset, reporting: float, title: str) -> Figure:
     """The data over the fitted equations and the agents' band, a panel a column."""
     size = (8.5, 4.6) if len(task.labels) == 1 else None
@@ -71,6 +72,7 @@ def _levels(runs: xr.Dataset, fit: Fit, name: str) -> NDArray[np.float64]:
     return quantity(name, scenario).level(counts, first + by_group("incidence").cumsum(axis=1))
 
 
+@phones.adaptable
 def residuals(task: Task, fit: Fit, loss: str) -> Figure:
     """What the fit leaves, by day."""
     worst = fit.residuals.loc[fit.residuals["residual"].abs().idxmax()]
@@ -93,6 +95,7 @@ def residuals(task: Task, fit: Fit, loss: str) -> Figure:
     return figure
 
 
+@phones.adaptable
 def search(iterates: pd.DataFrame, title: str) -> Figure:
     """Each fitted number, and the loss, step by step."""
     figure, panels = style.new_panels(len(iterates.columns), across=3, title=title)
@@ -108,6 +111,7 @@ def search(iterates: pd.DataFrame, title: str) -> Figure:
     return figure
 
 
+@phones.adaptable
 def landscape(losses: pd.Series, iterates: pd.DataFrame, published: float, title: str) -> Figure:
     """The sum of squares against the rate a pair, with the descent and the published value."""
     figure, [[panel]] = style.new_figure(title=title, size=(8.5, 4.2))
@@ -125,6 +129,7 @@ def landscape(losses: pd.Series, iterates: pd.DataFrame, published: float, title
     return figure
 
 
+@phones.adaptable
 def comparison(table: pd.DataFrame, best: xr.Dataset, published: xr.Dataset, title: str) -> Figure:
     """A table of compartments under two solutions."""
     figure, panels = style.new_panels(len(table.columns), title=title, sharey=True)

@@ -8,6 +8,7 @@ import xarray as xr
 
 import meanfield
 from experiments.cli import Job
+from experiments.comparison.notices import UNFINISHED, without_notices
 from experiments.comparison.outbreaks import first_cases, split_outbreaks
 from experiments.pages.numbers import listed, number
 from experiments.pages.report import Report
@@ -30,7 +31,9 @@ def run(task: Task, options: Mapping[str, Any], job: Job) -> None:
     job.running.check(task.scenario)
     with job.progress("Fitting"):
         fit = meanfield.fit(task.scenario, task.table, task.free, **options)
-    runs = job.simulate(fit.scenario.replace(spacing=fit.scenario.days / _ROWS), "Agents")
+    # The runs end with the data, by design.
+    with without_notices(UNFINISHED):
+        runs = job.simulate(fit.scenario.replace(spacing=fit.scenario.days / _ROWS), "Agents")
     estimates = _estimates(task, fit)
     report = Report(
         f"{fit.scenario.disease.name} fitted to {_subject(task)}", _finding(task, fit, options)
@@ -61,11 +64,8 @@ def _subject(task: Task) -> str:
 
 def _estimates(task: Task, fit: Fit) -> pd.DataFrame:
     rows = [(name, value, *fit.intervals[name]) for name, value in fit.parameters.items()]
-    rows += (
-        []
-        if "r0" in fit.parameters and fit.scenario.groups is None
-        else [("R0", fit.r0, *fit.r0_interval)]
-    )
+    if "r0" not in fit.parameters or fit.scenario.groups is not None:
+        rows.append(("R0", fit.r0, *fit.r0_interval))
     table = pd.DataFrame(rows, columns=["name", "estimate", "low", "high"])
     is_count = table["name"].isin(task.scenario.compartments) & (table.index < len(fit.parameters))
     table.loc[is_count, "name"] += " on day 0"
@@ -141,8 +141,8 @@ def _fit_section(
 
 def _search_section(report: Report, fit: Fit, method: str) -> None:
     report.section("The search")
-    steps, name = len(fit.iterates) - 1, method.replace("_", " ").capitalize()
-    title = f"{name} took {steps} step{'s' * (steps != 1)} from its best start"
+    steps, name = len(fit.iterates) - 1, method.replace("_", " ")
+    title = f"The search by {name} took {steps} step{'s' * (steps != 1)} from its best start"
     report.figure("search", figures.search(fit.iterates, title))
     with report.details("The steps as a table"):
         report.table(fit.iterates.reset_index())

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from experiments.cli import ScenarioFlags, flags
-from experiments.cli.judging import ObservedFlags
+from experiments.cli import ObservedFlags, ScenarioFlags
 from experiments.comparison.observed import guess
 from experiments.studies.fit import sources
 from meanfield.fitting.observations import quantities, quantity
@@ -35,9 +34,9 @@ def prepare(
     file: Path | None, given: ScenarioFlags, tables: ObservedFlags, free: list[str] | None
 ) -> Task:
     """Read the table, or take the boarding school's, and fill in what the flags leave open."""
-    told = flags.assignments(tables.observed_as, "--observed-as", form="COLUMN=WHAT")
+    told = tables.told
     if file is None:
-        tables.refuse(because="without a table of cases to read")
+        tables.refuse_all()
     raw = tables.table(file) if file else None
     defaults = {**given.defaults, "n": [sources.SCHOOL_POPULATION]}
     scenario = replace(given, defaults=defaults).case().scenario

@@ -8,14 +8,13 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from experiments.figures import style
+from experiments.figures import phones, style
 from experiments.figures.overlay import observations, overlay
 from experiments.studies.hubei import source
 from experiments.studies.hubei.observed import Reported
 from experiments.studies.hubei.runs import Experiment
 
 _DAY_0 = float(dates.date2num(source.START))
-_DASHED = {"linestyle": style.ODE["linestyle"], "linewidth": 1.4}
 _SHOWN_DAYS = 200
 """By then next to nothing changes in any of the experiments."""
 
@@ -37,14 +36,14 @@ def _pair(panel: Axes, runs: xr.DataArray, ode: xr.DataArray, colour: str, label
     band = np.quantile(runs, [0.05, 0.95], axis=0)
     panel.fill_between(_x(runs), *band, color=colour, alpha=0.16, lw=0)
     panel.plot(_x(runs), runs.values.mean(axis=0), color=colour, lw=1.6, label=label)
-    panel.plot(_x(ode), ode, color=colour, **_DASHED)
+    panel.plot(_x(ode), ode, color=colour, **style.DASHED)
 
 
 def _key(figure: Figure) -> None:
     panel = figure.axes[-1]
     panel.fill_between([], [], color=style.INK, alpha=0.16, lw=0, label="90% of runs")
     panel.plot([], [], color=style.INK, lw=1.6, label="mean of runs")
-    panel.plot([], [], color=style.INK, label="accurate ODE", **_DASHED)
+    panel.plot([], [], color=style.INK, label="accurate ODE", **style.DASHED)
     style.legend(figure)
 
 
@@ -54,6 +53,7 @@ def _mark_lockdown(panel: Axes, delay: int | None) -> None:
         panel.axvline(place, color=style.GREY, ls=":", lw=1, label="stages of the lockdown")
 
 
+@phones.adaptable
 def course(experiments: Sequence[Experiment], title: str, *, daily: bool, with_s: bool) -> Figure:
     """Every compartment and the total infected, or with `daily` the change of each in a day."""
     figure, panels = style.new_panels(len(experiments), across=2, title=title, size=(4.2, 2.6))
@@ -73,6 +73,7 @@ def course(experiments: Sequence[Experiment], title: str, *, daily: bool, with_s
     return figure
 
 
+@phones.adaptable
 def solvers(experiments: Sequence[Experiment], title: str) -> Figure:
     """The infectious by all three methods, and the published peak."""
     figure, panels = style.new_panels(len(experiments), across=2, title=title, size=(4.2, 2.6))
@@ -87,6 +88,7 @@ def solvers(experiments: Sequence[Experiment], title: str) -> Figure:
     return figure
 
 
+@phones.adaptable
 def timing(experiments: Sequence[Experiment], title: str) -> Figure:
     """The total infected, for each model and each date of the lockdown."""
     figure, panels = style.new_panels(len(source.MODELS), title=title, sharey=True, size=(4.2, 3))
@@ -101,6 +103,7 @@ def timing(experiments: Sequence[Experiment], title: str) -> Figure:
     return figure
 
 
+@phones.adaptable
 def observed(reported: Sequence[Reported], lockdowns: Sequence[Experiment], title: str) -> Figure:
     """A panel for each reported series, over the models with the lockdown."""
     figure, panels = style.new_panels(len(reported), across=3, title=title, size=(3.6, 3.1))

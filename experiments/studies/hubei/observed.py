@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from experiments.cli import flags
-from experiments.cli.judging import ObservedFlags
+from experiments.cli import ObservedFlags, flags
 from experiments.comparison.observed import Observed, match
 from experiments.studies.hubei import source
 from outbreak import InputError
@@ -32,7 +31,7 @@ class Reported(NamedTuple):
 
 def read_observed(paths: Sequence[Path], given: ObservedFlags) -> list[Reported]:
     """Each column of each file that the model has a counterpart of."""
-    told = flags.assignments(given.observed_as, "--observed-as", form="COLUMN=WHAT")
+    told = given.told
     tables = {path: _table(path, given) for path in paths}
     columns = [column for table in tables.values() for column in table]
     for column in told:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from experiments.cli import Job
 from experiments.comparison.estimates import Estimate
+from experiments.comparison.notices import leaping
 from experiments.pages.numbers import MISSING, number, percent
 from experiments.pages.report import Report
 from experiments.studies.hubei import figures, source
@@ -23,7 +24,6 @@ from experiments.studies.hubei.runs import (
     run_experiment,
 )
 from experiments.studies.hubei.source import MODELS
-from experiments.studies.variants import leaping
 
 Experiments = dict[tuple[str, int | None], Experiment]
 _MEASURES = {

@@ -1,28 +1,29 @@
 """The ladder of each case, with its closures ranked, as a report."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-import meanfield
 from experiments.cli import Case, Job
 from experiments.cli.formats import file_stem
-from experiments.comparison import rows
+from experiments.comparison import findings, rows
 from experiments.comparison.analysis import Analysis
-from experiments.comparison.ensembles import Ensemble
 from experiments.comparison.estimates import Estimate
+from experiments.comparison.notices import UNFINISHED, without_notices
 from experiments.comparison.verdict import MEASURES
 from experiments.ladder import waterfall
 from experiments.ladder.closures import Ranking, error, rank_closures
 from experiments.ladder.explain import Ladder, climb
 from experiments.ladder.rungs import build_rungs
-from experiments.pages.numbers import percent
-from experiments.pages.report import Marked, Report
+from experiments.pages.numbers import listed, percent
+from experiments.pages.report import Report
+from experiments.studies.mixing.closures import analyse, closure_table, gap_cells
 from outbreak import Scenario
+from outbreak.errors import notify
 
-TONES = {"adequate": "good", "inadequate": "bad", "undecided": "open"}
 _MEANINGS = {
     "ODE": "one kind of person, exponential stays, and everyone meets everyone",
     "finite population": "the same as agents; where many die out early, only the major outbreaks",
@@ -42,26 +43,21 @@ _MEANINGS = {
 }
 
 
-def analyse(case: Case, runs: xr.Dataset, tolerance: float) -> Analysis:
-    """Runs against the homogeneous ODE of their own scenario."""
-    ode = meanfield.solve(case.scenario, seed=int(runs.attrs["seed"]))
-    return Analysis(case.scenario, Ensemble(runs, runs), ode, tolerance, case.network)
-
-
 def explain(job: Job, cases: Sequence[Case], tolerance: float) -> None:
     """Climb each case's ladder, and publish."""
     found = []
     for case in cases:
-        with job.about(case.label if len(cases) > 1 else ""):
+        with job.about(case.label if len(cases) > 1 else ""), without_notices(UNFINISHED):
             table, runs = _climb(job, case)
             analysis = analyse(case, runs, tolerance)
             found.append((analysis, table, rank_closures(analysis)))
         job.save_ensemble(case.label, runs)
+    if remark := findings.unfinished([case for case, _, _ in found]):
+        notify(remark)
 
-    finding = [
-        f"{case.label}. {waterfall.sentence(table)} {ranking.sentence}"
-        for case, table, ranking in found
-    ]
+    finding = []
+    for analysis, table, ranking in found:
+        finding += [f"{analysis.label}. {waterfall.sentence(table)}", ranking.sentence]
     report = Report("Why the agents differ from the ODE", finding)
     for each in found:
         _section(report, *each)
@@ -98,9 +94,8 @@ def _section(report: Report, case: Analysis, table: pd.DataFrame, ranking: Ranki
     report.figure(
         f"waterfall-{file_stem(case.label)}",
         waterfall.waterfall(table, case.label),
-        f"Each rung changes one thing at equal beta, and is the mean of {case.runs:,} runs on the "
-        f"{table.attrs['engine']} engine. The last is the scenario itself.",
-        narrow=waterfall.waterfall(table, case.label, across=1),
+        f"Each row, or rung, changes one thing at equal beta, and is the mean of {case.runs:,} "
+        f"runs on the {table.attrs['engine']} engine. The last is the scenario itself.",
     )
     report.text(
         "The split depends on the order of the rungs, because causes interact: unequal degrees, "
@@ -109,21 +104,21 @@ def _section(report: Report, case: Analysis, table: pd.DataFrame, ranking: Ranki
     )
     report.table(
         _ladder_rows(table, waterfall.measures_of(table)),
-        "Means over runs, ± one standard error. A step is the change from the row above.",
+        "Means over runs, ± one standard error. A step is the change from the row above."
+        + " The row “finite population” has the major outbreaks alone."
+        * ("early extinction" in table.index),
     )
     with report.details("What each rung is"):
         report.facts({name: _MEANINGS[name] for name in table.index})
     report.heading("Which equations would do")
     report.text(
-        f"{ranking.sentence} Each closure is solved for the scenario itself, with any groups and "
-        "timed stays. Gaps are the agents' mean less the closure's value, as a share of the latter."
+        "A closure is a set of equations that sees some of the graph; homogeneous sees none. Each "
+        "is solved for the scenario itself, with any groups and timed stays. Gaps are the agents' "
+        f"mean less the closure's value, as a share of the latter. {ranking.sentence}"
     )
-    report.table(_closure_rows(ranking))
-    remarks = {
-        **ranking.caveats,
-        **{n: f"Not ranked. {why}" for n, why in ranking.refused.items()},
-    }
-    report.bullets(f"{name}: {text}" for name, text in remarks.items() if text)
+    aside = "No equation knows of early extinction, so runs that died out are set aside here."
+    report.table(_closure_rows(ranking), aside if ranking.major_only else "")
+    report.bullets(_remarks(ranking))
     if described := rows.graphs([case]):
         report.heading("The contact graph")
         report.facts(described[0])
@@ -131,47 +126,39 @@ def _section(report: Report, case: Analysis, table: pd.DataFrame, ranking: Ranki
         report.scenario(case.scenario)
 
 
+def _remarks(ranking: Ranking) -> list[str]:
+    """Each caveat or refusal once, after the closures that it is about."""
+    refusals = {name: f"Not ranked. {why}" for name, why in ranking.refused.items()}
+    about: dict[str, list[str]] = {}
+    for name, text in (ranking.caveats | refusals).items():
+        shared = re.sub(r'closure="(\w+)"', r"“\1”", text.replace(f" {name} closure", " closure"))
+        about.setdefault(shared, []).append(name)
+    return [f"{listed(names)}: {text}" for text, names in about.items() if text]
+
+
 def _ladder_rows(table: pd.DataFrame, measures: Sequence[str]) -> list[dict[str, str]]:
-    columns = {"rung": list(table.index)}
+    columns = {"Rung": list(table.index)}
     for name in measures:
         people = name != "peak_time"
         levels, steps = (waterfall.estimates(table, key) for key in (name, f"{name}_step"))
-        columns[MEASURES[name]] = [level.text(as_percent=people) for level in levels]
+        columns[MEASURES[name].capitalize()] = [level.text(as_percent=people) for level in levels]
         shown = [step.text(as_percent=people, sign=True) for step in steps[1:]]
-        columns[f"step in {MEASURES[name]}"] = ["", *shown]
+        columns[f"Step in {MEASURES[name]}"] = ["", *shown]
     chances = zip(table["major"], table["major_se"], strict=True)
-    columns["major outbreaks"] = [Estimate(*pair).text(as_percent=True) for pair in chances]
+    columns["Major outbreaks"] = [Estimate(*pair).text(as_percent=True) for pair in chances]
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _closure_rows(ranking: Ranking) -> list[dict[str, object]]:
     return [
         {
-            "closure": name,
-            "verdict": Marked(ranking.outcome(name), TONES[ranking.outcome(name)]),
-            "largest gap": percent(error(verdicts), 2),
-            **{MEASURES[k]: v.gap.text(as_percent=True, sign=True) for k, v in verdicts.items()},
+            "Closure": name,
+            "Verdict": rows.badge(verdicts),
+            "Largest gap": percent(error(verdicts), 2),
+            **gap_cells(verdicts),
         }
         for name, verdicts in ranking.judged.items()
     ]
-
-
-def closure_table(ranking: Ranking) -> pd.DataFrame:
-    """A row for each closure and measure, in people and days."""
-    records = [
-        {
-            "closure": name,
-            "measure": measure,
-            "runs": "major" if ranking.major_only else "all",
-            "equations": found.ode,
-            "agents": found.agents.mean,
-            "agents_se": found.agents.se,
-            "verdict": found.outcome,
-        }
-        for name, verdicts in ranking.judged.items()
-        for measure, found in verdicts.items()
-    ]
-    return pd.DataFrame(records).set_index("closure")
 
 
 def _summary(case: Analysis, table: pd.DataFrame, ranking: Ranking) -> dict[str, Any]:

@@ -7,15 +7,19 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from experiments.cli import Case, Job
-from experiments.comparison import rows, tables
+from experiments.comparison import findings, rows, tables
 from experiments.comparison.analysis import Analysis
+from experiments.comparison.notices import UNFINISHED, without_notices
 from experiments.comparison.verdict import MEASURES
-from experiments.figures import style
+from experiments.figures import phones, style
+from experiments.figures.grid import finish
 from experiments.figures.overlay import overlay
 from experiments.ladder.closures import Ranking, rank_closures
 from experiments.pages.numbers import percent
-from experiments.pages.report import Marked, Report
-from experiments.studies.mixing.causes import TONES, analyse, closure_table
+from experiments.pages.report import Report
+from experiments.studies.mixing.closures import analyse, closure_table, gap_cells
+from outbreak.errors import notify
+from outbreak.graphs.recipe import FAMILIES, Recipe
 
 Growth = Mapping[str, Mapping[int, Analysis]]
 
@@ -27,10 +31,12 @@ def survey(
     every = [*alike, *(case for family in growing.values() for case in family.values())]
     found: dict[str, Analysis] = {}
     for case in {case.network: case for case in every}.values():
-        with job.about(case.network):
+        with job.about(case.network), without_notices(UNFINISHED):
             runs = job.simulate(case.scenario, case.label)
             found[case.network] = analyse(case, runs, tolerance)
         job.save_ensemble(case.label, runs)
+    if remark := findings.unfinished(list(found.values())):
+        notify(remark)
     equal = [found[case.network] for case in alike]
     growth = {
         name: {k: found[case.network] for k, case in family.items()}
@@ -43,19 +49,22 @@ def survey(
     report.section("Families at equal mean degree")
     report.figure(
         "families",
-        _overlays(equal, 4),
+        _overlays(equal),
         f"{equal[0].runs:,} runs a panel on the {equal[0].attrs['engine']} engine, at equal beta.",
-        narrow=_overlays(equal, 2),
     )
     shown = [_row(case, ranking) for case, ranking in zip(equal, rankings, strict=True)]
     report.table(
         shown,
         "The agents' means less the ODE's values, as shares of the latter, ± one standard error; "
-        f"adequate is within {percent(tolerance)} on each.",
+        f"adequate is within {percent(tolerance)} on each. A closure is a set of equations that "
+        "sees some of the graph; more --runs settle those that are undecided.",
     )
-    report.text("To split one family's gap into its causes, name it: epigap mixing --network ba:5")
+    report.text("To split one family's gap into its causes, name it:")
+    report.code(f"epigap mixing --network {_on_graphs(equal)[-1].network}")
     report.section("The gap as the degree grows")
-    report.figure("degree", _by_degree(growth, 3), narrow=_by_degree(growth, 1))
+    report.figure(
+        "degree", _by_degree(growth), "The gaps are as in the table above, ± one standard error."
+    )
     report.section("The graphs")
     report.table(rows.graphs(equal))
     report.section("What was run")
@@ -70,14 +79,14 @@ def survey(
     job.publish(report, {"cases": [tables.summary(case) for case in found.values()]})
 
 
-def _peak_gap(case: Analysis) -> str:
-    return case.verdicts["peak"].gap.text(as_percent=True, sign=True)
+def _gap(case: Analysis) -> str:
+    return case.verdicts["final_size"].gap.text(as_percent=True, sign=True)
 
 
 def _on_graphs(cases: Sequence[Analysis]) -> list[Analysis]:
-    """From the peak nearest the ODE's to the farthest."""
+    """From the final size nearest the ODE's to the farthest. A peak can match on the wrong day."""
     graphs = [case for case in cases if case.scenario.contacts is not None]
-    return sorted(graphs, key=lambda case: abs(case.verdicts["peak"].gap.mean))
+    return sorted(graphs, key=lambda case: abs(case.verdicts["final_size"].gap.mean))
 
 
 def _finding(equal: Sequence[Analysis], growth: Growth) -> list[str]:
@@ -87,50 +96,52 @@ def _finding(equal: Sequence[Analysis], growth: Growth) -> list[str]:
     low, high = min(family), max(family)
     return [
         f"At equal mean degree and equal beta, the ODE is not adequate on {failing} of "
-        f"{len(graphs)} families of graphs. The agents' peak is nearest to it on "
-        f"{graphs[0].network} ({_peak_gap(graphs[0])}) and farthest on {graphs[-1].network} "
-        f"({_peak_gap(graphs[-1])}).",
-        f"On {name} graphs the gap in the peak goes from {_peak_gap(family[low])} at mean degree "
-        f"{low} to {_peak_gap(family[high])} at {high}.",
+        f"{len(graphs)} families of graphs.",
+        f"The agents' final size is nearest to the ODE's on "
+        f"{graphs[0].network} ({_gap(graphs[0])}) and farthest on {graphs[-1].network} "
+        f"({_gap(graphs[-1])}).",
+        f"On {name} graphs that gap goes from {_gap(family[low])} at mean degree "
+        f"{low} to {_gap(family[high])} at {high}.",
     ]
 
 
 def _row(case: Analysis, ranking: Ranking) -> dict[str, object]:
-    gaps = {MEASURES[k]: v.gap.text(as_percent=True, sign=True) for k, v in case.verdicts.items()}
+    is_open = any(ranking.outcome(name) == "undecided" for name in ranking.judged)
     return {
-        "network": case.network,
-        **gaps,
-        "the ODE is": Marked(case.outcome, TONES[case.outcome]),
-        "simplest adequate closure": ranking.simplest or "none shown",
+        "Network": case.network,
+        "The ODE is": rows.badge(case.verdicts),
+        **gap_cells(case.verdicts),
+        "Simplest adequate closure": ranking.simplest or ("undecided" if is_open else "none"),
     }
 
 
-def _overlays(cases: Sequence[Analysis], across: int) -> Figure:
+def _heading(case: Analysis) -> str:
+    graph = case.scenario.contacts
+    return f"{FAMILIES[graph.family].title}\n{graph}" if isinstance(graph, Recipe) else "well mixed"
+
+
+@phones.adaptable
+def _overlays(cases: Sequence[Analysis]) -> Figure:
     farthest = _on_graphs(cases)[-1].network
-    title = f"At equal mean degree, the peak is farthest from the ODE's on {farthest}"
-    figure, panels = style.new_panels(
-        len(cases), across=across, title=title, size=(2.7, 2.2), sharex=True, sharey=True
-    )
+    title = f"At equal mean degree, the final size is farthest from the ODE's on {farthest}"
+    figure, panels = style.new_panels(len(cases), title=title, size=(2.7, 2.4))
     for panel, case in zip(panels, cases, strict=True):
         n = case.population
         overlay(panel, case.times, case.infectious / n, case.ode_infectious / n, singles=0)
-        panel.set(title=case.network, xlabel="day", ylabel="infectious")
-        style.percent_axis(panel.yaxis)
-        panel.label_outer()
-    style.legend(figure)
-    return figure
+        panel.set_title(_heading(case), fontsize=10.5, y=1)
+    return finish(figure, panels, "day", "infectious, % of N")
 
 
-def _by_degree(growth: Growth, across: int) -> Figure:
+@phones.adaptable
+def _by_degree(growth: Growth) -> Figure:
     ends = [
-        [abs(family[k].verdicts["peak"].gap.mean) for k in (min(family), max(family))]
+        [abs(family[k].verdicts["final_size"].gap.mean) for k in (min(family), max(family))]
         for family in growth.values()
     ]
     closing = sum(dense < sparse for sparse, dense in ends)
-    title = f"The gap in the peak shrinks with the degree on {closing} of {len(ends)} families"
+    title = f"The gap in final size shrinks with the degree on {closing} of {len(ends)} families"
     names = list(next(iter(next(iter(growth.values())).values())).verdicts)
-    size = (3.4 if across > 1 else 4.8, 2.9)
-    figure, panels = style.new_panels(len(names), across=across, title=title, size=size)
+    figure, panels = style.new_panels(len(names), title=title, size=(3.4, 2.9))
     for panel, name in zip(panels, names, strict=True):
         panel.axhline(0, label="ODE", **style.ODE)
         for marker, (label, family) in zip(style.MARKERS, growth.items(), strict=False):

@@ -8,10 +8,11 @@ import xarray as xr
 
 from experiments.cli import Job
 from experiments.comparison.estimates import mean_of
+from experiments.comparison.notices import leaping
 from experiments.pages.numbers import number, percent, with_error
 from experiments.pages.report import Report
+from experiments.studies.resizing import resized
 from experiments.studies.solvers import figures, timing, trials
-from experiments.studies.variants import leaping, resized
 from outbreak import InputError, Scenario
 from outbreak.errors import notify
 from outbreak.results import prevalence

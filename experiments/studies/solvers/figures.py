@@ -10,7 +10,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from experiments.figures import style
+from experiments.figures import phones, style
 from experiments.figures.overlay import overlay
 from experiments.studies.solvers import trials
 from experiments.studies.solvers.timing import ENGINES
@@ -41,6 +41,7 @@ def _drawable(accuracy: pd.DataFrame, method: str) -> pd.DataFrame:
     return rows[rows["error"].between(0, 1e6, inclusive="neither")]
 
 
+@phones.adaptable
 def error_against_step(accuracy: pd.DataFrame, orders: Mapping[str, float], title: str) -> Figure:
     """Log-log, where an order is a slope."""
     figure, (panel,) = style.new_panels(1, title=title)
@@ -53,6 +54,7 @@ def error_against_step(accuracy: pd.DataFrame, orders: Mapping[str, float], titl
     return figure
 
 
+@phones.adaptable
 def error_against_cost(accuracy: pd.DataFrame, title: str) -> Figure:
     """The cost as evaluations, which are the same on any machine, and as time."""
     figure, panels = style.new_panels(2, title=title, sharey=True)
@@ -67,6 +69,7 @@ def error_against_cost(accuracy: pd.DataFrame, title: str) -> Figure:
     return figure
 
 
+@phones.adaptable
 def run_time(timings: pd.DataFrame, title: str) -> Figure:
     """A panel for each thing varied."""
     labels = {"population": "population N", "days": "horizon (days)"}
@@ -85,6 +88,7 @@ def run_time(timings: pd.DataFrame, title: str) -> Figure:
     return figure
 
 
+@phones.adaptable
 def failures(scenario: Scenario, stability: pd.DataFrame, title: str) -> Figure:
     """The solution at each first failing step, unclipped, up to the day on which it blows up."""
     found = list(stability.dropna().groupby(["method", "step"], sort=False))
@@ -113,6 +117,7 @@ def failures(scenario: Scenario, stability: pd.DataFrame, title: str) -> Figure:
     return figure
 
 
+@phones.adaptable
 def daily_steps(cases: list[tuple[xr.Dataset, xr.Dataset, xr.Dataset]], title: str) -> Figure:
     """A panel for each (ODE, daily Euler, ensemble)."""
     figure, panels = style.new_panels(len(cases), title=title, size=(4.2, 3.2))

@@ -5,10 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from abm.ensemble import check_job
 from experiments.cli import Job
 from experiments.figures.style import short_number
-from experiments.pages.numbers import listed, number, percent
+from experiments.pages.numbers import MISSING, listed, number, percent
 from experiments.pages.report import Report
 from experiments.studies.solvers import daily, figures, timing, trials
 from experiments.studies.solvers.trials import FIXED, NAMES
@@ -20,7 +19,7 @@ TARGET = 1e-6
 
 def run(scenario: Scenario, steps: Sequence[float], job: Job) -> None:
     """Measure, and publish."""
-    check_job(scenario, job.running.count, engine=job.running.value("engine"))
+    job.check(scenario)
     steps = steps or trials.default_steps(scenario)
     with job.progress("Errors and stability"):
         reference = trials.solve(scenario, "adaptive", trials.REFERENCE_TOLERANCE)
@@ -132,7 +131,7 @@ def _overview(method: str, order: float, stability: pd.DataFrame) -> dict[str, s
     steps = stability[stability["method"] == method].set_index("failure")["step"]
     return {
         "Method": NAMES[method],
-        "Fitted order": number(order),
+        "Fitted order": MISSING if math.isnan(order) else f"{order:.2f}",
         "Negative at step": number(steps["negative"]),
         "Blows up at step": number(steps["blowup"]),
     }

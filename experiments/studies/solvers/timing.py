@@ -7,8 +7,9 @@ from functools import partial
 import pandas as pd
 
 import abm
+from experiments.comparison.notices import without_notices
+from experiments.studies.resizing import resized
 from experiments.studies.solvers import trials
-from experiments.studies.variants import resized, without_notices
 from outbreak import ContactLaw, InputError, Scenario
 from outbreak.errors import notify
 from outbreak.rates import variants

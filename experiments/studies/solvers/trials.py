@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 import meanfield
-from experiments.studies.variants import without_notices
+from experiments.comparison.notices import without_notices
 from outbreak import Scenario
 
 FIXED = ("euler", "rk4")

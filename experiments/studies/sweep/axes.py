@@ -1,13 +1,13 @@
 """The things that a sweep can vary, and what a value of each does to a scenario."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from experiments.cli import flags
-from experiments.studies.variants import resized
+from experiments.studies.resizing import resized
 from outbreak import ContactLaw, InputError, Scenario, checks
 from outbreak.disease import TRANSMISSION
 from outbreak.errors import unknown
@@ -88,8 +88,7 @@ def read_values(kind: Kind, name: str, text: str) -> Axis:
 def _kind(name: str, scenario: Scenario) -> tuple[Kind, str]:
     disease = scenario.disease
     parameters = [*disease.parameters, *_parts(scenario)]
-    for ways in [TRANSMISSION, *PERIODS.items()]:
-        parameters += ways if set(ways) & set(disease.parameters) else []
+    parameters += [way for given in disease.parameters for way in ways_to_set(given)]
     if name in parameters:
         return "parameter", name
     if name == disease.susceptible:
@@ -102,6 +101,12 @@ def _kind(name: str, scenario: Scenario) -> tuple[Kind, str]:
         return "law", name
     known = dict.fromkeys([*parameters, *scenario.compartments, "n", "law"])
     raise unknown("thing to vary", name, known)
+
+
+def ways_to_set(name: str) -> Sequence[str]:
+    """The names that set the same thing, such as gamma and infectious_period."""
+    synonyms = [TRANSMISSION, *PERIODS.items()]
+    return next((ways for ways in synonyms if name in ways), [name])
 
 
 def _parts(scenario: Scenario) -> Iterable[str]:

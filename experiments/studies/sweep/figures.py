@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from experiments.figures import style
+from experiments.comparison.verdict import MEASURES
+from experiments.figures import phones, style
 from experiments.studies.sweep.axes import Axis
 from experiments.studies.sweep.plan import Sweep
-from experiments.studies.sweep.points import MEASURES, Point
+from experiments.studies.sweep.points import Point
 from outbreak.results import prevalence
 
-_DASHED: dict[str, Any] = {"linestyle": style.ODE["linestyle"], "linewidth": 1.6}
 _MOST_LABELS = 10
 
 
@@ -42,7 +42,7 @@ def _thinned(labels: Sequence[str]) -> list[str]:
 
 def _key(panel: Axes, agents: str, **look: Any) -> None:
     panel.plot([], [], color=style.INK, label=agents, **look)
-    panel.plot([], [], color=style.INK, label="ODE", **_DASHED)
+    panel.plot([], [], color=style.INK, label="ODE", **style.DASHED)
 
 
 def _shares(panel: Axes, what: str) -> None:
@@ -50,6 +50,7 @@ def _shares(panel: Axes, what: str) -> None:
     style.percent_axis(panel.yaxis)
 
 
+@phones.adaptable
 def compartments(points: Sequence[Point], title: str) -> Figure:
     """A panel for each point: every compartment, and the band of the infectious."""
     figure, panels = style.new_panels(len(points), title=title, sharey=True, size=(3.0, 2.6))
@@ -59,7 +60,7 @@ def compartments(points: Sequence[Point], title: str) -> Figure:
         banded = point.ode.attrs["infectious"].split()[0]
         for name, colour in style.colours(list(map(str, point.mean))).items():
             panel.plot(times, point.mean[name] / n, color=colour, lw=2, label=f"{name}, mean")
-            panel.plot(times, point.ode[name] / n, color=colour, **_DASHED)
+            panel.plot(times, point.ode[name] / n, color=colour, **style.DASHED)
             if name == banded:
                 band = np.quantile(point.runs[name] / n, [0.05, 0.95], axis=0)
                 look: dict[str, Any] = {"color": colour, "alpha": 0.16, "lw": 0}
@@ -68,7 +69,7 @@ def compartments(points: Sequence[Point], title: str) -> Figure:
         panel.set(xlabel="day", xlim=(0, float(times[-1])))
         if panel.get_subplotspec().is_first_col():  # type: ignore[union-attr]
             _shares(panel, "people")
-    panels[-1].plot([], [], color=style.INK, label="ODE", **_DASHED)
+    panels[-1].plot([], [], color=style.INK, label="ODE", **style.DASHED)
     style.legend(figure)
     return figure
 
@@ -89,13 +90,14 @@ def _families(
     return figure, panels
 
 
+@phones.adaptable
 def curves(sweep: Sweep, points: Sequence[Point], title: str) -> Figure:
     """The infectious at every point, for sweeps too large for a panel each."""
 
     def draw(panel: Axes, point: Point, colour: Any) -> None:
         times, n = point.ode["time"], point.population
         panel.plot(times, prevalence(point.mean) / n, color=colour, lw=1.6)
-        panel.plot(times, prevalence(point.ode) / n, color=colour, **_DASHED)
+        panel.plot(times, prevalence(point.ode) / n, color=colour, **style.DASHED)
         panel.set_xlabel("day")
 
     figure, panels = _families(sweep, points, title, draw)
@@ -105,6 +107,7 @@ def curves(sweep: Sweep, points: Sequence[Point], title: str) -> Figure:
     return figure
 
 
+@phones.adaptable
 def phase_plane(sweep: Sweep, points: Sequence[Point], title: str) -> Figure:
     """The infectious against the susceptible, with S = N/R0 marked."""
     susceptible = next(iter(sweep.points.values())).disease.susceptible
@@ -115,7 +118,9 @@ def phase_plane(sweep: Sweep, points: Sequence[Point], title: str) -> Figure:
             few = point.runs.isel(run=slice(3))
             paths = (few[susceptible].values.T / n, prevalence(few).values.T / n)
             panel.plot(*paths, color=colour, lw=0.6, alpha=0.55)
-        panel.plot(ode[susceptible] / n, prevalence(ode) / n, color=colour, **_DASHED, zorder=4)
+        panel.plot(
+            ode[susceptible] / n, prevalence(ode) / n, color=colour, **style.DASHED, zorder=4
+        )
         if 1 < point.r0 < math.inf and point.outcomes["peak_time"].ode > 0:
             top = point.outcomes["peak"].ode
             panel.plot([1 / point.r0] * 2, [0, top], ":o", color=colour, markevery=[1], zorder=5)
@@ -124,7 +129,7 @@ def phase_plane(sweep: Sweep, points: Sequence[Point], title: str) -> Figure:
 
     figure, panels = _families(sweep, points, title, draw)
     _shares(panels[0], "infectious")
-    panels[0].plot([], [], color=style.INK, label="ODE", **_DASHED)
+    panels[0].plot([], [], color=style.INK, label="ODE", **style.DASHED)
     if points[0].runs is not None:
         panels[0].plot([], [], color=style.INK, lw=0.6, label="single runs")
     panels[0].plot([], [], ":o", color=style.INK, label=f"{susceptible} = N/R₀")
@@ -144,6 +149,7 @@ def _lay_along(panel: Axes, axis: Axis) -> list[float]:
     return places
 
 
+@phones.adaptable
 def outcomes(sweep: Sweep, points: Sequence[Point], title: str) -> Figure:
     """Peak and final size along the first axis. Under laws of contact, R0 comes first."""
     groups, by_law = series(sweep, points), sweep.axes[-1].kind == "law"
@@ -159,7 +165,10 @@ def outcomes(sweep: Sweep, points: Sequence[Point], title: str) -> Figure:
             marker = style.MARKERS[k % len(style.MARKERS)]
             panel.errorbar(x, mean, 2 * se, fmt=marker, color=colour, ms=4.5, lw=1, label=label)
             panel.plot(
-                x, ode, color=colour if by_law or not _same(groups, name) else style.INK, **_DASHED
+                x,
+                ode,
+                color=colour if by_law or not _same(groups, name) else style.INK,
+                **style.DASHED,
             )
         threshold: dict[str, Any] = {"color": style.GREY, "ls": ":", "label": "threshold, R₀ = 1"}
         if name == "r0":
@@ -180,6 +189,7 @@ def _same(groups: dict[str, list[Point]], name: str) -> bool:
     return len(lines) > 1 and np.allclose(lines, lines[0], atol=1e-6)
 
 
+@phones.adaptable
 def gap_map(sweep: Sweep, points: Sequence[Point], title: str) -> Figure:
     """The root-mean-square gap over both axes."""
     first, second = sweep.axes

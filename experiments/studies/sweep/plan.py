@@ -18,11 +18,10 @@ from experiments.studies.sweep.axes import (
     read_values,
     transmission,
     varied,
+    ways_to_set,
 )
 from outbreak import Contacts, InputError, Scenario, checks
-from outbreak.disease import TRANSMISSION
 from outbreak.errors import notify
-from outbreak.periods import PERIODS
 
 MAX_POINTS = 400
 R0S = (0.5, 0.8, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0)
@@ -95,20 +94,14 @@ def _asked_for(base: Scenario, texts: Mapping[str, str], given: ScenarioFlags) -
     return make_sweep(base, kinds["size"], kinds["law"], shares=shares)
 
 
-def _ways(name: str) -> Sequence[str]:
-    """The names that set the same thing."""
-    synonyms = [TRANSMISSION, *PERIODS.items()]
-    return next((ways for ways in synonyms if name in ways), [name])
-
-
 def _overlap(a: Axis, b: Axis) -> bool:
     if "." in a.name and "." in b.name:
         return a.name == b.name
-    return a.name.partition(".")[0] in _ways(b.name.partition(".")[0])
+    return a.name.partition(".")[0] in ways_to_set(b.name.partition(".")[0])
 
 
 def _refuse_fixed(axis: Axis, base: Scenario, given: ScenarioFlags) -> None:
-    names = set(_ways(axis.name))
+    names = set(ways_to_set(axis.name))
     if axis.kind == "initial" and axis.name == base.disease.infectious[0]:
         names.add("infected")
     because = f"while {axis.name} is varied"

@@ -10,13 +10,13 @@ import xarray as xr
 import meanfield
 from experiments.cli import Job
 from experiments.comparison.estimates import Estimate, mean_of, rms_gap
+from experiments.comparison.notices import UNFINISHED, without_notices
+from experiments.comparison.verdict import MEASURES
 from experiments.studies.sweep.axes import Value
 from experiments.studies.sweep.plan import Sweep
-from experiments.studies.variants import without_notices
 from outbreak import Scenario
 from outbreak.results import prevalence
 
-MEASURES = {"final_size": "final size", "peak": "peak", "peak_time": "peak day"}
 PANELS = 8
 """Up to so many points each get a panel, for which their runs are kept."""
 _SMOOTH = 500
@@ -51,7 +51,7 @@ class Point(NamedTuple):
 def run_sweep(sweep: Sweep, job: Job) -> list[Point]:
     """Simulate and solve each point. All share the seed, so neighbours differ less by chance."""
     points = []
-    with job.progress(f"Varying {sweep.name}") as advance, without_notices("still (have|active)"):
+    with job.progress(f"Varying {sweep.name}") as advance, without_notices(UNFINISHED):
         for k, (values, scenario) in enumerate(sweep.points.items(), 1):
             label = f"{sweep.name} {k:03} at {' '.join(map(str, values))}"
             runs = job.simulate(scenario, label, progress=None)

@@ -7,16 +7,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from abm.ensemble import check_job
 from experiments.cli import Job
 from experiments.cli.formats import file_stem
+from experiments.comparison.verdict import MEASURES
 from experiments.pages.numbers import listed, number, percent, with_error
 from experiments.pages.report import Report
 from experiments.studies.sweep import figures
 from experiments.studies.sweep.axes import CHANCE, LAWS, contact_law
 from experiments.studies.sweep.plan import Sweep
 from experiments.studies.sweep.points import (
-    MEASURES,
     Point,
     curve_rows,
     outcome_rows,
@@ -33,7 +32,7 @@ def run(base: Scenario, sweeps: Sequence[Sweep], job: Job) -> None:
     """Run the sweeps, and publish."""
     for sweep in sweeps:
         for scenario in sweep.points.values():
-            check_job(scenario, job.running.count, engine=job.running.value("engine"))
+            job.check(scenario)
     results = [(sweep, run_sweep(sweep, job)) for sweep in sweeps]
     everything = [(sweep, point) for sweep, points in results for point in points]
     _note_unfinished([point for _, point in everything], base.days)
@@ -51,7 +50,7 @@ def run(base: Scenario, sweeps: Sequence[Sweep], job: Job) -> None:
     job.save_table("outcomes", pd.DataFrame(rows))
     job.save_table("curves", pd.concat(table for pair in everything for table in curve_rows(*pair)))
     few = [points for sweep, points in results if len(results) == 1 or len(sweep.axes) == 1]
-    brief = ("Setting", "R₀", "Final size, agents", "Final size, ODE", "Gap")
+    brief = ("Setting", "R₀", "Final size, agents", "Final size, ODE", "RMS gap")
     job.show([{key: _row(point)[key] for key in brief} for points in few for point in points])
     described = [
         {"name": sweep.name, "points": [summary(sweep, point) for point in points]}
@@ -107,7 +106,8 @@ def _add_sweep(
         report.table(
             [_row(point) for point in points],
             f"Sizes are shares of N, and ± is one standard error of {facts['runs']:,} runs "
-            f"(engine: {engines}). R₀ is that of homogeneous mixing on day 0.",
+            f"(engine: {engines}). R₀ is that of homogeneous mixing on day 0. The RMS gap is the "
+            "typical distance between the infectious in a run and in the ODE, over all days.",
         )
 
 
@@ -148,7 +148,7 @@ def _row(point: Point) -> dict[str, str]:
         share = name != "peak_time"
         row[f"{words.capitalize()}, agents"] = with_error(mean, se, as_percent=share)
         row[f"{words.capitalize()}, ODE"] = percent(ode) if share else number(ode)
-    return row | {"Gap": point.gap.text(as_percent=True)}
+    return row | {"RMS gap": point.gap.text(as_percent=True)}
 
 
 def _from_to(first: str, last: str) -> str:

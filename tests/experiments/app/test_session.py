@@ -31,7 +31,9 @@ def settle():
             thread.join()
 
 
-def test_the_scenario_file_gives_the_same_runs_on_the_command_line(tmp_path, monkeypatch):
+def test_the_scenario_file_gives_the_same_runs_on_the_command_line(
+    tmp_path, monkeypatch, unrendered
+):
     settings = Settings(model="SEIRD", network="regular", degree=4, cases="10%", vaccinated=20)
     outlook = ensemble(replace(settings, days=30, seed="7"), 12)
     monkeypatch.chdir(tmp_path)

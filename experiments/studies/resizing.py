@@ -1,11 +1,6 @@
-"""What studies of many variants of one scenario share."""
+"""One scenario among another number of people."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-from outbreak import Notice, Scenario, checks
-from outbreak.errors import notify
+from outbreak import Scenario, checks
 
 
 def resized(scenario: Scenario, population: int, *, shares: bool = True) -> Scenario:
@@ -34,19 +29,3 @@ def resized(scenario: Scenario, population: int, *, shares: bool = True) -> Scen
     if len(scenario.compartments) > 1:
         initial.pop(scenario.disease.susceptible, None)
     return scenario.replace(population=population, initial=initial)
-
-
-@contextmanager
-def without_notices(about: str = "") -> Iterator[None]:
-    """Drop the notices that match a pattern, or all, where a report says the same in one place."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", f".*({about})", Notice)
-        yield
-
-
-@contextmanager
-def leaping(runs: str, remark: str) -> Iterator[None]:
-    """Where the study chose tau-leaping, say so in place of the notice that the user did."""
-    with without_notices("are approximate"):
-        yield
-    notify(f"{runs} are approximate (tau-leaping), since exact ones would take long; {remark}.")
