@@ -35,7 +35,8 @@ def mixed_plan(scenario: Scenario, what: str) -> Plan:
     if scenario.contacts is not None:
         raise InputError(
             f"{what} is for a well-mixed population. On a graph, simulate, or solve with a "
-            "closure; or drop the graph with scenario.replace(contacts=None)."
+            "closure; or drop the graph with scenario.replace(contacts=None), and give beta or r0, "
+            "as tau would become the rate for each pair of people."
         )
     return scenario._plan
 

@@ -7,13 +7,18 @@ from typing import Any
 
 
 def lazy_names(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
-    """A module `__getattr__` that finds each name in its module, given relative to `package`."""
+    """A module `__getattr__` that finds each name in its module, given relative to `package`.
+
+    The package also gets a `__dir__`, so that completion and `help` show the names.
+    """
+    members = vars(sys.modules[package])
+    members["__dir__"] = lambda: sorted({*members, *homes})
 
     def find(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         value = getattr(import_module(f"{package}.{homes[name]}"), name)
-        setattr(sys.modules[package], name, value)
+        members[name] = value
         return value
 
     return find

@@ -157,8 +157,7 @@ class Scenario:
             changes["contacts"] = _contacts(changes["contacts"])
             if isinstance(changes["contacts"], Contacts):
                 settings["population"] = None
-        sized = isinstance(self.groups, Groups) and isinstance(changes.get("groups"), Groups)
-        if sized and self.population == sum(size for _, size in settings["groups"].sizes):
+        if _headcount(self.groups) == self.population and _headcount(changes.get("groups")):
             settings["population"] = None
         parameters = {key: changes.pop(key) for key in list(changes) if key not in settings}
         settings |= changes
@@ -213,6 +212,12 @@ def _contacts(given: Any) -> Contacts | Recipe | None:
         "contacts must be a networkx graph, a scipy sparse matrix, read_contacts(file) or a "
         f'family like "er:10", not {type(given).__name__}.'
     )
+
+
+def _headcount(groups: object) -> float | None:
+    """The people in `Groups`, unless their sizes can only be proportions."""
+    sizes = [size for _, size in groups.sizes] if isinstance(groups, Groups) else []
+    return sum(sizes) if sizes and all(size.is_integer() for size in sizes) else None
 
 
 def _population(given: object, contacts: Contacts | Recipe | None, groups: object) -> int:

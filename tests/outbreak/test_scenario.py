@@ -2,6 +2,8 @@
 
 import dataclasses
 import pickle
+import subprocess
+import sys
 
 import networkx as nx
 import numpy as np
@@ -188,3 +190,15 @@ def test_a_notice_comes_from_the_users_own_line():
     with pytest.warns(Notice) as notices:
         flu().replace(interventions=[Vaccination(0.5, day=500)])
     assert [notice.filename for notice in notices] == [__file__]
+
+
+def test_new_groups_set_the_population_unless_they_are_proportions():
+    counted = flu(groups=Groups({"a": 20, "b": 30}))
+    assert counted.replace(groups=Groups({"a": 40, "b": 30})).population == 70
+    halves = counted.replace(groups=Groups({"a": 0.5, "b": 0.5}))
+    assert halves._plan.members.sizes.tolist() == [25, 25]
+
+
+def test_names_that_load_late_are_listed_before_they_load():
+    script = "import meanfield as m; assert {*m.__all__} <= {*dir(m)} and 'fit' not in vars(m)"
+    subprocess.run([sys.executable, "-c", script], check=True)
