@@ -49,7 +49,7 @@ def share(value: object, name: str) -> float:
             value = float(value.strip()[:-1].replace(",", ".")) / 100
         except ValueError:
             raise InputError(f'{name} must be a percentage like "2%", not {given!r}.') from None
-    if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or not value <= 1:
+    if isinstance(value, bool) or not isinstance(value, Real) or not (value <= 1 and -value <= 0):
         raise InputError(f'{name} must be a share from 0 to 1, or "0%" to "100%"; got {given!r}.')
     return float(value)
 

@@ -20,6 +20,8 @@ from outbreak.scenario import Scenario
 
 MAX_WORK = 1e10
 """States times the events that the busiest of them would have in all the days; a few minutes."""
+_FEWEST_STATES = 5000
+"""A step costs about as much on fewer states as on these."""
 MAX_LOST = 1e-10
 """The chance that an open population outgrows the states that are kept."""
 
@@ -100,7 +102,7 @@ class _Chain:
         ceilings = reactions.rates(day, segment) + headroom
 
         def check(states: int, fastest: float) -> None:
-            if states * fastest * days > MAX_WORK:
+            if max(states, _FEWEST_STATES) * fastest * days > MAX_WORK:
                 raise too_large(
                     f"would take too long, with at least {states:,} states and {fastest:,.0f} "
                     f"events a day for {days:g} days"
