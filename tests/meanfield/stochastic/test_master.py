@@ -121,4 +121,4 @@ def test_refusals(changes, reason):
 def test_very_fast_rates_are_refused_however_few_the_states():
     racing = Scenario(sir(beta=1e5, gamma=0.2), 5, initial={"I": 1}, days=100)
     with pytest.raises(InputError, match="too long"):
-        meanfield.master_equation(racing)
+        master_equation(racing)
