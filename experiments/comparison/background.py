@@ -42,8 +42,10 @@ def theory(report: Report, cases: Cases) -> None:
         report.figure(
             "theory",
             courses.spreads(known, _spread_at_peak(known)),
-            "The master equation is exact. The linear-noise band surrounds the ODE, and holds "
-            "only when the first cases are many.",
+            "The master equation is exact. "
+            * any(c.theory.master is not None for c in known)
+            + "The linear-noise band surrounds the ODE, and holds only when the first cases are "
+            "many.",
         )
     if exact := rows.exact_sizes(cases):
         report.table(

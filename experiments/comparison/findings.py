@@ -122,7 +122,7 @@ def _trend(trend: Trend) -> str:
 def _setting(case: Analysis) -> str:
     """`where`, spelt out, to open a paragraph."""
     graph, place = case.scenario.contacts, _capital(where(case))
-    if graph is None:
+    if graph is None and case.scenario.groups is None:
         return f"{place}, so that everyone meets everyone"
     if case.graph is None:
         return place
@@ -186,5 +186,5 @@ def unfinished(cases: Sequence[Analysis]) -> str:
     when = f"day {min(days):g}" if len(days) == 1 else "the last day"
     return (
         f"On {when} people are still infected in {' and in '.join(places)}. Final sizes count "
-        "infections until then; --days sets that day."
+        "infections until then; a simulation of more --days goes further."
     )

@@ -103,13 +103,15 @@ def _whole_bins(low: float, high: float, bins: int) -> Any:
 def _rows(cases: Sequence[Analysis], names: Sequence[str], title: str) -> tuple[Figure, list[Axes]]:
     """A panel for each measure, with a row in it for each case."""
     rows, columns = (len(names), 1) if phones.active() else (1, len(names))
-    size = (10 / columns, 0.9 + (0.22 if phones.active() else 0.36) * len(cases))
+    labels = [wrapped(case, 28) for case in cases]
+    tight = phones.active() and not any("\n" in label for label in labels)
+    size = (10 / columns, 0.9 + (0.22 if tight else 0.36) * len(cases))
     figure, grid = style.new_figure(rows, columns, title=title, size=size)
     for panel in grid.flat:
         panel.set(yticks=[], ylim=(len(cases) - 0.45, -0.55))
         panel.locator_params(axis="x", nbins=4)
     for panel in grid[:, 0]:
-        panel.set_yticks(range(len(cases)), [wrapped(case, 28) for case in cases])
+        panel.set_yticks(range(len(cases)), labels)
         panel.grid(axis="y", visible=False)
     return figure, list(grid.flat)
 

@@ -5,8 +5,9 @@ import unicodedata
 from dataclasses import fields, is_dataclass
 
 from experiments.pages import numbers
-from outbreak import Contacts, Disease, Groups, Scenario
+from outbreak import ByGroup, Disease, Groups, Interpolated, Scenario
 from outbreak.graphs.recipe import FAMILIES, Recipe
+from outbreak.rates import Steps
 
 _GREEK = {
     unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda"): letter
@@ -20,8 +21,11 @@ def pretty_equations(disease: Disease) -> list[str]:
     return text.replace("->", "→").replace("*", "\N{THIN SPACE}").replace("-", "−").splitlines()
 
 
-def contacts_in_words(graph: Contacts | Recipe | None) -> str:
+def _contacts(scenario: Scenario) -> str:
     """Who meets whom."""
+    graph, groups = scenario.contacts, scenario.groups
+    if graph is None and isinstance(groups, Groups) and groups.layers:
+        return "well mixed within and between the groups, as their contact matrix says"
     if graph is None:
         return "well mixed: everyone meets everyone"
     if isinstance(graph, Recipe):
@@ -39,7 +43,7 @@ def settings_of(scenario: Scenario) -> dict[str, str]:
         "Model": f"{disease.name}: {'; '.join(disease.rules)}".replace("->", "→"),
         "Parameters": f"{values} (rates per day)" if values else "",
         "Population": f"{scenario.population:,}",
-        "Contacts": contacts_in_words(scenario.contacts) + fresh,
+        "Contacts": _contacts(scenario) + fresh,
         "On day 0": "; ".join(f"{name} = {_value(v)}" for name, v in scenario.initial.items()),
         "Days": f"{scenario.days:g}{start}",
         "Groups": ", ".join(dict(groups.sizes)) if isinstance(groups, Groups) else groups or "",
@@ -50,10 +54,20 @@ def settings_of(scenario: Scenario) -> dict[str, str]:
     return {name: text for name, text in settings.items() if text}
 
 
+def _day(day: object) -> str:
+    return f"day {day:g}" if isinstance(day, float | int) else str(day)
+
+
 def _value(value: object) -> str:
     """Like `repr`, but with short numbers, short lists and no empty fields."""
     if isinstance(value, float):
         return numbers.number(value, 6)
+    if isinstance(value, ByGroup):
+        return f"by group ({_value(dict(value.values))})"
+    if isinstance(value, Steps | Interpolated):
+        word = "from" if isinstance(value, Steps) else "on"
+        points = tuple(f"{_value(level)} {word} {_day(day)}" for day, level in value.points)
+        return _value(points).strip("[]") + ", and linear between" * (word == "on")
     if is_dataclass(value):
         given = {f.name: getattr(value, f.name) for f in fields(value)}
         parts = [f"{name} {_value(v)}" for name, v in given.items() if v not in (None, ())]

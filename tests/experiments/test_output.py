@@ -14,7 +14,8 @@ from experiments.cli.formats import csv_text, json_text
 from experiments.cli.output import Output
 from experiments.figures import style
 from experiments.pages.report import Report
-from outbreak import InputError
+from experiments.pages.scenarios import settings_of
+from outbreak import ByGroup, Groups, InputError, Scenario, sir
 from outbreak.errors import notify
 
 AWKWARD = "<script>[/red] $\\nosuch{$ & _x"
@@ -165,3 +166,12 @@ def test_json_is_strict():
         "b": [0, 1],
         "c": True,
     }
+
+
+def test_steps_rates_by_group_and_a_contact_matrix_are_put_in_words():
+    disease = sir(beta={0: 0.5, 30: 0.1}, gamma=ByGroup({"a": 0.1, "b": 0.3}))
+    groups = Groups({"a": 10, "b": 10}, [[3, 1], [1, 3]])
+    told = settings_of(Scenario(disease, 20, groups=groups, initial={"I": 1}))
+    assert "beta = 0.5 from day 0, 0.1 from day 30" in told["Parameters"]
+    assert "gamma = by group (a: 0.1, b: 0.3)" in told["Parameters"]
+    assert "contact matrix" in told["Contacts"]

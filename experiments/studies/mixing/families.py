@@ -117,7 +117,10 @@ def _row(case: Analysis, ranking: Ranking) -> dict[str, object]:
 
 def _heading(case: Analysis) -> str:
     graph = case.scenario.contacts
-    return f"{FAMILIES[graph.family].title}\n{graph}" if isinstance(graph, Recipe) else "well mixed"
+    if not isinstance(graph, Recipe):
+        return "well mixed"
+    title = FAMILIES[graph.family].title
+    return str(graph) if title == graph.family else f"{title}\n{graph}"
 
 
 @phones.adaptable

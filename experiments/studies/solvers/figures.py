@@ -49,6 +49,8 @@ def error_against_step(accuracy: pd.DataFrame, orders: Mapping[str, float], titl
         rows = _drawable(accuracy, method)
         label = f"{NAMES[method]}, fitted order {orders[method]:.2f}"
         _log_line(panel, rows["step"], rows["error"], NAMES[method], label)
+    if len(steps := accuracy["step"].dropna().unique()) <= 8:
+        panel.set_xticks(steps, [f"{step:.3g}" for step in steps])
     panel.set(xlabel="step (days)", ylabel=_ERROR)
     style.legend(figure)
     return figure
@@ -92,7 +94,8 @@ def run_time(timings: pd.DataFrame, title: str) -> Figure:
 def failures(scenario: Scenario, stability: pd.DataFrame, title: str) -> Figure:
     """The solution at each first failing step, unclipped, up to the day on which it blows up."""
     found = list(stability.dropna().groupby(["method", "step"], sort=False))
-    figure, panels = style.new_panels(len(found), across=3, title=title, size=(3.4, 3.2))
+    size = (phones.WIDTH, 2.6) if phones.active() else (3.4, 3.2)
+    figure, panels = style.new_panels(len(found), across=3, title=title, size=size)
     for panel, ((method, step), rows) in zip(panels, found, strict=True):
         solution = trials.solve(scenario.replace(spacing=step), method, step)
         last = solution.attrs["blowup_day"]

@@ -152,7 +152,7 @@ def _add_timings(report: Report, timings: pd.DataFrame, step: float) -> None:
     report.figure(
         "run_time",
         figures.run_time(timings, title),
-        f"One thread of the machine that made this report. Fixed steps are {step:g} days long. "
+        f"One thread of the machine that made this report. The fixed step is {step:g}, in days. "
         "Larger populations start from the same shares. A series ends early once it gets slow. "
         "Agents cost by the event, so days after the last event cost only their output rows.",
     )

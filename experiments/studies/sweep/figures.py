@@ -198,15 +198,19 @@ def gap_map(sweep: Sweep, points: Sequence[Point], title: str) -> Figure:
     norm = LogNorm() if 0 < 20 * gaps.min() < gaps.max() else Normalize(0, gaps.max() or 1)
     cells = panel.imshow(gaps, cmap="cividis", norm=norm, origin="lower", aspect="auto")
     if max(gaps.shape) <= _MOST_LABELS:
+        look: dict[str, Any] = {
+            "fontsize": 8.5,
+            "rotation": 90 * (phones.active() and gaps.shape[1] > 6),
+        }
         for (row, column), gap in np.ndenumerate(gaps):
             ink = style.INK if norm(gap) > 0.62 else "white"
             text = f"{100 * gap:.2g}%" if gap < 0.995 else f"{100 * gap:.0f}%"
-            panel.text(column, row, text, ha="center", va="center", color=ink, fontsize=8.5)
+            panel.text(column, row, text, ha="center", va="center", color=ink, **look)
     for side, axis in [(panel.xaxis, first), (panel.yaxis, second)]:
         side.set_ticks(range(len(axis.values)), _thinned(list(map(axis.text, axis.values))))
         side.set_label_text(axis.title)
     panel.grid(False)
-    bar = figure.colorbar(cells, label="gap (share of N)")
+    bar = figure.colorbar(cells, label="RMS gap (share of N)")
     style.percent_axis(bar.ax.yaxis)
     bar.ax.yaxis.set_minor_formatter("")
     return figure

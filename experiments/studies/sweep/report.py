@@ -208,7 +208,8 @@ def _peak_found(sweep: Sweep, points: list[Point]) -> str:
 def _gap_found(sweep: Sweep, points: list[Point]) -> str:
     widest = max(points, key=lambda point: point.gap.mean)
     found = (
-        f"Agents and ODE are furthest apart at {widest.label}, "
+        f"Over {listed(axis.title for axis in sweep.axes)}, "
+        f"agents and ODE are furthest apart at {widest.label}, "
         f"by {widest.gap.text(as_percent=True)} of N"
     )
     for k, axis in enumerate(sweep.axes):

@@ -45,6 +45,7 @@ def test_the_scenario_file_gives_the_same_runs_on_the_command_line(
     assert list(table) == [*"SEIRDV", "incidence"] and len(table) == 12 * 31
     again = abm.load(saved)[list(table)].to_dataframe(["run", "time"])
     assert (again.values == table.values).all() and table["R"].max() > 0
+    monkeypatch.undo()
     assert charts.handout(outlook.found, 3).startswith(b"\x89PNG")
 
 
