@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from datetime import date, datetime
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -49,7 +49,7 @@ def share(value: object, name: str) -> float:
             value = float(value.strip()[:-1].replace(",", ".")) / 100
         except ValueError:
             raise InputError(f'{name} must be a percentage like "2%", not {given!r}.') from None
-    if isinstance(value, bool) or not isinstance(value, Real) or not (value <= 1 and -value <= 0):
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= cast(float, value) <= 1:
         raise InputError(f'{name} must be a share from 0 to 1, or "0%" to "100%"; got {given!r}.')
     return float(value)
 
