@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -83,9 +84,10 @@ def read_contacts(
         raise InputError(f"weight= must be the name of a column, or False; got {weight!r}.")
     if within is not None:
         given["within"] = within = checks.number(within, "within=")
-    with naming(path):
+    digest = hashlib.sha256()
+    with naming(path), ThreadPoolExecutor(1) as meanwhile:
         stored = stored_bytes(path)
-        digest = hashlib.sha256(stored)
+        meanwhile.submit(digest.update, stored)
         data, notes = contents(stored, part, encoding)
         listing = _read(data, format, Options(columns, weight, within, header, decimal))
         listing.notes[:0] = notes

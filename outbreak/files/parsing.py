@@ -1,8 +1,10 @@
 """The cells of a table's body, through pandas' tokenizer."""
 
 import io
+import os
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -12,7 +14,7 @@ from numpy.typing import NDArray
 
 from outbreak.files.layout import SPACES
 
-_BLOCK_ROWS = 2**16
+_BLOCK_BYTES = 2**23
 _INT32 = np.iinfo(np.int32)
 
 
@@ -22,30 +24,35 @@ def parse_cells(
     """Numbers in the `plain` columns and text in the others; `None` if the rows do not fit that."""
     mark = r"\s+" if separator == SPACES else separator
     if len(plain) == width:
-        # One fixed mark is read in two thirds of the time, and fails only at a space ending a row.
+        # One fixed mark is read in two thirds of the time, and fails where spaces pad a row.
         if separator == SPACES and data.find(b"\t", start) < 0:
             frame = _numbers(data, start, " ", width)
             if frame is not None:
                 return frame
         return _numbers(data, start, mark, width)
     with _attempt():
-        frame = _read(
-            data, start, mark, width, dtype=dict.fromkeys({*range(width)} - {*plain}, object)
-        )
+        texts = dict.fromkeys({*range(width)} - {*plain}, object)
+        frame = _read(data, start, mark, width, dtype=texts, skipinitialspace=True)
         return frame if all(frame[k].dtype.kind in "if" for k in plain) else None
     return None
 
 
 def _numbers(data: bytes, start: int, mark: str, width: int) -> pd.DataFrame | None:
-    """Block by block, since narrowing each at once halves the memory that has to be touched."""
-    blocks = []
-    with _attempt(), _read(data, start, mark, width, chunksize=_BLOCK_ROWS) as reader:
-        for block in reader:
-            if any(dtype.kind not in "if" for dtype in block.dtypes):
-                return None
-            blocks.append([_narrow(column.to_numpy()) for _, column in block.items()])
-        columns = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
-        return pd.DataFrame(dict(enumerate(columns)), copy=False)
+    """Block by block on all cores. Narrowing each at once halves the memory that is touched."""
+    cuts = [start]
+    while cuts[-1] < len(data):
+        cuts.append(data.find(b"\n", cuts[-1] + _BLOCK_BYTES) + 1 or len(data))
+
+    def parse(first: int, end: int) -> list[NDArray[Any]]:
+        block = _read(data[first:end], 0, mark, width)
+        if len(block) and any(dtype.kind not in "if" for dtype in block.dtypes):
+            raise ValueError("Not all are numbers.")
+        return [_narrow(column.to_numpy()) for _, column in block.items() if len(column)]
+
+    with _attempt(), ThreadPoolExecutor(os.cpu_count()) as pool:
+        if blocks := [block for block in pool.map(parse, cuts, cuts[1:]) if block]:
+            columns = pool.map(np.concatenate, zip(*blocks, strict=True))
+            return pd.DataFrame(dict(enumerate(columns)), copy=False)
     return None
 
 
@@ -58,7 +65,7 @@ def _read(data: bytes, start: int, mark: str, width: int, **options: Any) -> Any
     stream = io.BytesIO(data)
     stream.seek(start)
     shape = {"header": None, "names": range(width), "index_col": False}
-    return pd.read_csv(stream, sep=mark, na_filter=False, skipinitialspace=True, **shape, **options)
+    return pd.read_csv(stream, sep=mark, na_filter=False, **shape, **options)
 
 
 @contextmanager

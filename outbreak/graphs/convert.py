@@ -16,6 +16,9 @@ from outbreak.limits import MAX_NODES
 if TYPE_CHECKING:
     import networkx as nx
 
+_MANY_EDGES = 4_000_000
+"""From here on, compiled sorting saves about as much time as numba takes to load."""
+
 
 def from_edges(
     source: ArrayLike,
@@ -41,6 +44,11 @@ def from_edges(
             "weights must be finite, and zero or more."
         )
     distinct = u != v
+    loops = len(distinct) - int(np.count_nonzero(distinct))
+    if weights is None and len(u) >= _MANY_EDGES and n <= 2**24:
+        from outbreak.graphs.radix import sorted_rows
+
+        return Contacts(*sorted_rows(u, v, n, directed), labels, None, directed, self_loops=loops)
     if weights is None or data.all():
         # A sum of sparse matrices drops zeros, and so the loops, without copying the edges.
         matrix = sparse.csr_array((data * distinct, (u, v)), shape=(n, n))
@@ -57,7 +65,7 @@ def from_edges(
         labels,
         None if weights is None or (matrix.data == 1).all() else matrix.data,
         directed,
-        self_loops=len(distinct) - int(np.count_nonzero(distinct)),
+        self_loops=loops,
     )
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -172,8 +173,7 @@ class Recipe:
 
     def generate(self, population: int, rng: np.random.Generator) -> Contacts:
         """One graph of the family."""
-        from outbreak.graphs import families
-
+        families = import_module("outbreak.graphs.families")
         graph: Contacts = getattr(families, self.family)(population, rng, *self.arguments)
         return graph
 

@@ -229,3 +229,13 @@ def test_numbers_that_may_be_no_nodes_are_pointed_out(write):
     counted = write("4 3\n0 1\n1 2\n2 3\n")
     assert "counts the nodes and edges" in read_contacts(counted).summary
     assert edges_of(read_contacts(counted, header=True)) == pairs((0, 1), (1, 2), (2, 3))
+
+
+@pytest.mark.parametrize("row", ["{} {} {}", "{}, {}, {}", "  {}   {} {} ", "{}\t{}\t{}\n"])
+def test_blocks_of_numbers_join_up_wherever_they_are_cut(row, tmp_path, monkeypatch):
+    edges = [(k, (7 * k + 1) % 400, 2 if k < 300 else 2.5) for k in range(400)]
+    path = tmp_path / "edges.txt"
+    path.write_text("\n".join(row.format(*edge) for edge in edges) + "\n\n\n")
+    monkeypatch.setattr("outbreak.files.parsing._BLOCK_BYTES", 50)
+    graph = read_contacts(path, columns="i j weight", directed=True).to_networkx()
+    assert sorted(graph.edges(data="weight")) == edges
