@@ -139,7 +139,7 @@ class Job(Terminal):
     def publish(self, report: "Report", summary: Mapping[str, Any]) -> None:
         """Write the figures, the report and the summary, and make all files appear."""
         with self.progress("Drawing the report") as advance:
-            images = report.draw(self.path, advance)
+            images = report.draw(self.path, advance, self.running.threads)
         seed = {"seed": self.seed} if "seed" in self.__dict__ else {}
         head = {"format": SUMMARY_FORMAT, **seed, "command": self.command_line}
         text = formats.json_text({**head, **summary, "notices": self.notices})

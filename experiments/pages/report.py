@@ -135,29 +135,22 @@ class Report:
             self._open = outer
 
     def draw(
-        self,
-        path: Callable[[str], Path] | None = None,
-        advance: Callable[[int, int], None] | None = None,
+        self, path: Callable[[str], Path], advance: Callable[[int, int], None], workers: int
     ) -> dict[str, Image]:
-        """Draw the figures for `html`, and save each at the `path` of its file names, if given."""
-        from experiments.figures import phones
-        from experiments.figures.style import image
+        """Draw the figures for `html`, and save each at the `path` of its file names."""
+        from experiments.pages.drawing import draw_figures
 
         images = {}
-        for done, (name, figure) in enumerate(self._figures.items(), 1):
-            drawn = {kind: image(figure, kind) for kind in (("png", "svg") if path else ("png",))}
+        for name, drawn in draw_figures(self._figures, workers):
             files = {}
-            for kind, data in drawn.items():
-                if path:
-                    path(f"{name}.{kind}").write_bytes(data)
-                    files[kind.upper()] = path(f"{name}.{kind}").name
-            sharp = "svg" in drawn and len(drawn["svg"]) < 2 * len(drawn["png"])
+            for kind in ("png", "svg"):
+                path(f"{name}.{kind}").write_bytes(drawn[kind])
+                files[kind.upper()] = path(f"{name}.{kind}").name
+            sharp = len(drawn["svg"]) < 2 * len(drawn["png"])
             wide = _address(drawn["svg"], "svg+xml") if sharp else _address(drawn["png"], "png")
-            narrow = phones.narrow(figure) if path else None
-            slim = _address(image(narrow, "png"), "png") if narrow else ""
-            images[name] = Image(wide, slim, figure.get_figwidth(), files)
-            if advance:
-                advance(done, len(self._figures))
+            slim = _address(drawn["phone"], "png") if "phone" in drawn else ""
+            images[name] = Image(wide, slim, self._figures[name].get_figwidth(), files)
+            advance(len(images), len(self._figures))
         return images
 
     def html(
@@ -181,8 +174,14 @@ class Report:
 
     def fragment(self) -> str:
         """The finding and the blocks, to stand inside another page such as a notebook."""
+        from experiments.figures.style import image
+
+        images = {
+            name: Image(_address(image(figure, "png"), "png"), "", figure.get_figwidth(), {})
+            for name, figure in self._figures.items()
+        }
         template = _TEMPLATES.get_template("fragment.html")
-        return template.render(report=self, blocks=self._blocks, images=self.draw())
+        return template.render(report=self, blocks=self._blocks, images=images)
 
     def _add(self, kind: str, **content: Any) -> None:
         self._open.append({"kind": kind, **content})
