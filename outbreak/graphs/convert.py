@@ -36,37 +36,39 @@ def from_edges(
     n = len(labels)
     _check_size(n)
     u, v = np.asarray(source, dtype=np.int32), np.asarray(target, dtype=np.int32)
-    data = np.ones(len(u), dtype=bool) if weights is None else np.asarray(weights, dtype=float)
-    if weights is not None and (bad := np.flatnonzero(~(np.isfinite(data) & (data >= 0)))).size:
+    data = None if weights is None else np.asarray(weights, dtype=float)
+    if data is not None and (bad := np.flatnonzero(~(np.isfinite(data) & (data >= 0)))).size:
         k = bad[0]
         raise InputError(
             f"The edge {labels[u[k]]!r} - {labels[v[k]]!r} has weight {data[k]:g}; "
             "weights must be finite, and zero or more."
         )
-    distinct = u != v
-    loops = len(distinct) - int(np.count_nonzero(distinct))
-    if weights is None and len(u) >= _MANY_EDGES and n <= 2**24:
-        from outbreak.graphs.radix import sorted_rows
+    rows = _rows
+    if len(u) >= _MANY_EDGES and n <= 2**24:
+        from outbreak.graphs.radix import sorted_rows as rows
+    indptr, indices, sums = rows(u, v, data, n, directed)
+    if sums is not None and (sums == 1).all():
+        sums = None
+    loops = int(np.count_nonzero(u == v))
+    return Contacts(indptr, indices, labels, sums, directed, self_loops=loops)
 
-        return Contacts(*sorted_rows(u, v, n, directed), labels, None, directed, self_loops=loops)
-    if weights is None or data.all():
-        # A sum of sparse matrices drops zeros, and so the loops, without copying the edges.
-        matrix = sparse.csr_array((data * distinct, (u, v)), shape=(n, n))
-        matrix = matrix + (sparse.csr_array((n, n), dtype=bool) if directed else matrix.T)
-    else:
-        u, v, data = u[distinct], v[distinct], data[distinct]
-        if not directed:
-            u, v, data = np.r_[u, v], np.r_[v, u], np.r_[data, data]
-        matrix = sparse.csr_array((data, (u, v)), shape=(n, n))
+
+def _rows(
+    u: NDArray[np.int32],
+    v: NDArray[np.int32],
+    weights: NDArray[np.float64] | None,
+    n: int,
+    directed: bool,
+) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.float64] | None]:
+    distinct = u != v
+    u, v = u[distinct], v[distinct]
+    data = np.ones(len(u), dtype=bool) if weights is None else weights[distinct]
+    if not directed:
+        u, v, data = np.r_[u, v], np.r_[v, u], np.r_[data, data]
+    matrix = sparse.csr_array((data, (u, v)), shape=(n, n))
     matrix.sum_duplicates()
-    return Contacts(
-        matrix.indptr.astype(np.int64),
-        matrix.indices.astype(np.int32, copy=False),
-        labels,
-        None if weights is None or (matrix.data == 1).all() else matrix.data,
-        directed,
-        self_loops=loops,
-    )
+    indptr, indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
+    return indptr, indices, None if weights is None else matrix.data
 
 
 def entries(contacts: Contacts, source: ArrayLike, target: ArrayLike) -> NDArray[np.int64]:
