@@ -8,7 +8,7 @@ run: $(VENV)/.run
 	$(BIN)/python -m experiments.compare_abm_ode $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n auto $(ARGS)
+	$(BIN)/python -m pytest -n auto --dist loadfile $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
