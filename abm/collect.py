@@ -17,7 +17,7 @@ _CHANGE_BYTES = 72
 
 def run_bytes(scenario: Scenario, rows: int | None = None) -> int:
     """The output of one run. Groups that await a generated graph count as one."""
-    plan = scenario.__dict__["_checked"]
+    plan = scenario._known_plan
     groups = len(plan.members.names) if plan else 1
     series = (len(scenario.compartments) + 1) * (groups + (groups > 1))
     return 8 * ((len(scenario.times) if rows is None else rows) * series + groups + 7)

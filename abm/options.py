@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from abm.checkpoint import Checkpoint
 from outbreak import InputError, Scenario, checks
 from outbreak.errors import unknown
+from outbreak.limits import usable_cores
 
 Progress = Callable[[int, int], object]
 Folder = str | os.PathLike[str]
@@ -68,8 +69,7 @@ def worker_count(workers: object) -> int:
     if isinstance(workers, str):
         if workers != "all":
             raise InputError(f'workers must be a whole number or "all", not {workers!r}.')
-        usable = getattr(os, "sched_getaffinity", None)
-        return len(usable(0)) if usable else os.cpu_count() or 1
+        return usable_cores()
     return checks.whole(workers, "workers", least=1)
 
 

@@ -64,7 +64,7 @@ def solve(
     seed = None if seed is None else checks.whole(seed, "seed")
     attrs: dict[str, Any] = {"closure": closure, "method": method}
     notices = []
-    needs_graph = closure != "homogeneous" or scenario.__dict__["_checked"] is None
+    needs_graph = closure != "homogeneous" or scenario._known_plan is None
     if needs_graph and isinstance(scenario.contacts, Recipe):
         attrs["seed"] = seed = secrets.randbits(32) if seed is None else seed
         if scenario.fresh_graph:

@@ -25,6 +25,13 @@ def usable_memory() -> int:
         return total
 
 
+def usable_cores() -> int:
+    """The cores that this process may use, which under a batch system are not all there are."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 def require_memory(size: float, what: str, mend: str) -> None:
     """Refuse a job that needs more than 80% of the memory."""
     have = usable_memory()

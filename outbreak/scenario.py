@@ -118,9 +118,15 @@ class Scenario:
         return MappingProxyType(frozen_initial(self._initial))
 
     @property
+    def _known_plan(self) -> Plan | None:
+        """`_plan`, or `None` where that awaits a generated graph."""
+        plan: Plan | None = self.__dict__["_checked"]
+        return plan
+
+    @property
     def _plan(self) -> Plan:
         """The scenario as numbers. A graph family must be `realize`d first if they depend on it."""
-        plan: Plan | None = self.__dict__["_checked"]
+        plan = self._known_plan
         if plan is None:
             raise InputError(
                 f"This depends on the graph that {str(self.contacts)!r} generates; "

@@ -1,6 +1,5 @@
 """The flags that say how ensembles are run."""
 
-import os
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -9,6 +8,7 @@ from experiments.cli import flags
 from experiments.cli.flags import Flags, flag
 from outbreak import Scenario
 from outbreak.errors import InputError, unknown
+from outbreak.limits import usable_cores
 
 DEFAULTS: dict[str, Any] = {"engine": "auto", "runs": 200}
 
@@ -52,6 +52,4 @@ class RunFlags(Flags):
         """The workers asked for, or else the cores that this process may use."""
         if self.workers is not None:
             return flags.count(self.workers, "--workers")
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
+        return usable_cores()

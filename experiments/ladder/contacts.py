@@ -70,15 +70,15 @@ def random_graphs(scenario: Scenario, degrees: NDArray[np.int64], *, shuffled: b
     return draw
 
 
-def grouped_graphs(scenario: Scenario) -> Draw:
-    """Random graphs with the real degrees, and the real number of edges between any two groups."""
-    graph, group = scenario._plan.graph, scenario._plan.members.of_node
-    assert graph is not None and group is not None
+def grouped_graphs(scenario: Scenario, bare: Contacts) -> Draw:
+    """Random graphs with the degrees of `bare`, and its number of edges between any two groups."""
+    group = scenario._plan.members.of_node
+    assert group is not None
 
     def draw(rng: Generator) -> Contacts:
         from outbreak.graphs.rewire import within_groups
 
-        return _peopled(within_groups(unweighted(graph, directed=False), group, rng), scenario)
+        return _peopled(within_groups(bare, group, rng), scenario)
 
     return draw
 
@@ -94,7 +94,7 @@ def _peopled(bare: Contacts, scenario: Scenario) -> Contacts:
 def unweighted(graph: Contacts, *, directed: bool) -> Contacts:
     """The edges that carry any weight, all equally strong; both ways unless `directed`."""
     u, v = graph._sources(), graph.indices
-    weights = np.ones(len(v)) if graph.weights is None else graph.weights
+    weights = graph._edge_weights
     real = weights > 0
 
     def summed(values: NDArray[np.float64]) -> Contacts:
@@ -103,7 +103,7 @@ def unweighted(graph: Contacts, *, directed: bool) -> Contacts:
     if graph.weights is None and not graph.layers and not graph.directed:
         return replace(skeleton(graph), node_data=graph.node_data)
     whole = summed(weights)
-    total = layer_weights(whole, whole)
+    total = whole._edge_weights
     layers = {
         name: layer_weights(whole, summed(part)) / total for name, part in graph.layers.items()
     }

@@ -88,7 +88,7 @@ def _structure_changes(real: Scenario, bare: Contacts, family: str | None) -> It
     if np.ptp(degrees) > 1:
         yield "unequal degrees", {"contacts": contacts.random_graphs(real, degrees, shuffled=False)}
     if len(real._plan.members.names) > 1:
-        yield "mixing between groups", {"contacts": contacts.grouped_graphs(real)}
+        yield "mixing between groups", {"contacts": contacts.grouped_graphs(real, bare)}
     if family not in _UNSTRUCTURED:
         yield "clustering and communities", {}
 

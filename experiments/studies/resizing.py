@@ -11,7 +11,7 @@ def resized(scenario: Scenario, population: int, *, shares: bool = True) -> Scen
     if population == scenario.population:
         return scenario
     # Who starts where does not depend on which graph of a family is drawn.
-    plan = (scenario.realize(0) if scenario.__dict__["_checked"] is None else scenario)._plan
+    plan = (scenario.realize(0) if scenario._known_plan is None else scenario)._plan
     factor = population / scenario.population
 
     def scaled(amount: int | str, among: int) -> int:

@@ -1,7 +1,6 @@
 """The cells of a table's body, through pandas' tokenizer."""
 
 import io
-import os
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from outbreak.files.layout import SPACES
+from outbreak.limits import usable_cores
 
 _BLOCK_BYTES = 2**23
 _INT32 = np.iinfo(np.int32)
@@ -49,7 +49,7 @@ def _numbers(data: bytes, start: int, mark: str, width: int) -> pd.DataFrame | N
             raise ValueError("Not all are numbers.")
         return [_narrow(column.to_numpy()) for _, column in block.items() if len(column)]
 
-    with _attempt(), ThreadPoolExecutor(os.cpu_count()) as pool:
+    with _attempt(), ThreadPoolExecutor(usable_cores()) as pool:
         if blocks := [block for block in pool.map(parse, cuts, cuts[1:]) if block]:
             columns = pool.map(np.concatenate, zip(*blocks, strict=True))
             return pd.DataFrame(dict(enumerate(columns)), copy=False)
