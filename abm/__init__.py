@@ -5,28 +5,28 @@ from typing import TYPE_CHECKING
 from outbreak.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from abm.agents.model import EpidemicModel
-    from abm.agents.person import Person
+    from abm.engines.agents.model import EpidemicModel
+    from abm.engines.agents.person import Person
     from abm.ensemble import simulate, summarise
-    from abm.individuals import node_states, transmission_tree
-    from abm.provenance import scenario_of
     from abm.rerun import extend, repeat
-    from abm.storage import load, save
+    from abm.results.netcdf import load, save
+    from abm.results.provenance import scenario_of
+    from abm.results.transmission import node_states, transmission_tree
 
 __getattr__ = lazy_names(
     __name__,
     {
-        "EpidemicModel": "agents.model",
-        "Person": "agents.person",
+        "EpidemicModel": "engines.agents.model",
+        "Person": "engines.agents.person",
         "extend": "rerun",
-        "load": "storage",
-        "node_states": "individuals",
+        "load": "results.netcdf",
+        "node_states": "results.transmission",
         "repeat": "rerun",
-        "save": "storage",
-        "scenario_of": "provenance",
+        "save": "results.netcdf",
+        "scenario_of": "results.provenance",
         "simulate": "ensemble",
         "summarise": "ensemble",
-        "transmission_tree": "individuals",
+        "transmission_tree": "results.transmission",
     },
 )
 

@@ -1,18 +1,16 @@
 """Running an ensemble."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import xarray as xr
 
-from abm import provenance
-from abm.batching import run_batches
-from abm.choice import check_engine, choose
-from abm.collect import Collector, run_bytes
-from abm.individuals import check_keepable
-from abm.job import Job
+from abm.engines.job import Job
+from abm.engines.selection import check_engine, choose
+from abm.execution.pools import Pool, Processes, Threads
+from abm.execution.scheduler import run_batches
 from abm.options import (
     Folder,
     Means,
@@ -23,11 +21,14 @@ from abm.options import (
     check_seed,
     run_numbers,
 )
-from abm.pools import Pool, Processes, Threads
-from abm.summary import Summary
-from outbreak import InputError, Scenario
+from abm.results import provenance
+from abm.results.collect import Collector, Summary, run_bytes
+from abm.results.transmission import check_keepable
+from outbreak import Scenario
+from outbreak.errors import ApproximateNotice, Notice, UnfinishedNotice
 from outbreak.graphs.recipe import Recipe
 from outbreak.results import add_notice
+from outbreak.scenario import require_scenario
 
 Gatherer = type[Collector] | type[Summary]
 
@@ -116,11 +117,7 @@ def check_job(
     kind: Gatherer = Collector,
 ) -> None:
     """Raise what `simulate` would, as far as that is known without the graph or an engine."""
-    if not isinstance(scenario, Scenario):
-        raise InputError(
-            f"Expected a Scenario, not {type(scenario).__name__}; make one with "
-            'Scenario(disease, population, initial={"I": 1}) or load_scenario(file).'
-        )
+    require_scenario(scenario)
     check_engine(scenario, engine, agent, bool(keep))
     kind.require_room(scenario, len(run_numbers(runs, 0)))
     if keep:
@@ -180,7 +177,7 @@ def _gather(into: Collector | Summary, job: Job, runs: range, size: int, means: 
 
 def _pool(job: Job, runs: int, means: Means) -> Pool:
     if means.client is not None:
-        from abm.cluster import Cluster
+        from abm.execution.cluster import Cluster
 
         return Cluster(job, means.client)
     if job.engine == "mesa":
@@ -188,19 +185,23 @@ def _pool(job: Job, runs: int, means: Means) -> Pool:
     return Threads(job, means.workers)
 
 
-def add_notices(result: xr.Dataset) -> xr.Dataset:
-    """Say what a reader of the numbers must know."""
+def notices_of(result: xr.Dataset) -> Iterator[Notice]:
+    """What a reader of an ensemble's numbers must know."""
     if result.attrs["approximate"]:
-        add_notice(
-            result,
+        yield ApproximateNotice(
             f"These runs are approximate (tau-leaping), because {result.attrs['engine_reason']}; "
-            'engine="fast" is exact.',
+            'engine="fast" is exact.'
         )
     if active := int(result["active"].values.sum()):
-        add_notice(
-            result,
+        yield UnfinishedNotice(
             f"{active:,} of {result.sizes['run']:,} runs still have infected people on day "
             f"{result['time'].values[-1]:g}, so their final size counts infections until then "
-            "only; give more days to see them end.",
+            "only; give more days to see them end."
         )
+
+
+def add_notices(result: xr.Dataset) -> xr.Dataset:
+    """Issue the ensemble's notices, and keep them in its attributes."""
+    for notice in notices_of(result):
+        add_notice(result, notice)
     return result

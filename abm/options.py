@@ -1,11 +1,10 @@
 """The user's arguments for an ensemble, checked before any work."""
 
 import os
-import secrets
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from abm.checkpoint import Checkpoint
+from abm.execution.checkpoint import Checkpoint
 from outbreak import InputError, Scenario, checks
 from outbreak.errors import unknown
 from outbreak.limits import usable_cores
@@ -77,8 +76,7 @@ def check_seed(seed: object, checkpoint: Checkpoint | None) -> int:
     """The user's seed, or else the checkpoint's, or else a new one."""
     if seed is None:
         saved = checkpoint.seed if checkpoint else None
-        # Few enough bits to survive JSON, and too many for two calls to share.
-        return secrets.randbits(48) if saved is None else saved
+        return checks.new_seed() if saved is None else saved
     if (whole := checks.whole(seed, "seed")) > _LARGEST:
         raise InputError(f"seed must be below 2**63; got {whole}.")
     return whole

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from abm import provenance
-from abm.collect import Collector
+from abm.engines.job import agent_identity
 from abm.ensemble import add_notices, make_runs, realize
-from abm.job import agent_identity
 from abm.options import Folder, Means, Progress, Request, check_keep, check_means, run_numbers
+from abm.results import provenance
+from abm.results.collect import Collector
 from outbreak import InputError
 from outbreak.errors import notify
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import networkx as nx
 from mesa.discrete_space import FixedAgent, Network
 
-from abm.agents import compat
+from abm.engines.agents import compat
 from benchmarks import standard
 from benchmarks.measure import Row, Work, faster, ours, race, same_mean
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from outbreak.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from experiments.analysis.averted import cases_averted
     from experiments.comparison.compare import compare
-    from experiments.ladder.averted import cases_averted
     from experiments.ladder.explain import explain_gap
 
 __getattr__ = lazy_names(
@@ -14,7 +14,7 @@ __getattr__ = lazy_names(
     {
         "compare": "comparison.compare",
         "explain_gap": "ladder.explain",
-        "cases_averted": "ladder.averted",
+        "cases_averted": "analysis.averted",
     },
 )
 

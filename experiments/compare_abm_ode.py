@@ -36,13 +36,13 @@ def main(
     seen = observed.matched(cases[0].scenario)
     precision = verdict.share("precision") if verdict.precision else None
 
-    from experiments.studies import comparing
+    from experiments.studies import compare_abm_ode
 
-    judging = comparing.Judging(closure, verdict.share("tolerance"), precision)
-    found = comparing.run_cases(job, cases, judging)
+    judging = compare_abm_ode.Judging(closure, verdict.share("tolerance"), precision)
+    found = compare_abm_ode.run_cases(job, cases, judging)
     if animation:
-        comparing.animate(job, found)
-    comparing.publish(job, found, seen)
+        compare_abm_ode.animate(job, found)
+    compare_abm_ode.publish(job, found, seen)
 
 
 if __name__ == "__main__":

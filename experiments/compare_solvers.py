@@ -34,7 +34,7 @@ def main(
             f"An order is fitted to two or more --steps of at most {scenario.days:g} days; "
             "give some like 1 0.5 0.25."
         )
-    from experiments.studies.solvers.report import run
+    from experiments.studies.compare_solvers.report import run
 
     run(scenario, sizes, job)
 

@@ -72,8 +72,8 @@ def main(
         else flags.real(interval, "--interval", positive=True),
         "reporting": reporting if reporting.endswith("%") else flags.real(reporting, "--reporting"),
     }
-    from experiments.studies.fit.report import run
-    from experiments.studies.fit.task import prepare
+    from experiments.studies.fit_outbreak.report import run
+    from experiments.studies.fit_outbreak.task import prepare
 
     run(prepare(file, scenario, tables, free), options, job)
 

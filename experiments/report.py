@@ -26,10 +26,10 @@ def main(
     """
     paths = [path for result in results for path in _ensembles(result)]
 
-    from experiments.studies import comparing, stored
+    from experiments.studies import compare_abm_ode, report
 
-    cases = stored.analyse(job, paths, verdict)
-    comparing.publish(job, cases, stored.observed_in_all(observed, cases))
+    cases = report.analyse(job, paths, verdict)
+    compare_abm_ode.publish(job, cases, report.observed_in_all(observed, cases))
 
 
 def _ensembles(result: Path) -> list[Path]:

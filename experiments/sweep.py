@@ -4,7 +4,7 @@ import sys
 from typing import Annotated
 
 from experiments.cli import Job, RunFlags, ScenarioFlags, command, flag
-from experiments.studies.sweep.plan import plan
+from experiments.studies.sweep.design import plan
 
 
 @command(

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from meanfield.solving import solve
     from meanfield.stochastic.branching import major_outbreak_probability
     from meanfield.stochastic.final_size import final_size_distribution
-    from meanfield.stochastic.master import master_equation
-    from meanfield.stochastic.noise import linear_noise
+    from meanfield.stochastic.linear_noise import linear_noise
+    from meanfield.stochastic.master_equation import master_equation
     from meanfield.stochastic.threshold import graph_threshold
 
 __getattr__ = lazy_names(
@@ -37,9 +37,9 @@ __getattr__ = lazy_names(
         "fit": "fitting.fitter",
         "graph_threshold": "stochastic.threshold",
         "growth_rate": "formulas.growth",
-        "linear_noise": "stochastic.noise",
+        "linear_noise": "stochastic.linear_noise",
         "major_outbreak_probability": "stochastic.branching",
-        "master_equation": "stochastic.master",
+        "master_equation": "stochastic.master_equation",
         "peak_size": "formulas.sizes",
         "r0_from_final_size": "formulas.sizes",
         "r0_from_growth": "formulas.growth",

@@ -6,16 +6,7 @@ from collections.abc import Callable
 from outbreak.errors import InputError, notify
 from outbreak.graphs.recipe import Recipe
 from outbreak.plan import Plan
-from outbreak.scenario import Scenario
-
-
-def require_scenario(scenario: object) -> None:
-    """Refuse anything else, such as a bare disease."""
-    if not isinstance(scenario, Scenario):
-        raise InputError(
-            f"Expected a Scenario, not {type(scenario).__name__}; make one like "
-            'Scenario(disease, population=1000, initial={"I": 1}).'
-        )
+from outbreak.scenario import Scenario, plan_of, require_scenario
 
 
 def concrete_plan(scenario: Scenario, what: str) -> Plan:
@@ -26,7 +17,7 @@ def concrete_plan(scenario: Scenario, what: str) -> Plan:
             f"{what} depends on the graph that {str(scenario.contacts)!r} generates; "
             "fix one with scenario.realize(seed)."
         )
-    return scenario._plan
+    return plan_of(scenario)
 
 
 def mixed_plan(scenario: Scenario, what: str) -> Plan:
@@ -38,7 +29,7 @@ def mixed_plan(scenario: Scenario, what: str) -> Plan:
             "closure; or drop the graph with scenario.replace(contacts=None), and give beta or r0, "
             "as tau would become the rate for each pair of people."
         )
-    return scenario._plan
+    return plan_of(scenario)
 
 
 def require_constant(plan: Plan, refusal: Callable[[str], InputError], reason: str) -> None:

@@ -1,24 +1,22 @@
 """From a scenario to the solution of its equations."""
 
 import math
-import secrets
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from meanfield.homogeneous import Homogeneous
-from meanfield.integrator import Method, Path, integrate
-from meanfield.landmarks import Landmarks
-from meanfield.requirements import require_scenario
-from meanfield.steppers import DEEPEST, FIXED, Field
-from meanfield.system import System
+from meanfield.closures.homogeneous import Homogeneous
+from meanfield.ode.integrator import Method, Path, integrate
+from meanfield.ode.peak_and_end import Landmarks
+from meanfield.ode.steppers import DEEPEST, FIXED, Field
+from meanfield.ode.system import System
 from outbreak import checks
-from outbreak.errors import InputError, unknown
+from outbreak.errors import InputError, Notice, UnfinishedNotice, unknown
 from outbreak.graphs.recipe import Recipe
 from outbreak.results import add_notice, make_result
-from outbreak.scenario import Scenario
+from outbreak.scenario import Scenario, known_plan, model_of, plan_of, require_scenario
 
 CLOSURES = ("homogeneous", "heterogeneous", "pairwise", "edge_based", "individual")
 MAX_STEPS = 10_000_000
@@ -64,9 +62,9 @@ def solve(
     seed = None if seed is None else checks.whole(seed, "seed")
     attrs: dict[str, Any] = {"closure": closure, "method": method}
     notices = []
-    needs_graph = closure != "homogeneous" or scenario._known_plan is None
+    needs_graph = closure != "homogeneous" or known_plan(scenario) is None
     if needs_graph and isinstance(scenario.contacts, Recipe):
-        attrs["seed"] = seed = secrets.randbits(32) if seed is None else seed
+        attrs["seed"] = seed = checks.new_seed() if seed is None else seed
         if scenario.fresh_graph:
             notices.append("Each run has a graph of its own; the equations use that of run 0.")
         scenario = scenario.realize(seed)
@@ -74,8 +72,8 @@ def solve(
     system = _build(closure, scenario)
     how = Method(method, step, tolerance or system.tolerance)
     field = Field(system)
-    marks = Landmarks(field, scenario._model, 0.0 if step else min(300 * how.tolerance, 1e-4))
-    path = integrate(field, scenario._plan, scenario.times, how, marks)
+    marks = Landmarks(field, model_of(scenario), 0.0 if step else min(300 * how.tolerance, 1e-4))
+    path = integrate(field, plan_of(scenario), scenario.times, how, marks)
     attrs |= {"evaluations": field.evaluations, "steps": path.steps}
     result = _label(scenario, path, marks, how, attrs)
     for notice in [*notices, *system.notices, *_findings(scenario, path, marks, how)]:
@@ -135,7 +133,7 @@ def _label(
         return make_result(scenario, counts, incidence, *peak, extras=extras, attrs=attrs)
 
 
-def _findings(scenario: Scenario, path: Path, marks: Landmarks, how: Method) -> list[str]:
+def _findings(scenario: Scenario, path: Path, marks: Landmarks, how: Method) -> list[str | Notice]:
     faults = [
         f"{what} on day {day:g}"
         for what, day in [("turns negative", path.negative_day), ("blows up", path.blowup_day)]
@@ -146,7 +144,7 @@ def _findings(scenario: Scenario, path: Path, marks: Landmarks, how: Method) -> 
             f"With {how.name} steps of {how.step:g} days the solution {' and '.join(faults)}. "
             "Nothing was clipped; use a smaller step or the adaptive solver."
         ]
-    notices = []
+    notices: list[str | Notice] = []
     fewest, day = marks.trough
     if fewest < math.inf:
         notices.append(
@@ -155,10 +153,12 @@ def _findings(scenario: Scenario, path: Path, marks: Landmarks, how: Method) -> 
         )
     if marks.active:
         notices.append(
-            f"The epidemic is still active in the equations on day {scenario.days:g}, with "
-            f"{marks.infected:,.4g} infected; final_size counts the infections until then."
+            UnfinishedNotice(
+                f"The epidemic is still active in the equations on day {scenario.days:g}, with "
+                f"{marks.infected:,.4g} infected; final_size counts the infections until then."
+            )
         )
-    timeline = scenario._plan.timeline
+    timeline = plan_of(scenario).timeline
     if marks.lowest[0] < DEEPEST and not timeline.is_constant:
         notices.append(
             f"The infected fall below {DEEPEST:g}, the limit of the arithmetic; "

@@ -2,29 +2,29 @@
 
 from typing import TYPE_CHECKING
 
-from outbreak.classics import seir, seird, si, sir, sirs, sis
-from outbreak.contacts import Contacts
-from outbreak.disease import Disease
-from outbreak.distributions import Fixed, Gamma, Lognormal, Weibull
 from outbreak.errors import InputError, Notice
-from outbreak.groups import Groups
-from outbreak.interventions import Closing, Isolation, Vaccination
+from outbreak.graphs.contacts import Contacts
 from outbreak.lazy import lazy_names
-from outbreak.rates import ByGroup, ContactLaw, Interpolated, Seasonal
+from outbreak.model.disease import Disease
+from outbreak.model.distributions import Fixed, Gamma, Lognormal, Weibull
+from outbreak.model.groups import Groups
+from outbreak.model.interventions import Closing, Isolation, Vaccination
+from outbreak.model.parameters import ByGroup, ContactLaw, Interpolated, Seasonal
+from outbreak.model.textbook import seir, seird, si, sir, sirs, sis
 from outbreak.scenario import Scenario
 
 if TYPE_CHECKING:
-    from outbreak.files.contacts import read_contacts
-    from outbreak.files.scenarios import load_scenario, save_scenario
-    from outbreak.files.series import read_series
+    from outbreak.files.cases.read import read_series
+    from outbreak.files.networks.read import read_contacts
+    from outbreak.files.scenarios.read_write import load_scenario, save_scenario
 
 __getattr__ = lazy_names(
     __name__,
     {
-        "load_scenario": "files.scenarios",
-        "save_scenario": "files.scenarios",
-        "read_contacts": "files.contacts",
-        "read_series": "files.series",
+        "load_scenario": "files.scenarios.read_write",
+        "save_scenario": "files.scenarios.read_write",
+        "read_contacts": "files.networks.read",
+        "read_series": "files.cases.read",
     },
 )
 

@@ -1,6 +1,7 @@
 """Single values from users, turned into plain Python values or refused."""
 
 import math
+import secrets
 from collections.abc import Iterable
 from datetime import date, datetime
 from numbers import Integral, Real
@@ -39,6 +40,11 @@ def whole(value: object, name: str, *, least: int = 0) -> int:
     if result < least:
         raise InputError(f"{name} must be at least {least}; got {result}.")
     return result
+
+
+def new_seed() -> int:
+    """A seed for a user who gave none: too long for two calls to share, yet exact in JSON."""
+    return secrets.randbits(48)
 
 
 def share(value: object, name: str) -> float:

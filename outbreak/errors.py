@@ -18,8 +18,16 @@ class Notice(UserWarning):
     """Something the user should know about a result that is nevertheless valid."""
 
 
-def notify(message: str) -> None:
-    """Issue a `Notice` from the user's own line.
+class UnfinishedNotice(Notice):
+    """Infection outlasts the last day, so final sizes are not final."""
+
+
+class ApproximateNotice(Notice):
+    """The runs were made by an approximate engine."""
+
+
+def notify(message: str | Notice) -> None:
+    """Issue a `Notice`, or one of its subclasses, from the user's own line.
 
     Python shows a warning once for each line, so from a line of ours it would not come again for
     another scenario.

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from outbreak.errors import notify
+from outbreak.errors import Notice, notify
+from outbreak.scenario import model_of, plan_of
 
 if TYPE_CHECKING:
     from outbreak.scenario import Scenario
@@ -36,7 +37,7 @@ def make_result(
         extras: Further ([run]) variables.
         attrs: Text and numbers only, so that the result can be stored as NetCDF.
     """
-    model = scenario._model
+    model = model_of(scenario)
     lead = () if runs is None else ("run",)
     infected = [model.compartments.index(name) for name in model.infected]
     series = {name: counts[..., c] for c, name in enumerate(model.compartments)}
@@ -50,7 +51,7 @@ def make_result(
     if runs is not None:
         coords["run"] = runs
     if scenario.groups is not None:
-        coords["group"] = list(scenario._plan.members.names)
+        coords["group"] = list(plan_of(scenario).members.names)
         data |= {f"{name}_by_group": ((*lead, "time", "group"), x) for name, x in series.items()}
         data["final_size_by_group"] = ((*lead, "group"), final_size)
     described = {
@@ -68,7 +69,7 @@ def prevalence(result: xr.Dataset) -> xr.DataArray:
     return sum(others, first)
 
 
-def add_notice(result: xr.Dataset | xr.DataArray, message: str) -> None:
+def add_notice(result: xr.Dataset | xr.DataArray, message: str | Notice) -> None:
     """Tell the user, and keep the message in the result's `notices`, one a line."""
     result.attrs["notices"] = f"{result.attrs.get('notices', '')}\n{message}".strip()
     notify(message)

@@ -11,19 +11,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from outbreak import checks, periods
-from outbreak.contacts import Contacts
-from outbreak.disease import TRANSMISSION, Disease
-from outbreak.distributions import Distribution
-from outbreak.errors import InputError, unknown
+from outbreak import checks
+from outbreak.errors import InputError, notify, unknown
+from outbreak.graphs.contacts import Contacts
 from outbreak.graphs.recipe import Recipe
-from outbreak.groups import Groups
-from outbreak.interventions import Intervention, extend
 from outbreak.limits import MAX_POPULATION, MAX_ROWS
-from outbreak.plan import Plan, make_plan
-from outbreak.planning import mixed_r0
-from outbreak.seeding import Amount, frozen_initial
-from outbreak.support import check_combination
+from outbreak.model import periods
+from outbreak.model.disease import TRANSMISSION, Disease
+from outbreak.model.distributions import Distribution
+from outbreak.model.groups import EVERYONE, Groups, Membership, by_attribute, by_size
+from outbreak.model.interventions import Closing, Intervention, Vaccination, extend
+from outbreak.plan import Plan
+from outbreak.plan.build_timeline import mixed_r0, plan_timeline
+from outbreak.plan.campaigns import plan_campaign
+from outbreak.plan.contact_matrix import Mixing
+from outbreak.plan.seeding import Amount, frozen_initial, plan_seeding
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -89,7 +91,7 @@ class Scenario:
         first_day = None if start is None else checks.moment(start, "start")
         if isinstance(first_day, float):
             raise InputError(f"start must be a date like 2020-01-23, not {start!r}.")
-        contacts = _contacts(contacts)
+        contacts = as_contacts(contacts)
         self.__dict__.update(
             disease=disease,
             population=_population(population, contacts, groups),
@@ -109,30 +111,13 @@ class Scenario:
                 f"{self.days:g} days in steps of {self.spacing:g} exceed the limit of "
                 f"{MAX_ROWS:,} output rows; use fewer days or a larger spacing."
             )
-        check_combination(self)
-        self.__dict__["_checked"] = make_plan(self)
+        _check_combination(self)
+        self.__dict__["_checked"] = _make_plan(self)
 
     @property
     def initial(self) -> Mapping[str, Amount]:
         """The first cases as they were given."""
         return MappingProxyType(frozen_initial(self._initial))
-
-    @property
-    def _known_plan(self) -> Plan | None:
-        """`_plan`, or `None` where that awaits a generated graph."""
-        plan: Plan | None = self.__dict__["_checked"]
-        return plan
-
-    @property
-    def _plan(self) -> Plan:
-        """The scenario as numbers. A graph family must be `realize`d first if they depend on it."""
-        plan = self._known_plan
-        if plan is None:
-            raise InputError(
-                f"This depends on the graph that {str(self.contacts)!r} generates; "
-                "fix one with scenario.realize(seed)."
-            )
-        return plan
 
     @cached_property
     def _model(self) -> Disease:
@@ -153,14 +138,14 @@ class Scenario:
     @property
     def r0(self) -> float:
         """The homogeneous-mixing reproduction number on day 0, without interventions."""
-        plan = self._plan
+        plan = plan_of(self)
         return mixed_r0(self._model, plan.timeline, plan.timeline.rates(0.0), plan.seeding.expected)
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with other settings or parameters: `replace(days=50, gamma=0.1)`."""
         settings = {name: getattr(self, name) for name in _settings()}
         if "contacts" in changes:
-            changes["contacts"] = _contacts(changes["contacts"])
+            changes["contacts"] = as_contacts(changes["contacts"])
             if isinstance(changes["contacts"], Contacts):
                 settings["population"] = None
         if _headcount(self.groups) == self.population and _headcount(changes.get("groups")):
@@ -192,6 +177,38 @@ class Scenario:
         return f"Scenario({', '.join(shown)})"
 
 
+def require_scenario(scenario: object) -> None:
+    """Refuse anything else, such as a bare disease."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"Expected a Scenario, not {type(scenario).__name__}; make one with "
+            'Scenario(disease, population=1000, initial={"I": 1}) or load_scenario(file).'
+        )
+
+
+def plan_of(scenario: Scenario) -> Plan:
+    """The scenario as numbers. A graph family must be `realize`d first if they depend on it."""
+    plan = known_plan(scenario)
+    if plan is None:
+        raise InputError(
+            f"This depends on the graph that {str(scenario.contacts)!r} generates; "
+            "fix one with scenario.realize(seed)."
+        )
+    return plan
+
+
+def known_plan(scenario: Scenario) -> Plan | None:
+    """`plan_of(scenario)`, or `None` where the numbers await a generated graph."""
+    require_scenario(scenario)
+    plan: Plan | None = scenario.__dict__["_checked"]
+    return plan
+
+
+def model_of(scenario: Scenario) -> Disease:
+    """`Plan.model`, which is known even before a graph is generated."""
+    return scenario._model
+
+
 _GRAPHS = 0x67726170
 """Keeps the random streams of graphs apart from those of runs."""
 
@@ -205,7 +222,8 @@ def _require_disease(disease: object) -> None:
         raise InputError(f"Expected a Disease, like sir(beta=0.5, gamma=0.2), not {disease!r}.")
 
 
-def _contacts(given: Any) -> Contacts | Recipe | None:
+def as_contacts(given: Any) -> Contacts | Recipe | None:
+    """Whatever a user may give as `contacts`, in the form that a scenario holds."""
     if given is None or isinstance(given, Contacts | Recipe):
         return given
     if isinstance(given, str):
@@ -246,3 +264,101 @@ def _population(given: object, contacts: Contacts | Recipe | None, groups: objec
     if population > MAX_POPULATION:
         raise InputError(f"The population exceeds the limit of {MAX_POPULATION:.0e}; use fewer.")
     return population
+
+
+def _check_combination(scenario: Scenario) -> None:
+    """Raise `InputError` for the first setting that does not go with the others."""
+    on_graph = scenario.contacts is not None
+    if isinstance(scenario.contacts, Recipe):
+        scenario.contacts.check(scenario.population)
+    elif scenario.fresh_graph:
+        raise InputError('fresh_graph needs a family to draw graphs from, like contacts="er:10".')
+    if scenario.groups is not None and not isinstance(scenario.groups, str if on_graph else Groups):
+        raise InputError(
+            "On a graph, `groups` is the name of a node attribute; in a well-mixed population "
+            "it is Groups(sizes, matrix)."
+        )
+    if on_graph and scenario.disease.is_open:
+        raise InputError(
+            "People can only enter or leave a well-mixed population. On a graph, write deaths "
+            'as "I -> D: omega" and imported cases as "S -> I: rate".'
+        )
+    if scenario.living:
+        _check_living(scenario)
+    spread = scenario.infectiousness
+    if spread is not None and not (
+        isinstance(spread, Distribution) and math.isclose(spread.mean, 1)
+    ):
+        raise InputError(
+            "infectiousness must be a distribution of mean 1, like Gamma(mean=1, shape=0.2); "
+            "beta sets the average."
+        )
+    for measure in scenario.interventions:
+        if not isinstance(measure, Intervention):
+            raise InputError(f"{measure!r} is none of Vaccination, Isolation and Closing.")
+        if isinstance(measure, Vaccination) and measure.strategy != "random" and not on_graph:
+            raise InputError(
+                f'Vaccination by {measure.strategy} needs a graph; well mixed, use "random".'
+            )
+
+
+def _check_living(scenario: Scenario) -> None:
+    if scenario.contacts is not None:
+        raise InputError("On a graph no rate depends on N, so `living` has no meaning; drop it.")
+    disease = scenario.disease
+    matrix = isinstance(scenario.groups, Groups) and scenario.groups.layers
+    if ("tau" in disease.parameters and not matrix) or disease._contacts_follow_n:
+        raise InputError(
+            "`living` keeps each person's contacts constant, while tau and the mass-action and "
+            "saturating laws make them follow N; give beta or r0, or drop `living`."
+        )
+    if not disease.dead and not disease.is_open:
+        notify(
+            "`living` has no effect, as nobody is born, dies or leaves. If a compartment holds "
+            "the dead, name it in the disease's `dead`."
+        )
+
+
+def _make_plan(scenario: Scenario) -> Plan | None:
+    """Check a scenario by working it out; `None` if the numbers await a generated graph."""
+    model, start, groups = scenario._model, scenario.start, scenario.groups
+    graph = scenario.contacts if isinstance(scenario.contacts, Contacts) else None
+    closings = [m for m in scenario.interventions if isinstance(m, Closing)]
+    pending = isinstance(scenario.contacts, Recipe)
+    if pending and groups is not None:
+        return None
+
+    if isinstance(groups, Groups):
+        members = by_size(groups, scenario.population)
+    elif graph is not None and groups is not None:
+        members = by_attribute(graph, groups)
+    else:
+        members = Membership((EVERYONE,), np.array([scenario.population]))
+    seeding = plan_seeding(scenario._initial, model, members, graph)
+    matrix = groups if isinstance(groups, Groups) else None
+    mixing = Mixing(members, graph, matrix, [] if pending else closings, start)
+    vaccinations = [m for m in scenario.interventions if isinstance(m, Vaccination)]
+    campaigns = [plan_campaign(m, model, members, start) for m in vaccinations]
+    timeline = plan_timeline(
+        model, members, mixing, campaigns, seeding.expected, scenario.days, start
+    )
+    for measure in scenario.interventions:
+        first = measure.day if isinstance(measure, Vaccination) else measure.start
+        if checks.day_number(first, start) >= scenario.days:
+            kind = type(measure).__name__
+            notify(f"{kind} begins after the {scenario.days:g} days, so it has no effect.")
+    if pending and (closings or "tau" in model.parameters):
+        return None
+    return Plan(
+        model,
+        graph,
+        members,
+        seeding,
+        mixing,
+        timeline,
+        scenario.population,
+        scenario.days,
+        scenario.times,
+        scenario.living,
+        scenario.infectiousness,
+    )

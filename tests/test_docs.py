@@ -4,13 +4,12 @@ import re
 import shutil
 import tomllib
 from importlib import import_module
-from pathlib import Path
 
 import pytest
 
 from outbreak import load_scenario
+from tests.paths import ROOT
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 

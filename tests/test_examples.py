@@ -1,7 +1,5 @@
 """Every example scenario runs in both exact engines, which agree, and as equations."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -9,9 +7,8 @@ import abm
 import meanfield
 from outbreak import load_scenario
 from outbreak.results import prevalence
+from tests.paths import EXAMPLES
 from tests.statistics import same_distribution
-
-EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)

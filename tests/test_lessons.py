@@ -1,14 +1,15 @@
 """The lessons run, and what their prose says holds for the numbers that they compute."""
 
 import ast
-from pathlib import Path
 
 import pytest
+
+from tests.paths import EXAMPLES
 
 nbformat = pytest.importorskip("nbformat")
 nbclient = pytest.importorskip("nbclient")
 
-FOLDER = Path(__file__).parent.parent / "examples" / "lessons"
+FOLDER = EXAMPLES / "lessons"
 PACKAGES = ("abm", "meanfield", "experiments", "outbreak")
 
 # For each lesson: words from its text, and what must be true once its cells have run.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from experiments.app.charts import WATCHED, Chart
 from experiments.figures import style
-from experiments.figures.people import Picture
+from experiments.figures.node_layout import Picture
 
 _SQUARE = 'viewBox="-1.08 -1.08 2.16 2.16"'
 

@@ -11,9 +11,9 @@ from abm.options import Progress
 from experiments.app import charts
 from experiments.app.settings import Settings
 from experiments.comparison.compare import Comparison, compare
-from experiments.figures import people
+from experiments.figures import node_layout
 from outbreak import Scenario
-from outbreak.files.scenarios import scenario_text
+from outbreak.files.scenarios.read_write import scenario_text
 
 _FIRST_RUNS = 8
 _SECONDS = 1.0
@@ -26,7 +26,7 @@ class Outlook:
 
     settings: Settings
     scenario: Scenario
-    picture: people.Picture | None
+    picture: node_layout.Picture | None
     found: Comparison
     sentence: str
     curves: charts.Chart
@@ -58,7 +58,9 @@ def first_look(settings: Settings, progress: Progress | None = None) -> Outlook:
     """A handful of runs, so that the page answers at once."""
     scenario, seed = settings.scenario(), settings.seed_number()
     runs = abm.simulate(scenario, _FIRST_RUNS, seed=seed, progress=progress)
-    picture = people.picture(scenario.realize(seed)) if runs.attrs["engine"] == "mesa" else None
+    picture = (
+        node_layout.picture(scenario.realize(seed)) if runs.attrs["engine"] == "mesa" else None
+    )
     return _outlook(settings, scenario, picture, runs)
 
 
@@ -77,7 +79,7 @@ def with_more_runs(
 
 
 def _outlook(
-    settings: Settings, scenario: Scenario, picture: people.Picture | None, runs: xr.Dataset
+    settings: Settings, scenario: Scenario, picture: node_layout.Picture | None, runs: xr.Dataset
 ) -> Outlook:
     found = compare(scenario, runs)
     drawn = charts.curves(found), charts.histogram(found)

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import solara
 
+from experiments.analysis.estimates import mean_of
+from experiments.analysis.formatting import number
 from experiments.app import charts
 from experiments.app.controls import Controls, Stories
 from experiments.app.outlook import Outlook
 from experiments.app.player import Player
 from experiments.app.session import MORE_RUNS, MOST_RUNS, Session
-from experiments.comparison.estimates import mean_of
-from experiments.pages.numbers import number
 
 _STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
 

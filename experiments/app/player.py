@@ -11,7 +11,7 @@ from experiments.app import drawing
 from experiments.app.outlook import Outlook
 from experiments.app.watching import LiveRun, ReplayedRun, Watched
 from experiments.figures import style
-from experiments.figures.people import Picture
+from experiments.figures.node_layout import Picture
 
 _PACE = {
     "play_interval": solara.reactive(150),

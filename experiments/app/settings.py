@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from experiments.cli.diseases import OTHER_RATES
+from experiments.cli.scenario_flags import OTHER_RATES
 from outbreak import InputError, Scenario, Vaccination
-from outbreak.classics import MODELS
+from outbreak.model.textbook import MODELS
 
 MIXED = "well mixed"
 NETWORKS = {

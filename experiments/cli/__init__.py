@@ -5,11 +5,11 @@ Nothing here imports a heavy library, so that `--help` and refusals come at once
 
 from experiments.cli.command import command
 from experiments.cli.flags import flag
-from experiments.cli.job import Job
-from experiments.cli.judging import VerdictFlags
-from experiments.cli.running import RunFlags
-from experiments.cli.scenarios import Case, ScenarioFlags
-from experiments.cli.tables import ObservedFlags
+from experiments.cli.invocation import Job
+from experiments.cli.observed_flags import ObservedFlags
+from experiments.cli.run_flags import RunFlags
+from experiments.cli.scenario_flags import Case, ScenarioFlags
+from experiments.cli.verdict_flags import VerdictFlags
 
 __all__ = [
     "Case",

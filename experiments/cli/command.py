@@ -11,12 +11,12 @@ from typing import Annotated, Any, get_type_hints
 
 from cyclopts import App, CycloptsError, Group, Parameter
 
-from experiments.cli import judging, running, scenarios
+from experiments.cli import run_flags, scenario_flags, verdict_flags
 from experiments.cli.flags import Flags, flag
-from experiments.cli.job import Job
+from experiments.cli.invocation import Job
 from experiments.cli.terminal import in_flags
-from outbreak.disease import TRANSMISSION
 from outbreak.errors import InputError
+from outbreak.model.disease import TRANSMISSION
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
@@ -38,7 +38,7 @@ def command(
         without: Shared flags that would have no effect here, and so do not exist.
         defaults: This command's values for shared flags, such as `n=[50]`.
     """
-    shared = scenarios.DEFAULTS | running.DEFAULTS | judging.DEFAULTS
+    shared = scenario_flags.DEFAULTS | run_flags.DEFAULTS | verdict_flags.DEFAULTS
     if set(defaults) & set(TRANSMISSION):
         del shared["beta"]
     return lambda work: Command(name, work, example, without, shared | defaults)
@@ -146,7 +146,7 @@ class Command:
                 values[name] = hint(**own, defaults=self._defaults)
             else:
                 values[name] = job if hint is Job else given.get(name, parameter.default)
-            if hint is running.RunFlags:
+            if hint is run_flags.RunFlags:
                 job.running = values[name]
         if Job in self._hints.values():
             job.open(given.get("out", Path("results", self._name)))

@@ -8,13 +8,14 @@ import xarray as xr
 
 import abm
 import meanfield
-from experiments.comparison import findings, tables, verdict
-from experiments.comparison.analysis import Analysis
-from experiments.comparison.ensembles import Ensemble, gather, until_precise
-from experiments.comparison.estimates import Estimate
-from experiments.comparison.names import network_name
+from experiments.analysis import tidy, verdict
+from experiments.analysis.case import Analysis
+from experiments.analysis.ensembles import Ensemble, gather, until_precise
+from experiments.analysis.estimates import Estimate
+from experiments.comparison import findings
+from experiments.pages.describe import network_name
 from outbreak import InputError, Scenario, checks
-from outbreak.files.scenarios import to_mapping
+from outbreak.files.scenarios.read_write import to_mapping
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -125,12 +126,12 @@ class Comparison:
     @property
     def table(self) -> pd.DataFrame:
         """A row for each measure: the ODE, the runs' mean, error and quantiles, and a verdict."""
-        return tables.measure_table(self._case).loc["all"]
+        return tidy.measure_table(self._case).loc["all"]
 
     @property
     def major_table(self) -> pd.DataFrame | None:
         """The same over the major outbreaks; `None` unless there are minor ones too."""
-        return tables.measure_table(self._case).loc["major"] if self._case.major_verdicts else None
+        return tidy.measure_table(self._case).loc["major"] if self._case.major_verdicts else None
 
     @property
     def major(self) -> xr.DataArray | None:
@@ -141,7 +142,7 @@ class Comparison:
     @property
     def curves(self) -> pd.DataFrame:
         """The infectious in time: the ODE, the runs' means, and their curve boxplot."""
-        return tables.shape_table(self._case)
+        return tidy.shape_table(self._case)
 
     @property
     def rms_gap(self) -> Estimate:
@@ -160,7 +161,7 @@ class Comparison:
 
     def figure(self) -> "Figure":
         """The runs with the equations laid over them, as a matplotlib figure."""
-        from experiments.figures.courses import overlays
+        from experiments.comparison.curve_figures import overlays
 
         return overlays([self._case], findings.short_verdict(self._case))
 
@@ -168,6 +169,6 @@ class Comparison:
         return "\n".join(findings.finding([self._case]))
 
     def _repr_html_(self) -> str:
-        from experiments.comparison.page import notebook_view
+        from experiments.comparison.report import notebook_view
 
         return notebook_view(self._case).fragment()

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from experiments.comparison import verdict
-from experiments.comparison.analysis import Analysis
-from experiments.comparison.outbreaks import first_cases
-from experiments.comparison.trends import Trend, by_series, trends
-from experiments.pages.numbers import beside, listed, number, percent
+from experiments.analysis import verdict
+from experiments.analysis.case import Analysis
+from experiments.analysis.formatting import beside, listed, number, percent
+from experiments.analysis.major_minor import first_cases
+from experiments.analysis.trends import Trend, by_series, trends
 
 
 def finding(cases: Sequence[Analysis]) -> list[str]:

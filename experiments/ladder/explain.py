@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 import abm
 import meanfield
 from abm.options import check_seed
-from experiments.comparison.estimates import mean_of
-from experiments.comparison.notices import without_notices
-from experiments.comparison.outbreaks import first_cases, split_outbreaks
-from experiments.comparison.verdict import MEASURES, has_peak_day
+from experiments.analysis.estimates import mean_of
+from experiments.analysis.major_minor import first_cases, split_outbreaks
+from experiments.analysis.notices import without_notices
+from experiments.analysis.verdict import MEASURES, has_peak_day
 from experiments.ladder.rungs import Rung, build_rungs
-from outbreak import InputError, Scenario, checks
-
-Array = NDArray[np.float64]
+from outbreak import Scenario, checks
+from outbreak.arrays import Array
+from outbreak.scenario import plan_of, require_scenario
 
 _MOST_GRAPHS = 20
 _EDGE_BUDGET = 2_000_000
@@ -67,8 +67,7 @@ def explain_gap(
         from the row before, and that step's `_step_se`. `major` is the chance of a major outbreak.
     """
     simulate = partial(abm.simulate, engine=engine, workers=workers, client=client)
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"Expected a Scenario, not {type(scenario).__name__}.")
+    require_scenario(scenario)
     runs = checks.whole(runs, "runs", least=2)
     seed = check_seed(seed, None)
     return climb(build_rungs(scenario, seed), runs, seed, simulate).table
@@ -113,7 +112,7 @@ def _samples(
     rung: Rung, runs: int, rng: np.random.Generator, simulate: Callable[..., xr.Dataset]
 ) -> Iterator[Array]:
     """The (run, measure) values on each graph of a rung."""
-    seed, graph = int(rng.integers(2**63)), rung.scenario._plan.graph
+    seed, graph = int(rng.integers(2**63)), plan_of(rung.scenario).graph
     if rung.graphs is None or graph is None:
         yield _measures(simulate(rung.scenario, runs=runs, seed=seed))
         return

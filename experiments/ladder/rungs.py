@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.ladder import contacts, diseases
+from experiments.ladder import simpler_contacts, simpler_disease
 from outbreak import Contacts, Disease, Groups, Scenario, Vaccination
 from outbreak.graphs.recipe import Recipe
+from outbreak.scenario import plan_of
 
 _UNSTRUCTURED = ("complete", "er", "regular", "negbin", "powerlaw", "degrees")
 """Families whose graphs are already random, given their degrees."""
@@ -24,21 +25,23 @@ class Rung(NamedTuple):
 
     name: str
     scenario: Scenario
-    graphs: contacts.Draw | None = None
+    graphs: simpler_contacts.Draw | None = None
 
 
 def build_rungs(scenario: Scenario, seed: int) -> list[Rung]:
     """The rungs that apply. The first is well mixed and plain, and the last is `scenario`."""
     real = scenario.realize(seed)
-    disease = diseases.with_beta(real)
-    exponential = diseases.exponential(disease, real)
-    plain = diseases.averaged(exponential, real)
+    disease = simpler_disease.with_beta(real)
+    exponential = simpler_disease.exponential(disease, real)
+    plain = simpler_disease.averaged(exponential, real)
     untargeted = tuple(
         replace(m, strategy="random") if isinstance(m, Vaccination) else m
         for m in real.interventions
     )
     settings = {"disease": plain, "infectiousness": None, "interventions": untargeted}
-    rungs = [Rung("finite population", real.replace(**settings, **contacts.well_mixed(real)))]
+    rungs = [
+        Rung("finite population", real.replace(**settings, **simpler_contacts.well_mixed(real)))
+    ]
 
     family = scenario.contacts.family if isinstance(scenario.contacts, Recipe) else None
     changes = [
@@ -58,16 +61,16 @@ def build_rungs(scenario: Scenario, seed: int) -> list[Rung]:
 
 
 def _contact_changes(real: Scenario, family: str | None) -> Iterator[Change]:
-    graph = real._plan.graph
+    graph = plan_of(real).graph
     if graph is None:
         if isinstance(real.groups, Groups) and real.groups.layers:
             yield "mixing between groups", {}
         return
-    bare = contacts.unweighted(graph, directed=False)
+    bare = simpler_contacts.unweighted(graph, directed=False)
     changes = list(_structure_changes(real, bare, family))
     yield from changes[:-1]
     yield changes[-1][0], {"contacts": bare}
-    one_way = contacts.unweighted(graph, directed=True) if graph.directed else bare
+    one_way = simpler_contacts.unweighted(graph, directed=True) if graph.directed else bare
     if len(one_way.indices) < len(bare.indices):
         yield "one-way contacts", {"contacts": one_way}
     if graph.weights is not None and np.ptp(graph.weights) > 1e-12 * graph.weights.max():
@@ -84,11 +87,17 @@ def _structure_changes(real: Scenario, bare: Contacts, family: str | None) -> It
         return
     each, extra = divmod(int(degrees.sum()), bare.n_nodes)
     even = each + (np.arange(bare.n_nodes) < extra)
-    yield "few contacts each", {"contacts": contacts.random_graphs(real, even, shuffled=True)}
+    yield (
+        "few contacts each",
+        {"contacts": simpler_contacts.random_graphs(real, even, shuffled=True)},
+    )
     if np.ptp(degrees) > 1:
-        yield "unequal degrees", {"contacts": contacts.random_graphs(real, degrees, shuffled=False)}
-    if len(real._plan.members.names) > 1:
-        yield "mixing between groups", {"contacts": contacts.grouped_graphs(real, bare)}
+        yield (
+            "unequal degrees",
+            {"contacts": simpler_contacts.random_graphs(real, degrees, shuffled=False)},
+        )
+    if len(plan_of(real).members.names) > 1:
+        yield "mixing between groups", {"contacts": simpler_contacts.grouped_graphs(real, bare)}
     if family not in _UNSTRUCTURED:
         yield "clustering and communities", {}
 

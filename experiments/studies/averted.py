@@ -4,12 +4,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import meanfield
+from experiments.analysis.averted import Arm, averted_table, with_baseline
+from experiments.analysis.formatting import number, percent, with_error
 from experiments.cli import Case, Job
 from experiments.figures import phones, style
 from experiments.figures.overlay import last_day, overlay
-from experiments.ladder.averted import Arm, averted_table, with_baseline
-from experiments.pages.numbers import number, percent, with_error
-from experiments.pages.report import Report
+from experiments.pages.document import Report
 from outbreak.results import prevalence
 
 _ARMS = ("without interventions", "with interventions")

@@ -6,10 +6,10 @@ from meanfield.closures.edge_based import EdgeBased
 from meanfield.closures.heterogeneous import Heterogeneous
 from meanfield.closures.individual import Individual
 from meanfield.closures.pairwise import Pairwise
-from meanfield.system import System
-from outbreak.contacts import Contacts
+from meanfield.ode.system import System
 from outbreak.errors import InputError, unknown
-from outbreak.scenario import Scenario
+from outbreak.graphs.contacts import Contacts
+from outbreak.scenario import Scenario, plan_of
 
 _CLOSURES: dict[str, Callable[[Scenario, Contacts], System]] = {
     "heterogeneous": Heterogeneous,
@@ -24,7 +24,7 @@ def build(name: str, scenario: Scenario) -> System:
     """The equations of one closure for a realized scenario, or the reason that there are none."""
     if name not in _CLOSURES:
         raise unknown("closure", name, NAMES)
-    graph = scenario._plan.graph
+    graph = plan_of(scenario).graph
     if graph is None:
         raise InputError(
             f'The {name} closure needs a contact graph, such as contacts="er:10". '

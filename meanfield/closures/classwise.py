@@ -4,13 +4,14 @@ from abc import abstractmethod
 
 import numpy as np
 
-from meanfield.closures.nodes import Classes, Start, vaccination_chances
-from meanfield.closures.person import Person
-from meanfield.system import Array, System
-from outbreak.campaigns import Campaign
-from outbreak.contacts import Contacts
-from outbreak.distributions import Distribution
+from meanfield.closures.node_classes import Classes, Start, vaccination_chances
+from meanfield.closures.person_states import Person
+from meanfield.ode.system import System
+from outbreak.arrays import Array
+from outbreak.graphs.contacts import Contacts
 from outbreak.limits import require_memory
+from outbreak.model.distributions import Distribution
+from outbreak.plan.campaigns import Campaign
 
 
 class Classwise(System):

@@ -13,15 +13,23 @@ susceptible, and the neighbour's chances divided by theta, which keeps them from
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meanfield.closures.edges import averaging_notices, require_undirected, shares, strengths
-from meanfield.closures.nodes import Start, classify, vaccination_chances
-from meanfield.closures.person import Person
-from meanfield.system import Array, System
-from outbreak.campaigns import Campaign
-from outbreak.contacts import Contacts
+from meanfield.closures.node_classes import (
+    Start,
+    averaging_notices,
+    classify,
+    require_undirected,
+    shares,
+    strengths,
+    vaccination_chances,
+)
+from meanfield.closures.person_states import Person
+from meanfield.ode.system import System
+from outbreak.arrays import Array
 from outbreak.errors import InputError
+from outbreak.graphs.contacts import Contacts
 from outbreak.plan import Plan
-from outbreak.scenario import Scenario
+from outbreak.plan.campaigns import Campaign
+from outbreak.scenario import Scenario, plan_of
 
 _NOBODY = 1e-300
 
@@ -36,7 +44,7 @@ class EdgeBased(System):
 
     def __init__(self, scenario: Scenario, graph: Contacts) -> None:
         require_undirected("edge_based", graph)
-        plan, self._graph = scenario._plan, graph
+        plan, self._graph = plan_of(scenario), graph
         _check_one_way(plan)
         self._person = person = Person(plan, scenario.infectiousness)
         self._classes = classes = classify(plan, graph)

@@ -7,19 +7,18 @@ case has few contacts and uses them up, so on a regular graph it is homogeneous 
 import numpy as np
 
 from meanfield.closures.classwise import Independent
-from meanfield.closures.edges import averaging_notices
-from meanfield.closures.nodes import Start, classify
-from meanfield.closures.person import Person
-from meanfield.system import Array
-from outbreak.contacts import Contacts
-from outbreak.scenario import Scenario
+from meanfield.closures.node_classes import Start, averaging_notices, classify
+from meanfield.closures.person_states import Person
+from outbreak.arrays import Array
+from outbreak.graphs.contacts import Contacts
+from outbreak.scenario import Scenario, plan_of
 
 
 class Heterogeneous(Independent):
     """On a directed graph the classes are by edges in and edges out."""
 
     def __init__(self, scenario: Scenario, graph: Contacts) -> None:
-        plan = scenario._plan
+        plan = plan_of(scenario)
         classes = classify(plan, graph)
         super().__init__(graph, Person(plan), classes, Start(plan, graph))
         self._mixing = plan.timeline.mixing

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from meanfield.closures.classwise import Independent
-from meanfield.closures.nodes import Start, classify
-from meanfield.closures.person import Person
-from meanfield.system import Array
-from outbreak.contacts import Contacts
-from outbreak.scenario import Scenario
+from meanfield.closures.node_classes import Start, classify
+from meanfield.closures.person_states import Person
+from outbreak.arrays import Array
+from outbreak.graphs.contacts import Contacts
+from outbreak.scenario import Scenario, plan_of
 
 MOST_STAGES = 50
 
@@ -21,7 +21,7 @@ class Individual(Independent):
     """Every node is a class of its own."""
 
     def __init__(self, scenario: Scenario, graph: Contacts) -> None:
-        self._plan = plan = scenario._plan
+        self._plan = plan = plan_of(scenario)
         classes = classify(plan, graph, each_node=True)
         super().__init__(graph, Person(plan, stages=MOST_STAGES), classes, Start(plan, graph))
         # On a large graph a step is dear, and the nodes' errors average out in the totals.

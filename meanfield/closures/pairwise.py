@@ -16,15 +16,21 @@ import math
 import numpy as np
 
 from meanfield.closures.classwise import Classwise
-from meanfield.closures.edges import averaging_notices, require_undirected, shares, strengths
-from meanfield.closures.nodes import Start, classify
-from meanfield.closures.person import LEVELS, Person
-from meanfield.system import Array
-from outbreak.campaigns import Campaign
-from outbreak.contacts import Contacts
+from meanfield.closures.node_classes import (
+    Start,
+    averaging_notices,
+    classify,
+    require_undirected,
+    shares,
+    strengths,
+)
+from meanfield.closures.person_states import LEVELS, Person
+from outbreak.arrays import Array
 from outbreak.errors import InputError
+from outbreak.graphs.contacts import Contacts
 from outbreak.graphs.describe import transitivity
-from outbreak.scenario import Scenario
+from outbreak.plan.campaigns import Campaign
+from outbreak.scenario import Scenario, plan_of
 
 MOST_STAGES = 50
 MOST_ENDS = 1000
@@ -37,7 +43,7 @@ class Pairwise(Classwise):
 
     def __init__(self, scenario: Scenario, graph: Contacts) -> None:
         require_undirected("pairwise", graph)
-        plan, spread = scenario._plan, scenario.infectiousness
+        plan, spread = plan_of(scenario), scenario.infectiousness
         stages = MOST_STAGES // (LEVELS // 2 if spread and spread.variance else 1)
         person, start = Person(plan, spread, stages), Start(plan, graph)
         self._ends = person.size * person.groups

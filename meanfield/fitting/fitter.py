@@ -10,22 +10,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from meanfield.case_data import days_of
+from meanfield.closures.homogeneous import Homogeneous
 from meanfield.fitting import search
-from meanfield.fitting.doubts import doubts
+from meanfield.fitting.diagnostics import doubts
 from meanfield.fitting.losses import LOSSES
 from meanfield.fitting.observations import Observations
 from meanfield.fitting.problem import Problem
-from meanfield.fitting.sampling import sample
-from meanfield.fitting.uncertainty import Valley
+from meanfield.fitting.profile import Valley
+from meanfield.fitting.trajectory import sample
 from meanfield.fitting.unknowns import Unknowns
 from meanfield.formulas.thresholds import reproduction_number
-from meanfield.homogeneous import Homogeneous
-from meanfield.requirements import require_scenario
-from meanfield.system import Array
-from meanfield.tables import days_of
 from outbreak import checks
+from outbreak.arrays import Array
 from outbreak.errors import InputError, Notice, notify, unknown
-from outbreak.scenario import Scenario
+from outbreak.scenario import Scenario, require_scenario
 
 MAX_STARTS = 1000
 

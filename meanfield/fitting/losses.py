@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import betaln, gammaln, kl_div, xlogy
 
-from meanfield.system import Array
+from outbreak.arrays import Array
 
 LOSSES = ("least_squares", "poisson", "negative_binomial")
 POISSON_LIKE = 1e8

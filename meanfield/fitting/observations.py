@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from meanfield.integrator import Path
-from meanfield.system import Array
-from meanfield.tables import days_of, is_dated, numbers_of, row_name
+from meanfield.case_data import days_of, is_dated, numbers_of, row_name
+from meanfield.ode.integrator import Path
 from outbreak import checks
-from outbreak.disease import Disease
+from outbreak.arrays import Array
 from outbreak.errors import InputError, unknown
-from outbreak.scenario import Scenario
+from outbreak.model.disease import Disease
+from outbreak.scenario import Scenario, model_of, plan_of
 
 
 class Quantity(NamedTuple):
@@ -44,7 +44,7 @@ def quantities(model: Disease) -> list[str]:
 
 def quantity(column: object, scenario: Scenario) -> Quantity:
     """Read a column's name, such as `I`, `incidence`, `new_D` or `I@child`."""
-    model, members = scenario._model, scenario._plan.members
+    model, members = model_of(scenario), plan_of(scenario).members
     name, _, group = str(column).partition("@")
     if name not in quantities(model):
         raise unknown("column", column, quantities(model))
@@ -75,7 +75,7 @@ class Observations:
             )
         self.notices: list[str] = []
         self.quantities = {str(name): quantity(name, scenario) for name in table.columns}
-        self._infected = scenario._plan.infected
+        self._infected = plan_of(scenario).infected
         days = self._days(table, scenario)
         order = np.argsort(days)
         table, days = table.iloc[order], days[order]

@@ -8,9 +8,9 @@ import numpy as np
 
 from meanfield.fitting import losses
 from meanfield.fitting.observations import Observations
-from meanfield.fitting.sampling import sample
+from meanfield.fitting.trajectory import sample
 from meanfield.fitting.unknowns import Unknowns
-from meanfield.system import Array
+from outbreak.arrays import Array
 from outbreak.errors import InputError
 
 _NUDGE = 1e-5

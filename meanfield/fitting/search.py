@@ -10,7 +10,7 @@ from scipy.optimize import least_squares, minimize_scalar
 from scipy.stats import qmc
 
 from meanfield.fitting.problem import Problem
-from meanfield.system import Array
+from outbreak.arrays import Array
 
 METHODS = ("trust_region", "steepest_descent")
 MAX_DESCENTS = 100

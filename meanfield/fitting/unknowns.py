@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meanfield.system import Array
-from outbreak import checks, periods
-from outbreak.disease import TRANSMISSION
-from outbreak.distributions import Distribution
+from outbreak import checks
+from outbreak.arrays import Array
 from outbreak.errors import InputError, unknown
-from outbreak.rates import ByGroup, Interpolated, Steps
-from outbreak.scenario import Scenario
+from outbreak.model import periods
+from outbreak.model.disease import TRANSMISSION
+from outbreak.model.distributions import Distribution
+from outbreak.model.parameters import ByGroup, Interpolated, Steps
+from outbreak.scenario import Scenario, plan_of
 
 REPORTING = "reporting"
 _SHARES = ("amplitude", "chance")
@@ -87,7 +88,7 @@ class Unknowns:
         scenario = self._scenario
         values = dict(zip(self.names, self.values(logs).tolist(), strict=True))
         reporting = values.pop(REPORTING) if self.reports else self._reporting
-        counts = scenario._plan.seeding.expected.copy()
+        counts = plan_of(scenario).seeding.expected.copy()
         changes: dict[str, Any] = {}
         for name, value in values.items():
             key, _, part = name.partition("@")
@@ -110,7 +111,7 @@ class Unknowns:
             least = int(name in scenario.disease.infected)
             rounded[people.argmax()] = max(rounded[people.argmax()], least)
             if isinstance(initial.get(name), dict):
-                initial[name] = dict(zip(scenario._plan.members.names, rounded, strict=True))
+                initial[name] = dict(zip(plan_of(scenario).members.names, rounded, strict=True))
             else:
                 initial[name] = max(checks.nearest_whole(people.sum()), least)
             initial.pop(scenario.disease.susceptible, None)
@@ -159,7 +160,7 @@ class Unknowns:
         elif timed or part in ("peak", "period"):
             low, high = days / 100, days
         else:
-            pairs = self._scenario._plan.mixing.scale if key == "tau" else 1.0
+            pairs = plan_of(self._scenario).mixing.scale if key == "tau" else 1.0
             low, high = 1 / days / pairs, 100 / days / pairs
         lowest = min(low / 20, guess / 10) if timed or part == "period" else 0.0
         return Unknown(guess, (lowest, max(20 * high, 10 * guess)), (low, high))
@@ -173,7 +174,7 @@ class Unknowns:
             )
         if isinstance(scenario.initial.get(name), tuple):
             raise InputError(f"The initial {name} is a list of nodes; give a count to fit it.")
-        counts = scenario._plan.seeding.counts
+        counts = plan_of(scenario).seeding.counts
         now = float(counts[names.index(name)])
         most = now + float(counts[names.index(susceptible)])
         if most == 0:
@@ -198,8 +199,8 @@ class Unknowns:
             )
         if name not in TRANSMISSION:
             return 1 / value if value else 0.0
-        beta = value * float(scenario._plan.timeline.to_beta[0])
-        return beta / float(scenario.replace(**{name: 1.0})._plan.timeline.to_beta[0])
+        beta = value * float(plan_of(scenario).timeline.to_beta[0])
+        return beta / float(plan_of(scenario.replace(**{name: 1.0})).timeline.to_beta[0])
 
     def _part(self, text: str) -> str:
         """A date of a schedule as its day number; any other part as it is."""

@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from meanfield.formulas.generations import Generations
+from meanfield.formulas.next_generation import Generations
 from meanfield.formulas.sizes import start_of
-from meanfield.reactions import Reactions
-from meanfield.requirements import require_constant, require_scenario
-from meanfield.system import Array
+from meanfield.ode.reactions import Reactions
+from meanfield.requirements import require_constant
+from outbreak.arrays import Array
 from outbreak.errors import InputError
 from outbreak.results import add_notice
-from outbreak.scenario import Scenario
+from outbreak.scenario import Scenario, plan_of, require_scenario
 
 MAX_VARIABLES = 1000
 
@@ -30,7 +30,7 @@ def endemic_equilibrium(scenario: Scenario) -> xr.Dataset:
     600.0
     """
     require_scenario(scenario)
-    plan = scenario._plan
+    plan = plan_of(scenario)
     require_constant(plan, _none, "rates or contacts change, or people are vaccinated after day 0")
     system, start = start_of(scenario)
     reactions = system.reactions

@@ -12,11 +12,11 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import softmax
 
-from meanfield.formulas.generations import Generations, unchecked
-from meanfield.tables import days_of, numbers_of
-from outbreak.disease import Disease
-from outbreak.distributions import Fixed, Gamma
+from meanfield.case_data import days_of, numbers_of
+from meanfield.formulas.next_generation import Generations, unchecked
 from outbreak.errors import InputError, notify
+from outbreak.model.disease import Disease
+from outbreak.model.distributions import Fixed, Gamma
 from outbreak.scenario import Scenario
 
 if TYPE_CHECKING:

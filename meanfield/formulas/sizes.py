@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from meanfield.formulas.generations import Generations, product
-from meanfield.homogeneous import Homogeneous
-from meanfield.integrator import vaccinate
-from meanfield.requirements import require_constant, require_scenario
-from meanfield.system import Array
+from meanfield.closures.homogeneous import Homogeneous
+from meanfield.formulas.next_generation import Generations, product
+from meanfield.ode.integrator import vaccinate
+from meanfield.requirements import require_constant
 from outbreak import checks
+from outbreak.arrays import Array
 from outbreak.errors import InputError
-from outbreak.scenario import Scenario
+from outbreak.scenario import Scenario, plan_of, require_scenario
 
 _FOR_EVER = 1e100
 
@@ -133,7 +133,7 @@ def r0_from_final_size(
 def start_of(scenario: Scenario) -> tuple[Homogeneous, Array]:
     """A scenario's equations, and their state once the campaigns of day 0 are over."""
     system = Homogeneous(scenario)
-    return system, vaccinate(system, system.start, scenario._plan.timeline, 0.0)
+    return system, vaccinate(system, system.start, plan_of(scenario).timeline, 0.0)
 
 
 def _single_wave(scenario: Scenario, what: str) -> tuple[Generations, Array]:

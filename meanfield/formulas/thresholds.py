@@ -6,13 +6,12 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import brentq
 
-from meanfield.formulas.generations import Generations, unchecked
-from meanfield.requirements import require_scenario
+from meanfield.formulas.next_generation import Generations, unchecked
 from meanfield.solving import solve
 from outbreak import checks
-from outbreak.disease import Disease
 from outbreak.errors import InputError
-from outbreak.scenario import Scenario
+from outbreak.model.disease import Disease
+from outbreak.scenario import Scenario, require_scenario
 
 
 def reproduction_number(scenario: Scenario | Disease) -> float:

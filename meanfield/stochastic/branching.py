@@ -6,22 +6,22 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from meanfield.closures.nodes import Classes, Start, classify, vaccination_chances
+from meanfield.closures.node_classes import Classes, Start, classify, vaccination_chances
 from meanfield.closures.pairwise import excess_clustering
 from meanfield.requirements import concrete_plan, require_constant
-from meanfield.stochastic.course import (
+from meanfield.stochastic.natural_history import (
     Course,
     can_be_reinfected,
     groups_are_alike,
     moves,
     one_kind_of_case,
 )
-from meanfield.system import Array
-from outbreak.contacts import Contacts
+from outbreak.arrays import Array
 from outbreak.errors import InputError, notify
+from outbreak.graphs.contacts import Contacts
+from outbreak.model.compartments import reachable
 from outbreak.plan import Plan
-from outbreak.reproduction import infection_free
-from outbreak.roles import reachable
+from outbreak.plan.next_generation import infection_free
 from outbreak.scenario import Scenario
 
 _WHAT = "The chance of a major outbreak"

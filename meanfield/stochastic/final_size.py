@@ -17,18 +17,13 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from meanfield.requirements import mixed_plan, require_constant
-from meanfield.stochastic import contact_counts as counting
-from meanfield.stochastic.contact_counts import NEGLIGIBLE, Counts
-from meanfield.stochastic.course import (
-    Exits,
-    exits,
-    moves,
-    one_kind_of_case,
-)
+from meanfield.stochastic import offspring as counting
+from meanfield.stochastic.natural_history import Exits, exits, moves, one_kind_of_case
+from meanfield.stochastic.offspring import NEGLIGIBLE, Counts
 from outbreak.errors import InputError
+from outbreak.model.compartments import reachable
 from outbreak.plan import Plan
-from outbreak.roles import reachable
-from outbreak.scenario import Scenario
+from outbreak.scenario import Scenario, model_of, plan_of
 
 MAX_POPULATION = 100_000
 MAX_WORK = 5e11
@@ -108,8 +103,8 @@ def _check_course(
     scenario: Scenario, ways: list[Exits], entered: NDArray[np.bool_], susceptible: int
 ) -> list[int]:
     """Refuse courses that the chain cannot follow; return where cases start."""
-    model = scenario._model
-    names, infected = model.compartments, scenario._plan.infected
+    model = model_of(scenario)
+    names, infected = model.compartments, plan_of(scenario).infected
     if ways[susceptible].rates or ways[susceptible].stay:
         raise _refusal(f"needs contact to be the only way out of {model.susceptible}")
     links = [

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from meanfield.reactions import Reactions
-from meanfield.system import Array
+from meanfield.ode.reactions import Reactions
+from outbreak.arrays import Array
 from outbreak.results import make_result
 from outbreak.scenario import Scenario
 

@@ -10,19 +10,19 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
 from meanfield.requirements import concrete_plan
-from meanfield.stochastic.course import (
+from meanfield.stochastic.natural_history import (
     Course,
     Transmission,
     can_be_reinfected,
     groups_are_alike,
     one_kind_of_case,
 )
-from meanfield.system import Array
-from outbreak.contacts import Contacts
-from outbreak.disease import TRANSMISSION
+from outbreak.arrays import Array
 from outbreak.errors import InputError, notify
+from outbreak.graphs.contacts import Contacts
+from outbreak.model.disease import TRANSMISSION
 from outbreak.plan import Plan
-from outbreak.scenario import Scenario
+from outbreak.scenario import Scenario, plan_of
 
 _WHAT = "A graph's reproduction number"
 _KNOTS = 600
@@ -93,7 +93,7 @@ def _transmissibility(
     scenario: Scenario, group: int, transmission: Transmission
 ) -> Callable[[Array], Array]:
     """Strengths of edges -> the chance that a case of this group ever transmits along each."""
-    course = Course(scenario._plan, group, scenario.infectiousness, isolation=False)
+    course = Course(plan_of(scenario), group, scenario.infectiousness, isolation=False)
     emits = transmission.emits[group]
     return lambda strengths: course.hit(np.outer(strengths, emits)) @ transmission.entries
 

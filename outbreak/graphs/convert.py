@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from outbreak.contacts import Contacts
 from outbreak.errors import InputError, counted, notify
+from outbreak.graphs.contacts import Contacts
 from outbreak.limits import MAX_NODES
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def from_edges(
         )
     rows = _rows
     if len(u) >= _MANY_EDGES and n <= 2**24:
-        from outbreak.graphs.radix import sorted_rows as rows
+        from outbreak.graphs.csr_sort import sorted_rows as rows
     indptr, indices, sums = rows(u, v, data, n, directed)
     if sums is not None and (sums == 1).all():
         sums = None

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from outbreak.contacts import Contacts
+from outbreak.graphs.contacts import Contacts
 from outbreak.graphs.convert import from_edges
 
 _MOST_PATHS = 100_000_000

@@ -13,7 +13,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy import sparse
 
-from outbreak.contacts import Contacts
+from outbreak.graphs.contacts import Contacts
 from outbreak.graphs.convert import from_edges, layer_weights
 
 _SMALL = 100_000

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from outbreak.contacts import Contacts
 from outbreak.errors import InputError, unknown
+from outbreak.graphs.contacts import Contacts
 from outbreak.limits import MAX_GROUPS, MAX_NODES, require_memory
 
 

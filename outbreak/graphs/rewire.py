@@ -13,8 +13,8 @@ from numba import njit
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from outbreak.contacts import Contacts
 from outbreak.errors import InputError
+from outbreak.graphs.contacts import Contacts
 from outbreak.graphs.convert import entries, from_edges
 
 _SWAPS_PER_STUB = 5

@@ -12,8 +12,8 @@ import pytest
 import xarray as xr
 
 import abm
-from abm import batching, pools
-from abm.choice import choose
+from abm.engines.selection import choose
+from abm.execution import pools, scheduler
 from outbreak import Disease, InputError, Notice, Scenario
 from outbreak.graphs.recipe import Recipe
 from tests.abm.cases import everything, fast, flu
@@ -40,7 +40,7 @@ def test_run_k_depends_on_nothing_but_the_seed(case, monkeypatch):
     xr.testing.assert_identical(runs, abm.simulate(scenario, 12, workers=3, **options))
     part = abm.simulate(scenario, 4, first_run=5, **options)
     xr.testing.assert_equal(runs.sel(run=slice(5, 8)), part)
-    monkeypatch.setattr(batching, "BATCH_BYTES", 1)
+    monkeypatch.setattr(scheduler, "BATCH_BYTES", 1)
     xr.testing.assert_identical(runs, abm.simulate(scenario, 12, **options))
     assert not runs.equals(abm.simulate(scenario, 12, **options | {"seed": 8}))
     assert len(np.unique(runs["peak_time"])) > 6
@@ -138,13 +138,13 @@ def test_auto_says_when_it_leaps():
 def test_mesa_runs_go_to_processes_from_a_script_without_a_guard(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
-        "import os, abm, abm.pools\n"
+        "import os, abm, abm.execution.pools\n"
         "from outbreak import Scenario, sir\n"
         "class Careful(abm.Person):\n"
         "    def on_start(self):\n"
         "        self.activity = self.rng.random()\n"
         "        open(f'{os.getpid()}.pid', 'w').close()\n"
-        "abm.pools._PROCESS_START = 0\n"
+        "abm.execution.pools._PROCESS_START = 0\n"
         "flu = Scenario(sir(beta=2, gamma=0.2), 20, initial={'I': 2}, days=200)\n"
         "one, two = (abm.simulate(flu, 9, seed=1, agent=Careful, workers=w) for w in (1, 2))\n"
         "print(one.identical(two))\n"

@@ -9,8 +9,8 @@ from pytest import approx
 from scipy.integrate import quad, solve_ivp
 
 from meanfield import final_size, peak_size, solve
-from meanfield.homogeneous import Homogeneous
-from meanfield.stages import chain
+from meanfield.closures.homogeneous import Homogeneous
+from meanfield.ode.linear_chain import chain
 from outbreak import (
     ByGroup,
     Closing,

@@ -11,6 +11,7 @@ import pytest
 
 from outbreak import Disease, Gamma, Groups, InputError, Notice, Scenario, Vaccination, seir, sir
 from outbreak.results import make_result, prevalence
+from outbreak.scenario import plan_of
 
 FLU = sir(beta=0.5, gamma=0.2)
 
@@ -32,14 +33,16 @@ def test_rows_run_from_day_0_to_the_last_day(days, spacing, times):
 
 
 def test_well_mixed_tau_is_the_rate_for_a_pair():
-    assert flu(disease=sir(tau=0.01, gamma=0.2))._plan.timeline.rates(0)[0, 0] == pytest.approx(0.5)
+    assert plan_of(flu(disease=sir(tau=0.01, gamma=0.2))).timeline.rates(0)[0, 0] == pytest.approx(
+        0.5
+    )
 
 
 @pytest.mark.parametrize("transmission", [{"tau": 0.25}, {"beta": 0.5}, {"r0": 2.5}])
 def test_on_a_graph_beta_is_tau_times_the_mean_strength(transmission):
     graph = nx.Graph([(0, 1, {"weight": 3}), (1, 2)])
     graph.add_node(3)
-    plan = on(graph, disease=sir(gamma=0.2, **transmission))._plan
+    plan = plan_of(on(graph, disease=sir(gamma=0.2, **transmission)))
     assert plan.mixing.scale == 2
     assert plan.timeline.rates(0)[0, 0] == pytest.approx(0.5)
 
@@ -59,13 +62,13 @@ def test_on_a_graph_beta_is_tau_times_the_mean_strength(transmission):
     ],
 )
 def test_agents_and_equations_start_from_the_same_whole_numbers(population, initial, counts):
-    seeding = flu(population=population, initial=initial)._plan.seeding
+    seeding = plan_of(flu(population=population, initial=initial)).seeding
     assert seeding.counts.tolist() == seeding.expected[0].tolist() == counts
 
 
 def test_first_cases_are_found_by_label():
     graph = nx.path_graph(["007", "7", (0, 1), 9])
-    seeding = on(graph, initial={"I": [7, "9"], "R": [(0, 1)]})._plan.seeding
+    seeding = plan_of(on(graph, initial={"I": [7, "9"], "R": [(0, 1)]})).seeding
     assert (seeding.nodes.tolist(), seeding.node_compartments.tolist()) == ([1, 2, 3], [1, 2, 1])
 
 
@@ -160,7 +163,7 @@ def test_a_misspelt_required_setting_gets_a_suggestion():
 
 def test_shares_that_add_up_fit_however_they_round():
     scenario = flu(population=150, initial={"S": "99%", "I": "1%"})
-    assert scenario._plan.seeding.counts.tolist() == [148, 2, 0]
+    assert plan_of(scenario).seeding.counts.tolist() == [148, 2, 0]
     with pytest.raises(InputError, match="accounts for"):
         flu(population=150, initial={"S": "90%", "I": "1%"})
 
@@ -173,7 +176,7 @@ def test_living_says_when_nobody_dies():
 
 
 def test_a_period_may_change_in_steps():
-    timeline = flu().replace(infectious_period={0: 5, 10: 2})._plan.timeline
+    timeline = plan_of(flu().replace(infectious_period={0: 5, 10: 2})).timeline
     assert timeline.level[:, 1, 0].tolist() == [0.2, 0.5]
 
 
@@ -196,7 +199,7 @@ def test_new_groups_set_the_population_unless_they_are_proportions():
     counted = flu(groups=Groups({"a": 20, "b": 30}))
     assert counted.replace(groups=Groups({"a": 40, "b": 30})).population == 70
     halves = counted.replace(groups=Groups({"a": 0.5, "b": 0.5}))
-    assert halves._plan.members.sizes.tolist() == [25, 25]
+    assert plan_of(halves).members.sizes.tolist() == [25, 25]
 
 
 def test_names_that_load_late_are_listed_before_they_load():

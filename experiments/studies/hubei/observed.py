@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from experiments.analysis.observed import Observed, match
 from experiments.cli import ObservedFlags, flags
-from experiments.comparison.observed import Observed, match
 from experiments.studies.hubei import source
 from outbreak import InputError
 from outbreak.errors import unknown

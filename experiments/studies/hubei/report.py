@@ -7,13 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from experiments.analysis.estimates import Estimate
+from experiments.analysis.formatting import MISSING, number, percent
+from experiments.analysis.notices import leaping
 from experiments.cli import Job
-from experiments.comparison.estimates import Estimate
-from experiments.comparison.notices import leaping
-from experiments.pages.numbers import MISSING, number, percent
-from experiments.pages.report import Report
+from experiments.pages.document import Report
 from experiments.studies.hubei import figures, source
-from experiments.studies.hubei.held_against import add_reported
 from experiments.studies.hubei.observed import Reported
 from experiments.studies.hubei.runs import (
     METHODS,
@@ -24,6 +23,7 @@ from experiments.studies.hubei.runs import (
     run_experiment,
 )
 from experiments.studies.hubei.source import MODELS
+from experiments.studies.hubei.validation import add_reported
 
 Experiments = dict[tuple[str, int | None], Experiment]
 _MEASURES = {

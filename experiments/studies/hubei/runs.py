@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 import meanfield
+from experiments.analysis.estimates import Estimate, mean_of
+from experiments.analysis.major_minor import first_cases
 from experiments.cli import Job
-from experiments.comparison.estimates import Estimate, mean_of
-from experiments.comparison.outbreaks import first_cases
 from experiments.studies.hubei import source
 
 METHODS = {

@@ -7,22 +7,22 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from experiments.analysis.case import Analysis
+from experiments.analysis.closure_ranking import Ranking, error, rank_closures
+from experiments.analysis.estimates import Estimate
+from experiments.analysis.formatting import listed, percent
+from experiments.analysis.notices import without_notices
+from experiments.analysis.verdict import MEASURES
 from experiments.cli import Case, Job
 from experiments.cli.formats import file_stem
-from experiments.comparison import findings, rows
-from experiments.comparison.analysis import Analysis
-from experiments.comparison.estimates import Estimate
-from experiments.comparison.notices import UNFINISHED, without_notices
-from experiments.comparison.verdict import MEASURES
-from experiments.ladder import waterfall
-from experiments.ladder.closures import Ranking, error, rank_closures
+from experiments.comparison import findings, report_tables
 from experiments.ladder.explain import Ladder, climb
 from experiments.ladder.rungs import build_rungs
-from experiments.pages.numbers import listed, percent
-from experiments.pages.report import Report
+from experiments.pages.document import Report
+from experiments.studies.mixing import waterfall
 from experiments.studies.mixing.closures import analyse, closure_table, gap_cells
 from outbreak import Scenario
-from outbreak.errors import notify
+from outbreak.errors import UnfinishedNotice, notify
 
 _MEANINGS = {
     "ODE": "one kind of person, exponential stays, and everyone meets everyone",
@@ -47,7 +47,7 @@ def explain(job: Job, cases: Sequence[Case], tolerance: float) -> None:
     """Climb each case's ladder, and publish."""
     found = []
     for case in cases:
-        with job.about(case.label if len(cases) > 1 else ""), without_notices(UNFINISHED):
+        with job.about(case.label if len(cases) > 1 else ""), without_notices(UnfinishedNotice):
             table, runs = _climb(job, case)
             analysis = analyse(case, runs, tolerance)
             found.append((analysis, table, rank_closures(analysis)))
@@ -119,7 +119,7 @@ def _section(report: Report, case: Analysis, table: pd.DataFrame, ranking: Ranki
     aside = "No equation knows of early extinction, so runs that died out are set aside here."
     report.table(_closure_rows(ranking), aside if ranking.major_only else "")
     report.bullets(_remarks(ranking))
-    if described := rows.graphs([case]):
+    if described := report_tables.graphs([case]):
         report.heading("The contact graph")
         report.facts(described[0])
     with report.details("What was run"):
@@ -153,7 +153,7 @@ def _closure_rows(ranking: Ranking) -> list[dict[str, object]]:
     return [
         {
             "Closure": name,
-            "Verdict": rows.badge(verdicts),
+            "Verdict": report_tables.badge(verdicts),
             "Largest gap": percent(error(verdicts), 2),
             **gap_cells(verdicts),
         }

@@ -4,11 +4,11 @@ import pandas as pd
 import xarray as xr
 
 import meanfield
+from experiments.analysis.case import Analysis
+from experiments.analysis.closure_ranking import Ranking
+from experiments.analysis.ensembles import Ensemble
+from experiments.analysis.verdict import MEASURES, Verdict
 from experiments.cli import Case
-from experiments.comparison.analysis import Analysis
-from experiments.comparison.ensembles import Ensemble
-from experiments.comparison.verdict import MEASURES, Verdict
-from experiments.ladder.closures import Ranking
 
 
 def gap_cells(verdicts: dict[str, Verdict]) -> dict[str, str]:

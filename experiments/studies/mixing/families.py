@@ -6,19 +6,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from experiments.analysis import tidy
+from experiments.analysis.case import Analysis
+from experiments.analysis.closure_ranking import Ranking, rank_closures
+from experiments.analysis.formatting import percent
+from experiments.analysis.notices import without_notices
+from experiments.analysis.verdict import MEASURES
 from experiments.cli import Case, Job
-from experiments.comparison import findings, rows, tables
-from experiments.comparison.analysis import Analysis
-from experiments.comparison.notices import UNFINISHED, without_notices
-from experiments.comparison.verdict import MEASURES
+from experiments.comparison import findings, report_tables
+from experiments.comparison.panels import finish
 from experiments.figures import phones, style
-from experiments.figures.grid import finish
 from experiments.figures.overlay import overlay
-from experiments.ladder.closures import Ranking, rank_closures
-from experiments.pages.numbers import percent
-from experiments.pages.report import Report
+from experiments.pages.document import Report
 from experiments.studies.mixing.closures import analyse, closure_table, gap_cells
-from outbreak.errors import notify
+from outbreak.errors import UnfinishedNotice, notify
 from outbreak.graphs.recipe import FAMILIES, Recipe
 
 Growth = Mapping[str, Mapping[int, Analysis]]
@@ -31,7 +32,7 @@ def survey(
     every = [*alike, *(case for family in growing.values() for case in family.values())]
     found: dict[str, Analysis] = {}
     for case in {case.network: case for case in every}.values():
-        with job.about(case.network), without_notices(UNFINISHED):
+        with job.about(case.network), without_notices(UnfinishedNotice):
             runs = job.simulate(case.scenario, case.label)
             found[case.network] = analyse(case, runs, tolerance)
         job.save_ensemble(case.label, runs)
@@ -66,17 +67,17 @@ def survey(
         "degree", _by_degree(growth), "The gaps are as in the table above, ± one standard error."
     )
     report.section("The graphs")
-    report.table(rows.graphs(equal))
+    report.table(report_tables.graphs(equal))
     report.section("What was run")
     report.scenario(equal[0].scenario, leave_out=["Contacts"])
 
     job.show(shown)
     job.say("\n".join(finding))
-    gaps = {name: tables.measure_table(case) for name, case in found.items()}
+    gaps = {name: tidy.measure_table(case) for name, case in found.items()}
     job.save_table("gaps", pd.concat(gaps, names=["network"]).reset_index())
     closures = {c.network: closure_table(r) for c, r in zip(equal, rankings, strict=True)}
     job.save_table("closures", pd.concat(closures, names=["network"]).reset_index())
-    job.publish(report, {"cases": [tables.summary(case) for case in found.values()]})
+    job.publish(report, {"cases": [tidy.summary(case) for case in found.values()]})
 
 
 def _gap(case: Analysis) -> str:
@@ -109,7 +110,7 @@ def _row(case: Analysis, ranking: Ranking) -> dict[str, object]:
     is_open = any(ranking.outcome(name) == "undecided" for name in ranking.judged)
     return {
         "Network": case.network,
-        "The ODE is": rows.badge(case.verdicts),
+        "The ODE is": report_tables.badge(case.verdicts),
         **gap_cells(case.verdicts),
         "Simplest adequate closure": ranking.simplest or ("undecided" if is_open else "none"),
     }

@@ -6,12 +6,13 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from experiments.analysis.resizing import resized
 from experiments.cli import flags
-from experiments.studies.resizing import resized
 from outbreak import ContactLaw, InputError, Scenario, checks
-from outbreak.disease import TRANSMISSION
 from outbreak.errors import unknown
-from outbreak.periods import PERIODS
+from outbreak.model.disease import TRANSMISSION
+from outbreak.model.periods import PERIODS
+from outbreak.scenario import plan_of
 
 LAWS = {"standard": "standard incidence", "mass_action": "mass action", "saturating": "saturating"}
 CHANCE = 0.05
@@ -173,7 +174,7 @@ def constant_beta(scenario: Scenario) -> float:
         return value.beta(scenario.population)
     if name == "r0":
         return value / scenario.replace(beta=1.0).r0
-    return value * (scenario._plan.mixing.scale if name == "tau" else 1.0)
+    return value * (plan_of(scenario).mixing.scale if name == "tau" else 1.0)
 
 
 def transmission(scenario: Scenario) -> tuple[str, float | ContactLaw]:

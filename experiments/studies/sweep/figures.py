@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from experiments.comparison.verdict import MEASURES
+from experiments.analysis.verdict import MEASURES
 from experiments.figures import phones, style
 from experiments.studies.sweep.axes import Axis
-from experiments.studies.sweep.plan import Sweep
+from experiments.studies.sweep.design import Sweep
 from experiments.studies.sweep.points import Point
 from outbreak.results import prevalence
 

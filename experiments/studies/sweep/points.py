@@ -8,13 +8,14 @@ import pandas as pd
 import xarray as xr
 
 import meanfield
+from experiments.analysis.estimates import Estimate, mean_of, rms_gap
+from experiments.analysis.notices import without_notices
+from experiments.analysis.verdict import MEASURES
 from experiments.cli import Job
-from experiments.comparison.estimates import Estimate, mean_of, rms_gap
-from experiments.comparison.notices import UNFINISHED, without_notices
-from experiments.comparison.verdict import MEASURES
 from experiments.studies.sweep.axes import Value
-from experiments.studies.sweep.plan import Sweep
+from experiments.studies.sweep.design import Sweep
 from outbreak import Scenario
+from outbreak.errors import UnfinishedNotice
 from outbreak.results import prevalence
 
 PANELS = 8
@@ -51,7 +52,7 @@ class Point(NamedTuple):
 def run_sweep(sweep: Sweep, job: Job) -> list[Point]:
     """Simulate and solve each point. All share the seed, so neighbours differ less by chance."""
     points = []
-    with job.progress(f"Varying {sweep.name}") as advance, without_notices(UNFINISHED):
+    with job.progress(f"Varying {sweep.name}") as advance, without_notices(UnfinishedNotice):
         for k, (values, scenario) in enumerate(sweep.points.items(), 1):
             label = f"{sweep.name} {k:03} at {' '.join(map(str, values))}"
             runs = job.simulate(scenario, label, progress=None)

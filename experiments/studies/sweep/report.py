@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from experiments.analysis.formatting import listed, number, percent, with_error
+from experiments.analysis.verdict import MEASURES
 from experiments.cli import Job
 from experiments.cli.formats import file_stem
-from experiments.comparison.verdict import MEASURES
-from experiments.pages.numbers import listed, number, percent, with_error
-from experiments.pages.report import Report
+from experiments.pages.document import Report
 from experiments.studies.sweep import figures
 from experiments.studies.sweep.axes import CHANCE, LAWS, contact_law
-from experiments.studies.sweep.plan import Sweep
+from experiments.studies.sweep.design import Sweep
 from experiments.studies.sweep.points import (
     Point,
     curve_rows,

@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from outbreak.errors import InputError
-from outbreak.files import words
 from outbreak.files.cases.regions import check_sum, needs_region, region_rows
 from outbreak.files.cases.times import Times
-from outbreak.files.tables import Table
+from outbreak.files.tables import column_names
+from outbreak.files.tables.table import Table
 from outbreak.limits import MAX_ROWS
 
 COUNT = "count"
@@ -93,7 +93,7 @@ def from_rows(
 
 def _summable(table: Table, columns: list[int], *, asked: bool) -> list[int]:
     """The columns whose rows can be added up, as those of rates and shares cannot."""
-    ratios = [k for k in columns if words.RATIO.within(table.names[k])]
+    ratios = [k for k in columns if column_names.RATIO.within(table.names[k])]
     titles = ", ".join(map(table.title, ratios))
     if ratios and (asked or ratios == columns):
         raise InputError(
@@ -119,12 +119,23 @@ def _is_count(table: Table, column: int) -> bool:
     if not name and table.layout.names is not None:
         return False
     if any(
-        name in kind for kind in (words.NO_COUNT, words.DAY, words.WEEK, words.MONTH, words.YEAR)
+        name in kind
+        for kind in (
+            column_names.NO_COUNT,
+            column_names.DAY,
+            column_names.WEEK,
+            column_names.MONTH,
+            column_names.YEAR,
+        )
     ):
         return False
-    if words.CODE.within(name) and not words.COUNT.within(name.replace("_", " ").split(" ")[-1]):
+    if column_names.CODE.within(name) and not column_names.COUNT.within(
+        name.replace("_", " ").split(" ")[-1]
+    ):
         return False
-    return table.is_numeric(column) or (words.COUNT.within(name) and table.is_missing(column))
+    return table.is_numeric(column) or (
+        column_names.COUNT.within(name) and table.is_missing(column)
+    )
 
 
 def _tells_apart(table: Table, column: int) -> bool:
@@ -133,15 +144,15 @@ def _tells_apart(table: Table, column: int) -> bool:
 
 def _is_line_list(table: Table, times: Times, numeric: list[int]) -> bool:
     """Rows are cases if they have onsets that repeat, or no counts and some sign of a person."""
-    if any(words.COUNT.within(table.names[k]) for k in numeric):
+    if any(column_names.COUNT.within(table.names[k]) for k in numeric):
         return False
-    onset = words.ONSET.within(table.names[times.columns[0]])
+    onset = column_names.ONSET.within(table.names[times.columns[0]])
     repeats = bool(pd.Index(times.days).has_duplicates)
     if not numeric:
-        named = [k for k in table.columns if table.names[k] in words.COUNTED]
+        named = [k for k in table.columns if table.names[k] in column_names.COUNTED]
         if named:
             table.numbers(named[0])  # Refuses, by its line, the text that stands among the counts.
-        return onset or repeats or any(name in words.PERSON for name in table.names)
+        return onset or repeats or any(name in column_names.PERSON for name in table.names)
     return onset and repeats
 
 
@@ -174,7 +185,7 @@ def _check_repeats(
             if 1 < len(np.unique(table.text(k).codes[rows])) <= rows.sum() / 5:
                 table.notes.append(f"rows of every value of {table.title(k)} (region= chooses)")
         return
-    parts = [k for k in labels if table.names[k] and table.names[k] not in words.ROW_NUMBER]
+    parts = [k for k in labels if table.names[k] and table.names[k] not in column_names.ROW_NUMBER]
     keys = pd.DataFrame({k: table.text(k).codes[rows] for k in parts} | {-1: times.days[rows]})
     if (same := keys.duplicated().to_numpy()).any():
         row = int(np.flatnonzero(rows)[same.argmax()])
@@ -185,7 +196,9 @@ def _check_repeats(
     if region is None:
         varied = [k for k in parts if keys[k].nunique() > 1]
         column = min(varied, key=lambda k: (table.is_numeric(k), keys[k].nunique()))
-        raise needs_region(table, column, cases=not any(map(words.COUNT.within, table.names)))
+        raise needs_region(
+            table, column, cases=not any(map(column_names.COUNT.within, table.names))
+        )
     check_sum(table, rows, parts)
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from outbreak.errors import InputError, unknown
-from outbreak.files import words
-from outbreak.files.tables import Table
-from outbreak.files.words import fold
+from outbreak.files.tables import column_names
+from outbreak.files.tables.column_names import fold
+from outbreak.files.tables.table import Table
 
 EVERYWHERE = "all"
 
@@ -32,10 +32,12 @@ def check_sum(table: Table, rows: NDArray[np.bool_], among: list[int]) -> None:
     for k in among:
         codes, values = table.text(k)
         names = [values[code] for code in np.unique(codes[rows])]
-        if len(names) < 2 or table.names[k] in words.ROW_NUMBER or table.is_numeric(k):
+        if len(names) < 2 or table.names[k] in column_names.ROW_NUMBER or table.is_numeric(k):
             continue
-        totals = [name for name in names if name in words.TOTAL or name in words.WHOLE]
-        measures = [name for name in names if words.MEASURE.within(name)]
+        totals = [
+            name for name in names if name in column_names.TOTAL or name in column_names.WHOLE
+        ]
+        measures = [name for name in names if column_names.MEASURE.within(name)]
         if totals or len(measures) > 1:
             fault = "holds the others" if totals else "is not the same thing as the others"
             name = (totals or measures)[0]

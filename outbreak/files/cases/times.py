@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from outbreak.errors import InputError, unknown
-from outbreak.files import words
-from outbreak.files.columns import Text
-from outbreak.files.dates import is_date, parse_dates
-from outbreak.files.numbers import is_missing
-from outbreak.files.tables import Table
+from outbreak.files.tables import column_names
+from outbreak.files.tables.categorical import Text
+from outbreak.files.tables.dates import is_date, parse_dates
+from outbreak.files.tables.numbers import is_missing
+from outbreak.files.tables.table import Table
 
 DAYS_PER_UNIT = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12}
 
@@ -80,7 +80,9 @@ def row_times(table: Table, name: str | None, unit: str | None, dayfirst: bool |
     weekly = bool(cells) and re.fullmatch(r"\d{4}\W?[WT] ?\d+", cells[0], re.I) is not None
     if weekly:
         order = f"each {'CDC' if saturdays else 'ISO'} week dated by its last day"
-    if not weekly and all(kind.within(table.names[column]) for kind in (words.WEEK, words.START)):
+    if not weekly and all(
+        kind.within(table.names[column]) for kind in (column_names.WEEK, column_names.START)
+    ):
         days, weekly, order = days + 6, True, "each moved to the last day of its week"
     account = f"dates in {table.title(column)}{order and f', {order}'}"
     return Times(days[text.codes], True, [column], account, 7.0 if weekly else 1.0)
@@ -102,25 +104,40 @@ def _time_column(table: Table) -> int:
     dated = [k for k in table.columns if _holds_dates(table, k)]
     if dated:
         chosen = min(
-            dated, key=lambda k: (not words.ONSET.within(names[k]), names[k] not in words.DATE)
+            dated,
+            key=lambda k: (
+                not column_names.ONSET.within(names[k]),
+                names[k] not in column_names.DATE,
+            ),
         )
         if len(dated) > 1:
             table.notes.append(f"of {len(dated)} columns of dates, time= chooses")
         return chosen
-    kinds = (words.DATE, words.DAY, words.CLOCK, words.WEEK, words.MONTH, words.ONSET)
+    kinds = (
+        column_names.DATE,
+        column_names.DAY,
+        column_names.CLOCK,
+        column_names.WEEK,
+        column_names.MONTH,
+        column_names.ONSET,
+    )
     named = [k for kind in kinds for k in table.columns if names[k] in kind]
     named += [
         k
         for kind in kinds
         for k in table.columns
-        if kind.within(names[k]) and not words.COUNT.within(names[k])
+        if kind.within(names[k]) and not column_names.COUNT.within(names[k])
     ]
     if named:
         return named[0]
     first = next((k for k in table.columns if names[k] or table.layout.names is None), 0)
     if len(table.columns) > 1 and table.is_numeric(first):
         rising = (np.diff(table.numbers(first)) > 0).all()
-        if rising and not words.COUNT.within(names[first]) and names[first] not in words.YEAR:
+        if (
+            rising
+            and not column_names.COUNT.within(names[first])
+            and names[first] not in column_names.YEAR
+        ):
             return first
     raise InputError(
         "Found no column of days or dates; add one, with dates like 2020-01-23, "
@@ -128,7 +145,7 @@ def _time_column(table: Table) -> int:
     )
 
 
-def _part(table: Table, kind: words.Words) -> int | None:
+def _part(table: Table, kind: column_names.Words) -> int | None:
     return next((k for k in table.columns if table.names[k] in kind and table.is_numeric(k)), None)
 
 
@@ -136,7 +153,7 @@ def _as_dates(table: Table, column: int, unit: str | None) -> Text | None:
     """The column spelt as dates, whole if it is spread over several; `None` for numbered times."""
     name, text = table.names[column], table.text(column)
     if not table.is_numeric(column):
-        weeks = r"\1-W\2" if words.WEEK.within(name) else r"\g<0>"
+        weeks = r"\1-W\2" if column_names.WEEK.within(name) else r"\g<0>"
         return text._replace(
             values=[re.sub(r"^(\d{4})[-/](\d\d?)$", weeks, v) for v in text.values]
         )
@@ -145,12 +162,14 @@ def _as_dates(table: Table, column: int, unit: str | None) -> Text | None:
     cells = [cell for cell in text.values if not is_missing(cell)]
     if all(re.fullmatch(r"(1[6-9]|20)\d{6}", cell) for cell in cells):
         return text._replace(values=[re.sub(r"(\d{4})(\d\d)", r"\1-\2-", v) for v in text.values])
-    if words.WEEK.within(name) and all(re.fullmatch(r"(19|20)\d{4}", cell) for cell in cells):
+    if column_names.WEEK.within(name) and all(
+        re.fullmatch(r"(19|20)\d{4}", cell) for cell in cells
+    ):
         return text._replace(values=[re.sub(r"^(\d{4})", r"\1-W", v) for v in text.values])
-    year, month = _part(table, words.YEAR), _part(table, words.MONTH)
-    if year is not None and name in words.WEEK:
+    year, month = _part(table, column_names.YEAR), _part(table, column_names.MONTH)
+    if year is not None and name in column_names.WEEK:
         return _joined(table, "{}-W{}", year, column)
-    if year is not None and month is not None and name in words.DAY:
+    if year is not None and month is not None and name in column_names.DAY:
         return _joined(table, "{}-{}-{}", year, month, column)
     return None
 
@@ -170,7 +189,12 @@ def _numbered(table: Table, column: int, unit: str | None) -> Times:
         raise InputError(
             f"The times in {title} are too large for days; write dates like 2020-01-23."
         )
-    kinds = {"week": words.WEEK, "month": words.MONTH, "day": words.DAY, "hour": words.HOUR}
+    kinds = {
+        "week": column_names.WEEK,
+        "month": column_names.MONTH,
+        "day": column_names.DAY,
+        "hour": column_names.HOUR,
+    }
     named = unit or next((key for key, kind in kinds.items() if kind.within(name)), None)
     span = DAYS_PER_UNIT[named or "day"]
     if named is None:

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from outbreak.errors import InputError
-from outbreak.files.networks.elements import Attributes, Edge, Elements
+from outbreak.files.networks.attributes import Attributes, Edge, Elements
 
 _TOKEN = re.compile(r'#.*|"[^"]*"|[\[\]]|[^\s\[\]"]+|"')
 _ENTITY = re.compile(r"&#?\w+;")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from outbreak.files.columns import Text, as_text
+from outbreak.files.tables.categorical import Text, as_text
 
 Cells = NDArray[np.int64] | Text
 

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from outbreak.errors import InputError, counted
-from outbreak.files.headers import counts_up
-from outbreak.files.layout import SPACES
+from outbreak.files.networks.column_roles import named_ends
 from outbreak.files.networks.labels import listed_labels
-from outbreak.files.networks.listing import Listing, declared_nodes
-from outbreak.files.networks.roles import named_ends
-from outbreak.files.tables import Table
-from outbreak.files.words import fold, is_heading
+from outbreak.files.networks.raw_graph import Listing, declared_nodes
+from outbreak.files.tables.column_names import fold, is_heading
+from outbreak.files.tables.dialect import SPACES
+from outbreak.files.tables.headers import counts_up
+from outbreak.files.tables.table import Table
 
 _WIDEST_EDGE_LIST = 5
 """Without a header; `t i j Ci Cj` is the widest in use."""

@@ -5,10 +5,10 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from outbreak.errors import InputError, counted
-from outbreak.files import words
 from outbreak.files.networks.labels import integers, listed_labels
-from outbreak.files.networks.listing import Listing
-from outbreak.files.tables import Table
+from outbreak.files.networks.raw_graph import Listing
+from outbreak.files.tables import column_names
+from outbreak.files.tables.table import Table
 
 
 def add_metadata(listing: Listing, data: bytes) -> None:
@@ -16,10 +16,12 @@ def add_metadata(listing: Listing, data: bytes) -> None:
     table = Table(data)
     known = [str(label) for label in listing.labels]
     first = table.layout.sample[0][0]
-    if table.layout.names is None and first in words.NODE and first not in known:
+    if table.layout.names is None and first in column_names.NODE and first not in known:
         table = Table(data, header=True)
-    named = [k for k in table.columns if table.names[k] in words.NODE]
-    key = min(named, key=lambda k: words.fold(table.names[k]) != "id", default=table.columns[0])
+    named = [k for k in table.columns if table.names[k] in column_names.NODE]
+    key = min(
+        named, key=lambda k: column_names.fold(table.names[k]) != "id", default=table.columns[0]
+    )
     ids = _ids(table, key, listing.labels)
     position = {name: k for k, name in enumerate(known)}
     if not any(name in position for name in ids):
@@ -42,7 +44,7 @@ def add_metadata(listing: Listing, data: bytes) -> None:
         codes, cells = table.text(k)
         values = listing.node_data.setdefault(_name(table, k, others), np.full(len(position), None))
         values[nodes] = np.array([cell or None for cell in cells], dtype=object)[codes]
-    if len(others) == 1 and table.names[others[0]] not in words.NODE:
+    if len(others) == 1 and table.names[others[0]] not in column_names.NODE:
         listing.node_data.setdefault("group", values)
     listing.notes += [f"in the metadata, {note}" for note in table.notes]
 

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from outbreak.errors import InputError
-from outbreak.files.columns import Text
 from outbreak.files.networks.labels import listed_labels
-from outbreak.files.networks.listing import Listing, declared_nodes
 from outbreak.files.networks.matrices import node_numbers
-from outbreak.files.numbers import is_number, parse_number
+from outbreak.files.networks.raw_graph import Listing, declared_nodes
+from outbreak.files.tables.categorical import Text
+from outbreak.files.tables.numbers import is_number, parse_number
 
 _SECTION = re.compile(r"^[ \t]*\*[ \t]*([a-z]+)(.*)$", re.M | re.I)
 _VERTEX = re.compile(r'\s*(\d{1,18})(?:\s+(?:"([^"]*)"|(\S+)))?')

@@ -7,9 +7,10 @@ import subprocess
 import sys
 import urllib.error
 import urllib.request
-from pathlib import Path
 
 import pytest
+
+from tests.paths import ROOT
 
 pytest.importorskip("solara")
 playwright = pytest.importorskip("playwright.sync_api")
@@ -41,7 +42,7 @@ def expect(locator):
 def address(tmp_path_factory):
     log = tmp_path_factory.mktemp("app") / "stderr"
     command = [sys.executable, "-c", WATCHED_SERVER, "--port", "0", "--no-browser"]
-    pipes = {"stdout": subprocess.PIPE, "text": True, "cwd": Path(__file__).parents[3]}
+    pipes = {"stdout": subprocess.PIPE, "text": True, "cwd": ROOT}
     with log.open("w") as errors, subprocess.Popen(command, stderr=errors, **pipes) as server:
         try:
             found = re.search(r"http://127\.0\.0\.1:\d+", server.stdout.readline())

@@ -18,6 +18,7 @@ from outbreak import (
     sirs,
     sis,
 )
+from outbreak.scenario import plan_of
 
 FLU = sir(beta=0.5, gamma=0.2)
 KARATE = Scenario(FLU, contacts=nx.karate_club_graph(), initial={"I": 1}, days=20)
@@ -41,7 +42,7 @@ def test_it_starts_as_the_agents_do_and_keeps_everyone(closure, changes):
     scenario = KARATE.replace(**changes)
     result = solve(scenario, closure=closure)
     counts = np.array([result[name] for name in scenario.compartments])
-    np.testing.assert_allclose(counts[:, 0], scenario._plan.seeding.counts, atol=1e-12)
+    np.testing.assert_allclose(counts[:, 0], plan_of(scenario).seeding.counts, atol=1e-12)
     np.testing.assert_allclose(counts.sum(axis=0), 34, rtol=1e-9)
     assert counts.min() >= 0
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from outbreak import InputError, read_contacts, read_series
-from outbreak.files.groups import read_groups
+from outbreak.files.scenarios.group_tables import read_groups
 from tests.outbreak.files.graphs import NAMED, NUMBERED, edges_of
 
 AWKWARD = ["007", "7", "NA", "null", "1e3", "a b", "Žofie", "Иван", "$x$", "<b>&", "x,y", "p;q"]

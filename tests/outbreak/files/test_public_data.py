@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from outbreak import InputError, Notice, read_contacts, read_series
-from outbreak.files.groups import read_groups
+from outbreak.files.scenarios.group_tables import read_groups
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from outbreak.graphs import families
 from outbreak.graphs.describe import describe, transitivity
 from outbreak.graphs.recipe import Recipe
 from outbreak.graphs.rewire import with_degrees
+from outbreak.scenario import plan_of
 from tests.statistics import ALPHA, limit, mean_matches, same_distribution
 
 FLU = sir(beta=0.5, gamma=0.2)
@@ -112,12 +113,12 @@ def test_known_structure():
 
 def test_blocks_are_groups_and_households_are_layers():
     school = Scenario(FLU, 4000, contacts="blocks:10:2:0.8", groups="group", initial={"I": 1})
-    inside = [school.realize(seed)._plan.timeline.mixing[0, 0, 0] for seed in range(20)]
+    inside = [plan_of(school.realize(seed)).timeline.mixing[0, 0, 0] for seed in range(20)]
     assert mean_matches(inside, 0.8)
     town = Scenario(
         FLU, 10, contacts="households:4:3", initial={"I": 1}, interventions=[Closing("community")]
     ).realize(1)
-    at_home = np.bincount(town.contacts._sources(), town._plan.mixing.open_share(0))
+    at_home = np.bincount(town.contacts._sources(), plan_of(town).mixing.open_share(0))
     assert at_home.tolist() == [3] * 8 + [1] * 2
 
 

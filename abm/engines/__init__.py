@@ -1,0 +1,1 @@
+"""The stochastic simulators, the interface that they share, and the choice among them."""

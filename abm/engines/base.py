@@ -1,0 +1,111 @@
+"""What an engine is: something that prepares a scenario once, then fills batches of runs."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from outbreak import Scenario
+from outbreak.scenario import plan_of
+
+T = TypeVar("T")
+
+Stop = NDArray[np.uint8]
+"""One byte, which compiled code can read too. Setting it asks all runs to give up."""
+POLL = 0.2
+"""Seconds for which the main thread waits at a time; Windows delivers Ctrl-C only in between."""
+
+
+class History(NamedTuple):
+    """Every change of compartment in one run, in order of time.
+
+    It opens with those who do not start as susceptible, at time 0.
+    """
+
+    time: NDArray[np.float64]
+    node: NDArray[np.int64]
+    compartment: NDArray[np.int64]
+    """Where the node went; -1 is out of the population."""
+    infector: NDArray[np.int64]
+    """Whose contact caused the change, or -1."""
+
+
+@dataclass
+class Batch:
+    """The outcome of consecutive runs, each along the first axis."""
+
+    counts: NDArray[np.int64]
+    """(run, time, group, compartment), after all events up to and at each output time."""
+    incidence: NDArray[np.int64]
+    """(run, time, group): infections in the interval that ends at each output time."""
+    peak: NDArray[np.int64]
+    peak_time: NDArray[np.float64]
+    duration: NDArray[np.float64]
+    """When the infected last fell to zero: 0 if there never were any, NaN if some are left."""
+    events: NDArray[np.int64]
+    """Transitions made; vaccinations are not counted."""
+    histories: list[History] = field(default_factory=list)
+    infected: NDArray[np.int64] | None = None
+    """(node): in how many of the runs it was infected. The runner fills this in, not engines."""
+
+    @classmethod
+    def zeros(cls, scenario: Scenario, runs: int) -> "Batch":
+        """Room for so many runs of a realized scenario."""
+        shape = (runs, len(scenario.times), len(plan_of(scenario).members.names))
+        return cls(
+            counts=np.zeros((*shape, len(scenario.compartments)), dtype=np.int64),
+            incidence=np.zeros(shape, dtype=np.int64),
+            peak=np.zeros(runs, dtype=np.int64),
+            peak_time=np.zeros(runs),
+            duration=np.zeros(runs),
+            events=np.zeros(runs, dtype=np.int64),
+        )
+
+    def place(self, start: int, part: "Batch") -> None:
+        """Copy in the runs of `part` from position `start`, all but their histories."""
+        for name in PER_RUN:
+            getattr(self, name)[start : start + len(part.peak)] = getattr(part, name)
+        if part.infected is not None:
+            self.infected = part.infected + (0 if self.infected is None else self.infected)
+
+
+PER_RUN = ("counts", "incidence", "peak", "peak_time", "duration", "events")
+"""The arrays of a batch that have a row for each run."""
+
+
+class Engine(Protocol):
+    """A realized scenario made ready to run, by an engine's `prepare(scenario, *, history)`.
+
+    `prepare` raises `InputError` for what the engine cannot do exactly, or has no memory for.
+    Whether `history` is kept changes no result.
+    """
+
+    def run(self, seed: int, first: int, count: int, stop: Stop) -> Batch:
+        """Make runs `first` to `first + count - 1`; run k depends on (seed, k) alone.
+
+        Several threads may call this at once. `seed` is in [0, 2**63). Once `stop[0]` is set it
+        returns within a fraction of a second, and its batch is thrown away. A `count` of 0
+        is asked for first, so that compiling is done where Ctrl-C can interrupt it.
+        """
+        ...
+
+
+def new_stop() -> Stop:
+    """A flag that is not set."""
+    return np.zeros(1, dtype=np.uint8)
+
+
+def interruptibly(work: Callable[[Stop], T]) -> T:
+    """Do one piece of compiled work, and stop it on Ctrl-C."""
+    stop = new_stop()
+    with ThreadPoolExecutor(1, "epigap") as executor:
+        try:
+            future = executor.submit(work, stop)
+            while not wait([future], POLL).done:
+                pass
+            return future.result()
+        finally:
+            stop[0] = 1

@@ -1,0 +1,140 @@
+"""Saying who took part in each event of a run by counts.
+
+People in one slot are alike, so whoever moves is any of them with equal chance, and the infector
+is drawn by their share of the force of infection. That is the exact law of the individuals given
+the counts. It is drawn afterwards, from other streams, so asking for it changes no count.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.engines.base import History
+from abm.engines.counts.propensities import count_people, force_of
+from abm.engines.counts.seeding import GIVEN, Placements
+from abm.engines.counts.tables import CONTACT, NOW, Ints, Row, System, Table, columns, table
+from abm.engines.jit.compiling import inline, kernel
+from abm.engines.jit.random import Stream, below, stream, uniform
+from outbreak.limits import require_memory
+from outbreak.plan import Plan
+
+MOVE = columns(whole="source target reaction segment node infector", real="time")
+"""`reaction` is -1 for a vaccination."""
+_NAMES = 0x6E616D65
+"""Keeps these streams apart from those of graphs."""
+
+
+def require_room(population: int, events: int) -> None:
+    """Refuse to name more people or events than fit in memory."""
+    require_memory(
+        48 * population + 200 * events,
+        f"Following each of {population:,} people",
+        "Leave `keep` out, or use a smaller population.",
+    )
+
+
+def name_people(
+    plan: Plan,
+    system: System,
+    placed: Placements,
+    log: Table,
+    seed: int,
+    run: int,
+    stop: NDArray[np.uint8],
+) -> History:
+    """The history of the run that left `log` and `placed`."""
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_NAMES, run)))
+    first, width = np.append(placed.starters[1], 0), len(placed.anywhere)
+    slots = _first_slots(plan, first[:-1].reshape(-1, width), rng)
+    moves = _moves(plan, system, placed, log)
+
+    # Each slot's people lie side by side in `crowd`, with room for all who ever arrive.
+    room = first + np.bincount(moves["target"], minlength=len(first))
+    starts = np.cumsum(room) - room
+    crowd = np.zeros(room.sum(), dtype=np.int64)
+    shift = np.repeat(starts - (np.cumsum(first) - first), first)
+    crowd[np.arange(len(slots)) + shift] = np.argsort(slots, kind="stable")
+    system = system.copy()
+    system.counts[NOW] = first
+    _follow(system, moves, crowd, starts, len(slots), np.uint64(rng.integers(2**63)), stop)
+
+    opening = np.flatnonzero(slots % width != placed.susceptible)
+    arrived = np.where(moves["target"] == len(first) - 1, -1, moves["target"] % width)
+    return History(
+        time=np.r_[np.zeros(len(opening)), moves["time"]],
+        node=np.r_[opening, moves["node"]],
+        compartment=np.r_[slots[opening] % width, arrived],
+        infector=np.r_[np.full(len(opening), -1), moves["infector"]],
+    )
+
+
+def _first_slots(plan: Plan, counts: Ints, rng: np.random.Generator) -> Ints:
+    """Where each person starts: the named as they were told, and the others at random."""
+    named, width = plan.seeding.nodes, counts.shape[1]
+    slots = np.full(counts.sum(), -1)
+    slots[named] = plan.members.of(named) * width + plan.seeding.node_compartments
+    left = counts - np.bincount(slots[named], minlength=counts.size).reshape(counts.shape)
+    groups = [np.repeat(g * width + np.arange(width), row) for g, row in enumerate(left)]
+    slots[slots < 0] = np.concatenate([rng.permutation(group) for group in groups])
+    return slots
+
+
+def _moves(plan: Plan, system: System, placed: Placements, log: Table) -> Table:
+    """Vaccinations and events, in order of time."""
+    doses, width = placed.doses[GIVEN], len(placed.anywhere)
+    k, group = (np.repeat(index.ravel(), doses.ravel()) for index in np.indices(doses.shape))
+    fired = log["reaction"].astype(np.int64)
+    source, target = (system.reactions[end][fired].astype(np.int64) for end in ("source", "target"))
+    time = np.r_[placed.campaigns["day"][k], log["time"]]
+    moves = table(
+        MOVE,
+        len(time),
+        time=time,
+        source=np.r_[group * width + placed.susceptible, source],
+        target=np.r_[group * width + placed.campaigns["target"][k], target],
+        reaction=np.r_[np.full(len(k), -1), fired],
+        segment=np.searchsorted(plan.timeline.starts, time, side="right") - 1,
+        infector=-1,
+    )
+    return moves[np.argsort(time, kind="stable")] if len(k) else moves
+
+
+@kernel
+def _follow(
+    system: System,
+    moves: Table,
+    crowd: Ints,
+    starts: Ints,
+    newcomer: int,
+    key: np.uint64,
+    stop: NDArray[np.uint8],
+) -> None:
+    """Fill in each move's `node` and `infector`."""
+    rng, counts, outside = stream(key, np.uint64(0)), system.counts[NOW], len(starts) - 1
+    for k in range(len(moves)):
+        move = moves[k]
+        if stop[0]:
+            return
+        if move.reaction >= 0 and system.reactions[move.reaction].kind == CONTACT:
+            slot = _inducing_slot(system, move, rng)
+            move.infector = crowd[starts[slot] + below(rng, counts[slot])]
+        if move.source == outside:
+            move.node, newcomer = newcomer, newcomer + 1
+        else:
+            place = starts[move.source] + below(rng, counts[move.source])
+            counts[move.source] -= 1
+            move.node, crowd[place] = crowd[place], crowd[starts[move.source] + counts[move.source]]
+        crowd[starts[move.target] + counts[move.target]] = move.node
+        counts[move.target] += 1
+
+
+@inline
+def _inducing_slot(system: System, move: Row, rng: Stream) -> np.uint64:
+    count_people(system, NOW)
+    reaction, force, chosen = system.reactions[move.reaction], 0.0, np.uint64(0)
+    for k in range(reaction.first_term, reaction.end_term):
+        part = force_of(system, move.segment, reaction, system.terms[k], NOW, NOW)
+        force += part
+        # Replacing the choice with chance part / force so far leaves each with part / force.
+        if part > 0 and uniform(rng) * force <= part:
+            chosen = system.terms[k].slot
+    return chosen

@@ -1,0 +1,98 @@
+"""The moves that are no reactions: the first cases, and vaccination campaigns."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.engines.counts.tables import Ints, Table, columns, table
+from abm.engines.counts.variates import deal
+from abm.engines.jit.compiling import helper, inline
+from abm.engines.jit.random import Stream
+from outbreak.plan import Plan
+
+CAMPAIGN = columns(whole="target", real="day coverage")
+OFFERED, GIVEN = range(2)
+
+
+class Placements(NamedTuple):
+    """Who starts where and who is vaccinated, with what came of it in the latest run."""
+
+    starters: Ints
+    """(2, slot): those whose group is given, and the counts that the run began with."""
+    anywhere: Ints
+    """(compartment): people drawn from all who are left."""
+    free: Ints
+    """(group): all who are left."""
+    susceptible: int
+    campaigns: Table
+    doses: Ints
+    """(2, campaign, group): whether they are `OFFERED`, and how many were `GIVEN`."""
+    urn: Ints
+    """Room for `deal`."""
+
+    def copy(self) -> "Placements":
+        """The same, with room of its own."""
+        changing = ("starters", "doses", "urn")
+        return self._replace(**{name: getattr(self, name).copy() for name in changing})
+
+
+def placements(plan: Plan) -> Placements:
+    """The first cases and campaigns of a well-mixed scenario."""
+    seeding, campaigns = plan.seeding, plan.timeline.campaigns
+    placed = seeding.in_group.copy()
+    np.add.at(placed, (plan.members.of(seeding.nodes), seeding.node_compartments), 1)
+    fields = {name: [getattr(c, name) for c in campaigns] for name in ("target", "day", "coverage")}
+    offered = np.array([c.groups for c in campaigns], dtype=np.int64).reshape(-1, len(placed))
+    return Placements(
+        starters=np.stack([placed.ravel()] * 2),
+        anywhere=seeding.anywhere.copy(),
+        free=plan.members.sizes - placed.sum(axis=1),
+        susceptible=plan.model.compartments.index(plan.model.susceptible),
+        campaigns=table(CAMPAIGN, len(campaigns), **fields),
+        doses=np.stack([offered] * 2),
+        urn=np.zeros((3, len(placed)), dtype=np.int64),
+    )
+
+
+@helper
+def place_first(moves: Placements, counts: Ints, rng: Stream) -> None:
+    """Set the counts of day 0."""
+    placed, width = moves.starters[0], len(moves.anywhere)
+    counts[len(placed)] = 0
+    for slot in range(len(placed)):
+        counts[slot] = placed[slot]
+    for g in range(len(moves.free)):
+        counts[g * width + moves.susceptible] += moves.free[g]
+    for c in range(width):
+        for g in range(len(moves.free)):
+            slot = g * width + moves.susceptible
+            moves.urn[0, g] = counts[slot] - placed[slot]
+        _move(moves, counts, c, moves.anywhere[c], rng)
+    for slot in range(len(placed)):
+        moves.starters[1, slot] = counts[slot]
+
+
+@helper
+def vaccinate(moves: Placements, counts: Ints, k: int, rng: Stream) -> None:
+    """Carry out campaign k."""
+    eligible = 0
+    for g in range(len(moves.free)):
+        susceptible = counts[g * len(moves.anywhere) + moves.susceptible]
+        moves.urn[0, g] = moves.doses[OFFERED, k, g] * susceptible
+        eligible += moves.urn[0, g]
+    # As `Campaign.doses`: halves round up, even if the product fell just short of the half.
+    share = moves.campaigns[k].coverage * eligible
+    doses = math.floor(share) + (share - math.floor(share) >= 0.5 - 5e-10)
+    _move(moves, counts, moves.campaigns[k].target, doses, rng)
+    for g in range(len(moves.free)):
+        moves.doses[GIVEN, k, g] = moves.urn[1, g]
+
+
+@inline
+def _move(moves: Placements, counts: Ints, target: int, people: int, rng: Stream) -> None:
+    """Move so many of the susceptibles in the urn to another compartment."""
+    deal(rng, moves.urn, people)
+    for g in range(len(moves.free)):
+        counts[g * len(moves.anywhere) + moves.susceptible] -= moves.urn[1, g]
+        counts[g * len(moves.anywhere) + target] += moves.urn[1, g]

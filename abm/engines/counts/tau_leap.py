@@ -1,0 +1,178 @@
+"""Adaptive tau-leaping: many events at once, where counts are large.
+
+A reaction that changes a small count is critical, and happens one at a time (Cao, Gillespie and
+Petzold 2006). The others happen a Poisson number of times. Speeds are taken to move in a straight
+line to their values at the leap's predicted end, as in Heun's method, so the bias of growth is
+`_CHANGE**2 / 6` for each factor of e where plain leaping would have `_CHANGE / 2`.
+"""
+
+import math
+
+import numpy as np
+
+from abm.engines.counts.propensities import count_people, exposure, rate
+from abm.engines.counts.recorder import Output, fire, note_end, prevalence, write_rows
+from abm.engines.counts.tables import AHEAD, NOW, Row, System, Table
+from abm.engines.counts.variates import poisson
+from abm.engines.jit.compiling import helper, inline
+from abm.engines.jit.random import Stream, exponential, uniform
+
+_SMALL = 1000
+_CHANGE = 0.025
+"""In one leap, no more than this share of a slot is expected to enter it, or to leave it."""
+_WORTH = 30
+"""With fewer events to a leap, exact steps cost no more."""
+_COUNTABLE = 2.0**53
+
+
+@helper
+def take_leap(system: System, out: Output, run: Row, span: Row, rng: Stream) -> bool:
+    """Make one leap in the segment `span`. False, with nothing changed, asks for exact steps."""
+    longest = _longest(system, run, span)
+    if longest == 0:
+        return False
+    _predict(system, run, longest)
+    reactions = system.reactions
+    share, critical = _first_critical(reactions, longest, rng)
+    if not _draw(system, run, longest, share, rng):
+        return False
+    until = span.end if share * longest >= span.end - run.time else run.time + share * longest
+    _note_top(reactions, prevalence(system), run, until, rng)
+    while run.due < until:
+        _write_between(system, out, run, until)
+    if critical >= 0:
+        reactions[critical].times = 1
+    for r in range(len(reactions)):
+        fire(system.counts, reactions[r], reactions[r].times)
+        run.events += reactions[r].times
+    run.time, infectious = until, prevalence(system)
+    if infectious > run.peak:
+        run.peak, run.peak_time = infectious, until
+    note_end(system, run)
+    return True
+
+
+@inline
+def _longest(system: System, run: Row, span: Row) -> float:
+    """The longest leap that is accurate, or 0 if it is not worth making."""
+    slots, counts = system.slots, system.counts[NOW]
+    count_people(system, NOW)
+    for slot in range(len(slots)):
+        slots[slot].inflow = slots[slot].outflow = 0.0
+    leaping = critical = 0.0
+    for r in range(len(system.reactions)):
+        reaction, piece = system.reactions[r], system.rates[run.segment, r]
+        source, target = slots[reaction.source], slots[reaction.target]
+        exposed = exposure(system, run.segment, reaction, NOW, NOW)
+        reaction.before = rate(piece, run.time) * exposed
+        reaction.critical = source.watched & (counts[reaction.source] < _SMALL)
+        reaction.critical |= target.watched & (counts[reaction.target] < _SMALL)
+        if reaction.critical:
+            critical += reaction.before
+        else:
+            leaping += reaction.before
+            source.outflow += piece.ceiling * exposed
+            target.inflow += piece.ceiling * exposed
+    longest = min(span.end - run.time, span.pace)
+    for slot in range(len(slots)):
+        flow = max(slots[slot].inflow, slots[slot].outflow)
+        if slots[slot].watched and flow * longest > _CHANGE * counts[slot]:
+            longest = _CHANGE * counts[slot] / flow
+    return longest if leaping * min(longest, 1 / critical) >= _WORTH else 0.0
+
+
+@inline
+def _predict(system: System, run: Row, length: float) -> None:
+    """Find the speeds at the end of a leap that went exactly as expected."""
+    reactions, counts = system.reactions, system.counts
+    for slot in range(len(system.slots)):
+        counts[AHEAD, slot] = counts[NOW, slot]
+    for r in range(len(reactions)):
+        if not reactions[r].critical:
+            expected = int(min(reactions[r].before * length, _COUNTABLE) + 0.5)
+            counts[AHEAD, reactions[r].source] -= expected
+            counts[AHEAD, reactions[r].target] += expected
+    count_people(system, AHEAD)
+    for r in range(len(reactions)):
+        exposed = exposure(system, run.segment, reactions[r], AHEAD, AHEAD)
+        reactions[r].after = rate(system.rates[run.segment, r], run.time + length) * exposed
+
+
+@inline
+def _first_critical(reactions: Table, length: float, rng: Stream) -> tuple[float, int]:
+    """The share of the leap that passes before a critical event, and its reaction or -1."""
+    before = after = 0.0
+    for r in range(len(reactions)):
+        if reactions[r].critical:
+            before += reactions[r].before * length
+            after += reactions[r].after * length
+    clock = exponential(rng)
+    if clock >= (before + after) / 2:
+        return 1.0, -1
+    # The root s of the integrated hazard: before * s + (after - before) * s**2 / 2 = clock.
+    share = 2 * clock / (before + math.sqrt(before**2 + 2 * (after - before) * clock))
+    point, chosen = uniform(rng) * (before + (after - before) * share) / length, -1
+    for r in range(len(reactions)):
+        speed = reactions[r].before + (reactions[r].after - reactions[r].before) * share
+        if reactions[r].critical and speed > 0 and point >= 0:
+            point, chosen = point - speed, r
+    return share, chosen
+
+
+@inline
+def _draw(system: System, run: Row, length: float, share: float, rng: Stream) -> bool:
+    """Draw how often each reaction happens; False if that would empty a slot."""
+    slots, counts = system.slots, system.counts[NOW]
+    for slot in range(len(slots)):
+        slots[slot].outflow = 0.0
+    for r in range(len(system.reactions)):
+        reaction = system.reactions[r]
+        reaction.times = 0
+        if reaction.critical:
+            continue
+        mean = (reaction.before + (reaction.after - reaction.before) * share / 2) * share * length
+        if not mean + max(counts[reaction.target], run.events >> 9) < _COUNTABLE:
+            run.overflow = 1
+            return False
+        reaction.times = poisson(rng, mean)
+        source = slots[reaction.source]
+        source.outflow += reaction.times
+        if source.watched and source.outflow >= counts[reaction.source]:
+            return False
+    return True
+
+
+@inline
+def _note_top(reactions: Table, infectious: int, run: Row, until: float, rng: Stream) -> None:
+    """The path rises above the ends of a leap: draw its top as that of a Brownian bridge."""
+    up = down = 0.0
+    for r in range(len(reactions)):
+        up += reactions[r].times * (reactions[r].rise > 0)
+        down += reactions[r].times * (reactions[r].rise < 0)
+    if up == 0:
+        return
+    variance, change = up + down if down > 0 else 0.0, up - down
+    height = (change + math.sqrt(change**2 + 2 * variance * exponential(rng))) / 2
+    top = infectious + int(min(max(height, change), up))
+    if top > run.peak:
+        run.peak = top
+        run.peak_time = run.time + (until - run.time) * height / (2 * height - change)
+
+
+@inline
+def _write_between(system: System, out: Output, run: Row, until: float) -> None:
+    """Write a row inside a leap, with its events spread evenly, so that nothing is drawn for it."""
+    share = (run.due - run.time) / (until - run.time)
+    _fire_share(system, share, 1)
+    write_rows(system, out, run, np.nextafter(run.due, math.inf))
+    _fire_share(system, share, -1)
+
+
+@inline
+def _fire_share(system: System, share: float, sign: int) -> None:
+    for r in range(len(system.reactions)):
+        reaction = system.reactions[r]
+        # Rounding goes against prevalence, which keeps every row at or below the peak.
+        part = reaction.times * share
+        times = math.ceil(part) if reaction.rise < 0 else math.floor(part)
+        fire(system.counts, reaction, sign * times)

@@ -1,0 +1,83 @@
+"""A graph, and what a contact along one of its edges does, as tables."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.engines.individuals.edge_times import Hours, make_hours
+from abm.engines.individuals.tables import Course, number, width
+from abm.engines.individuals.waiting_times import is_steady
+from abm.engines.jit.compiling import constant, layout
+from outbreak import Contacts
+from outbreak.model.compartments import reachable
+from outbreak.plan import Plan
+
+ANY_TIME, AFTER_EXIT, NEVER = -1, -2, -3
+"""A contact does nothing to this kind of person now; when might a later one?"""
+
+_CHANNEL = layout(gain="f8", ceiling="f8", transition="u4", steady="?", interruptible="?")
+"""One way in which one kind of person acts on their neighbours.
+
+An edge carries `gain` times its weight times the transition's rate, which is at most `ceiling`,
+and always just that if the channel is `steady`.
+"""
+
+
+class Network(NamedTuple):
+    """Shared by all threads."""
+
+    indptr: NDArray[np.int64]
+    indices: NDArray[np.uint32]
+    weights: NDArray[np.float64]
+    """Empty if all are 1."""
+    hours: Hours
+    first_channel: NDArray[np.uint32]
+    """Kind k has the channels from `first_channel[k]` up to `first_channel[k + 1]`."""
+    channels: NDArray[np.void]
+    effects: NDArray[np.int32]
+    """(transition, kind): the kind that a contact makes of someone, or one of the values above."""
+    recurs: bool
+    """Whether a second contact along an edge can ever have an effect."""
+
+
+def make_network(plan: Plan, graph: Contacts, course: Course) -> Network:
+    """Tabulate the contacts of a scenario, without copying its graph."""
+    hours, pieces = make_hours(plan, graph), course.rates.pieces
+    always_open = not hours.period and not len(hours.shares)
+    ceilings = pieces["ceiling"].max(axis=(0, 2))
+    steady = [always_open and is_steady(pieces[:, j]) for j in range(len(ceilings))]
+    gains = np.pad(plan.timeline.sources, ((0, 0), (0, 0), (0, 1))) / plan.mixing.scale
+    gains = gains.reshape(len(ceilings), -1).T
+    kinds, transitions = np.nonzero(gains * ceilings)
+    channels = [
+        (gains[k, j], ceilings[j], j, steady[j], course.kinds["interruptible"][k])
+        for k, j in zip(kinds, transitions, strict=True)
+    ]
+    effects = _effects(plan, course)
+    return Network(
+        constant(graph.indptr, "i8"),
+        constant(graph.indices, "i4").view(np.uint32),
+        constant([] if graph.weights is None or graph.timing else graph.weights, "f8"),
+        hours,
+        constant(np.searchsorted(kinds, np.arange(len(gains) + 1)), "u4"),
+        np.array(channels, _CHANNEL),
+        constant(effects, "i4"),
+        bool(np.isin(effects[transitions], [ANY_TIME, AFTER_EXIT]).any()),
+    )
+
+
+def _effects(plan: Plan, course: Course) -> NDArray[np.int32]:
+    model = plan.model
+    s = number(model, model.susceptible)
+    moves = [(number(model, t.source), number(model, t.target)) for t in model.transitions]
+    placed = [*np.flatnonzero(plan.seeding.counts), *(c.target for c in plan.timeline.campaigns)]
+    backwards = [(b, a) for a, b in moves] + [(int(c), s) for c in placed]
+    waits = np.where(course.kinds["interruptible"][: width(model)], ANY_TIME, AFTER_EXIT)
+    firsts = np.arange(0, len(course.kinds), width(model))
+    effects = np.full((len(moves), len(firsts), width(model)), NEVER, np.int32)
+    for row, (source, target) in zip(effects, moves, strict=True):
+        before = list(reachable([source], backwards))
+        row[:, before] = waits[before]
+        row[:, source] = firsts + target
+    return effects.reshape(len(moves), -1)

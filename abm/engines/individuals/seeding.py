@@ -1,0 +1,166 @@
+"""Choosing people from outside the epidemic: its first cases, and whom campaigns vaccinate."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.engines.individuals.event_queue import Agenda
+from abm.engines.individuals.recorder import Tally
+from abm.engines.individuals.state import People, send
+from abm.engines.individuals.tables import number, width
+from abm.engines.jit.compiling import constant, helper, inline, layout, wide
+from abm.engines.jit.random import Stream, below, exponential, uniform
+from outbreak.plan import Plan
+from outbreak.plan.campaigns import naming_weights
+
+_DRAW = layout(first="i8", among="i8", count="i8", step="i8")
+"""`count` people not yet placed, out of `order[first:first + among]`, go `step` compartments on."""
+_CAMPAIGN = layout(day="f8", pause="f8", coverage="f8", step="i8", strategy="i8")
+"""It acts on the state at `pause`: just before its day, and so before a stay that ends then."""
+_STRATEGIES = ("random", "degree", "acquaintance")
+_RANDOM, _DEGREE, _ACQUAINTANCE = range(3)
+
+
+class Start(NamedTuple):
+    """How a run begins."""
+
+    order: NDArray[np.uint32]
+    """Everyone, group after group, and then once more those who are placed by name."""
+    draws: NDArray[np.void]
+    restless: int
+    """The population if susceptibles have exits or act on others, and must be started; or 0."""
+
+
+class Campaigns(NamedTuple):
+    """The vaccinations, with scratch space that makes them one thread's own."""
+
+    entries: NDArray[np.void]
+    eligible: NDArray[np.bool_]
+    """(campaign, kind)."""
+    degrees: NDArray[np.float64]
+    naming: NDArray[np.float64]
+    nodes: NDArray[np.uint32]
+    keys: NDArray[np.float64]
+
+
+def make_start(plan: Plan, order: NDArray[np.integer], named: NDArray[np.integer]) -> Start:
+    """`order` lists everyone by group, and `named` those whom the seeding names."""
+    model, seeding, sizes = plan.model, plan.seeding, plan.members.sizes
+    s, n, firsts = number(model, model.susceptible), len(order), np.cumsum(sizes) - sizes
+    draws = [(n + i, 1, 1, c - s) for i, c in enumerate(seeding.node_compartments)]
+    draws += [
+        (firsts[g], sizes[g], seeding.in_group[g, c], c - s)
+        for g, c in np.argwhere(seeding.in_group)
+    ]
+    draws += [(0, n, count, c - s) for c, count in enumerate(seeding.anywhere)]
+    leaving = {t.source for t in model.transitions if not t.by}
+    acting = {name for t in model.transitions for name, _ in t.by}
+    restless = model.susceptible in leaving | acting
+    order = np.concatenate([order, named], dtype=np.uint32, casting="unsafe")
+    return Start(order, np.array(draws, _DRAW), n * restless)
+
+
+def make_campaigns(plan: Plan, slots: int) -> Campaigns:
+    """The campaigns of a population that has room for so many people."""
+    campaigns, graph, groups = plan.timeline.campaigns, plan.graph, len(plan.members.names)
+    eligible = np.zeros((len(campaigns), groups, width(plan.model)), bool)
+    entries = []
+    for row, c in zip(eligible, campaigns, strict=True):
+        row[:, c.source] = c.groups
+        strategy = _STRATEGIES.index(c.strategy)
+        entries.append((c.day, math.nextafter(c.day, 0), c.coverage, c.target - c.source, strategy))
+    used = {c.strategy for c in campaigns}
+    return Campaigns(
+        np.array(entries, _CAMPAIGN),
+        eligible.reshape(len(campaigns), groups * width(plan.model)),
+        constant(graph.degrees if graph and "degree" in used else [], "f8"),
+        constant(naming_weights(graph) if graph and "acquaintance" in used else [], "f8"),
+        np.empty(slots if campaigns else 0, np.uint32),
+        np.empty(slots if campaigns else 0),
+    )
+
+
+@helper
+def place(rng: Stream, start: Start, people: People, agenda: Agenda) -> None:
+    """Begin a run: book the moves of day 0."""
+    agenda.state.open = 0
+    for index in range(len(start.draws)):
+        lot = start.draws[index]
+        left = lot.count
+        while left:
+            node = start.order[lot.first + below(rng, lot.among)]
+            if people.records[node].stamp == 0:
+                send(people, agenda, node, lot.step, 0.0)
+                left -= 1
+    for index in range(start.restless):
+        if people.records[start.order[index]].stamp == 0:
+            send(people, agenda, start.order[index], wide(0), 0.0)
+
+
+@inline
+def next_pause(campaigns: Campaigns, done: int, end: float) -> float:
+    """Until when to make events: up to the next campaign, or else to `end`."""
+    return min(campaigns.entries[done].pause, end) if done < len(campaigns.entries) else end
+
+
+@helper
+def vaccinate(
+    rng: Stream, campaigns: Campaigns, done: int, people: People, agenda: Agenda, tally: Tally
+) -> int:
+    """Book the moves of all the next day's campaigns. Returns how many are then done."""
+    nodes, day, given = campaigns.nodes, campaigns.entries[done].day, 0
+    for node in range(len(nodes)):
+        nodes[node] = node
+    while done < len(campaigns.entries) and campaigns.entries[done].day == day:
+        for _ in range(_choose(rng, campaigns, done, people, nodes[given:])):
+            send(people, agenda, nodes[given], campaigns.entries[done].step, day)
+            given += 1
+        done += 1
+    if day > 0:
+        tally.state.events -= given  # They will be counted as moves, but are no transitions.
+    return done
+
+
+@inline
+def _choose(
+    rng: Stream, campaigns: Campaigns, which: int, people: People, nodes: NDArray[np.uint32]
+) -> int:
+    """Bring the eligible who draw the smallest keys to the front of `nodes`, and say how many."""
+    campaign, keys, count = campaigns.entries[which], campaigns.keys, 0
+    for index in range(len(nodes)):
+        node = nodes[index]
+        if not campaigns.eligible[which, people.kind[node]]:
+            continue
+        key = uniform(rng)
+        if campaign.strategy == _DEGREE:
+            key -= campaigns.degrees[node]
+        elif campaign.strategy == _ACQUAINTANCE:
+            # As in `Campaign.choose`: exponential clocks, and last those whom nobody can name.
+            key = min(exponential(rng) / campaigns.naming[node], 1e300 * (1 + key))
+        nodes[index], nodes[count], keys[count] = nodes[count], node, key
+        count += 1
+    doses = math.floor(campaign.coverage * count + (0.5 + 5e-10))  # as `Campaign.doses`
+    _partition(keys, nodes, count, doses)
+    return doses
+
+
+@helper
+def _partition(keys: NDArray[np.float64], nodes: NDArray[np.uint32], count: int, k: int) -> None:
+    """Bring the k smallest keys to the front, with their nodes (Hoare's FIND)."""
+    low, high = 0, count - 1
+    while low < k <= high:
+        pivot, i, j = keys[k], low, high
+        while i <= j:
+            while keys[i] < pivot:
+                i += 1
+            while keys[j] > pivot:
+                j -= 1
+            if i <= j:
+                keys[i], keys[j], nodes[i], nodes[j] = keys[j], keys[i], nodes[j], nodes[i]
+                i, j = i + 1, j - 1
+        if j < k:
+            low = i
+        if k < i:
+            high = j

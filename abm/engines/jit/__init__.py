@@ -1,0 +1,1 @@
+"""What the compiled engines share: decorators, record types and the random generator."""

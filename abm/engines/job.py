@@ -1,0 +1,105 @@
+"""All that decides the runs of an ensemble, in a form that can be sent to another process."""
+
+import hashlib
+import inspect
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.engines.base import Batch, Engine, History, Stop, new_stop
+from abm.engines.selection import prepare
+from outbreak import Scenario
+from outbreak.scenario import model_of
+
+
+class Done(NamedTuple):
+    """A finished batch."""
+
+    first: int
+    batch: Batch
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Job:
+    """`scenario` is realized, unless each run has a fresh graph."""
+
+    scenario: Scenario
+    seed: int
+    engine: str
+    agent: type | None
+    keep: tuple[str, ...]
+
+    def run(self, first: int, count: int, stop: Stop) -> Done:
+        """Make runs `first` to `first + count - 1`."""
+        began = time.perf_counter()
+        if self.scenario.fresh_graph:
+            batch = self._on_fresh_graphs(first, count, stop)
+        else:
+            batch = self._engine.run(self.seed, first, count, stop)
+        if "risk" in self.keep:
+            batch.infected = self._infected(batch.histories)
+        if "history" not in self.keep:
+            batch.histories = []
+        return Done(first, batch, time.perf_counter() - began)
+
+    def warm(self, realized: Scenario) -> None:
+        """Compile, and let the engine refuse what it cannot do, before any run starts."""
+        engine = self._prepare(realized) if self.scenario.fresh_graph else self._engine
+        engine.run(self.seed, 0, 0, new_stop())
+
+    @cached_property
+    def _engine(self) -> Engine:
+        return self._prepare(self.scenario)
+
+    def _prepare(self, realized: Scenario) -> Engine:
+        return prepare(realized, self.engine, self.agent, bool(self.keep))
+
+    def _on_fresh_graphs(self, first: int, count: int, stop: Stop) -> Batch:
+        for k in range(count):
+            realized = self.scenario.realize(self.seed, first + k)
+            if k == 0:
+                batch = Batch.zeros(realized, count)
+            part = self._prepare(realized).run(self.seed, first + k, 1, stop)
+            if stop[0]:
+                break
+            batch.place(k, part)
+            batch.histories += part.histories
+        return batch
+
+    def _infected(self, histories: list[History]) -> NDArray[np.int64]:
+        model = model_of(self.scenario)
+        cases = [model.compartments.index(name) for name in model.infected]
+        runs = np.zeros(self.scenario.population, dtype=np.int64)
+        for history in histories:
+            # Indexed addition counts a node once, however often it was infected.
+            nodes = history.node[np.isin(history.compartment, cases)]
+            runs[nodes[nodes < len(runs)]] += 1
+        return runs
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_engine"}
+
+
+def agent_identity(agent: type | None) -> str:
+    """A custom agent's name, and a digest of its source and settings as far as they can be read.
+
+    It is for the record only: nothing is ever imported by this name.
+    """
+    if not isinstance(agent, type):
+        return ""
+    digest = hashlib.sha256()
+    for base in agent.__mro__:
+        if base.__module__.partition(".")[0] not in ("abm", "mesa", "builtins", "typing"):
+            for name, member in sorted(vars(base).items()):
+                if inspect.isfunction(member):
+                    with suppress(OSError):
+                        digest.update(inspect.getsource(member).encode())
+                elif isinstance(member, int | float | str) and not name.startswith("__"):
+                    digest.update(f"{name}={member!r}".encode())
+    return f"{agent.__name__} {digest.hexdigest()[:12]}"

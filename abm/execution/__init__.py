@@ -1,0 +1,1 @@
+"""Where and when batches of runs are made: threads, processes, Dask and checkpoints."""

@@ -1,0 +1,113 @@
+"""Places where batches run on this machine: threads for compiled code, processes for Mesa."""
+
+import pickle
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Protocol
+
+from abm.engines.base import new_stop
+from abm.engines.job import Done, Job
+from outbreak.errors import notify
+
+_PROCESS_START = 2.5
+"""About how many seconds a new process takes to import Mesa."""
+_MESA_PERSON = 2e-5
+"""About how many seconds Mesa takes for each person in a run, until runs have been timed."""
+
+
+class Pool(Protocol):
+    """Somewhere to run the batches of one job."""
+
+    @property
+    def slots(self) -> int:
+        """How many batches can run at once."""
+        ...
+
+    def submit(self, first: int, count: int) -> "Future[Done]":
+        """Start a batch. Dask's futures serve too."""
+        ...
+
+    def close(self) -> None:
+        """Stop whatever still runs."""
+        ...
+
+
+class Threads:
+    """Even one worker is a thread of its own, since compiled code does not see Ctrl-C."""
+
+    def __init__(self, job: Job, workers: int) -> None:
+        self.slots, self._job, self._stop = workers, job, new_stop()
+        self._executor = ThreadPoolExecutor(workers, "epigap")
+
+    def submit(self, first: int, count: int) -> "Future[Done]":
+        return self._executor.submit(self._job.run, first, count, self._stop)
+
+    def close(self) -> None:
+        self._stop[0] = 1
+        self._executor.shutdown(wait=False, cancel_futures=True)
+
+
+class Processes:
+    """Python code runs in the calling thread, until what is left repays starting processes.
+
+    loky's processes do not import the main script, so it needs no `if __name__ == ...` guard,
+    and agents defined in it or in a notebook can be sent to them.
+    """
+
+    def __init__(self, job: Job, workers: int, runs: int) -> None:
+        self.slots, self._job, self._workers, self._left = 1, job, workers, runs
+        self._timed, self._seconds = 0, 0.0
+        self._executor: Any = None
+
+    def submit(self, first: int, count: int) -> "Future[Done]":
+        if self._executor is None and self._pays():
+            self._start()
+        if self._executor is not None:
+            started: Future[Done] = self._executor.submit(_run_in_process, first, count)
+            return started
+        done = self._job.run(first, count, new_stop())
+        self._left -= count
+        self._timed += count
+        self._seconds += done.seconds
+        finished: Future[Done] = Future()
+        finished.set_result(done)
+        return finished
+
+    def close(self) -> None:
+        if self._executor is not None:
+            self._executor.shutdown(wait=True, kill_workers=True)
+
+    def _pays(self) -> bool:
+        guess = _MESA_PERSON * self._job.scenario.population
+        each = (self._seconds + guess) / (self._timed + 1)
+        return each * self._left * (1 - 1 / min(self._workers, self._left)) > _PROCESS_START
+
+    def _start(self) -> None:
+        import cloudpickle
+        from loky import ProcessPoolExecutor
+
+        try:
+            packed = cloudpickle.dumps(self._job)
+        except (pickle.PicklingError, TypeError, AttributeError) as error:
+            notify(f"The agent cannot be sent to other processes ({error}), so one worker runs.")
+            self._workers = 1
+            return
+        self.slots = min(self._workers, self._left)
+        self._executor = ProcessPoolExecutor(
+            self.slots, timeout=10, initializer=_receive, initargs=(packed,)
+        )
+
+
+_received: list[Job] = []
+"""In a worker process, its job."""
+
+
+def _receive(packed: bytes) -> None:
+    import signal
+
+    # Ctrl-C reaches every process of the terminal; the parent answers it for all.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _received.append(pickle.loads(packed))
+
+
+def _run_in_process(first: int, count: int) -> Done:
+    return _received[0].run(first, count, new_stop())

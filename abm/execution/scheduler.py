@@ -1,0 +1,56 @@
+"""Cutting runs into batches, whose sizes follow the clock and change no result."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future
+from queue import Empty, SimpleQueue
+
+from abm.engines.base import POLL
+from abm.engines.job import Done
+from abm.execution.pools import Pool
+
+BATCH_BYTES = 2**24
+"""The most output in a batch of several runs."""
+_SHORTEST, _USUAL, _LONGEST = 0.005, 0.2, 5.0
+"""Seconds of work in a batch. Long jobs take longer ones, and so leave fewer checkpoint files."""
+_GROWTH = 8
+"""A batch is at most so many times the runs timed so far, which may all have died out early."""
+
+
+def run_batches(pool: Pool, wanted: Iterable[range], run_bytes: int) -> Iterator[Done]:
+    """Make the wanted runs, and yield their batches in the order in which they finish."""
+    todo = deque(runs for runs in wanted if runs)
+    finished: SimpleQueue[Future[Done]] = SimpleQueue()
+    running: set[Future[Done]] = set()
+    began, timed, seconds = time.perf_counter(), 0, 0.0
+    while todo or running:
+        # A second batch for each slot keeps it busy while this thread stores the first.
+        while todo and len(running) < 2 * pool.slots - 1:
+            left, elapsed = sum(map(len, todo)), time.perf_counter() - began
+            size = min(_size(left, pool.slots, timed, seconds, elapsed), BATCH_BYTES // run_bytes)
+            runs = todo.popleft()
+            runs, rest = runs[: max(size, 1)], runs[max(size, 1) :]
+            todo.extendleft([rest] if rest else [])
+            future = pool.submit(runs.start, len(runs))
+            running.add(future)
+            future.add_done_callback(finished.put)
+        try:
+            future = finished.get(timeout=POLL)
+        except Empty:
+            continue
+        running.remove(future)
+        done = future.result()
+        timed += len(done.batch.peak)
+        seconds += done.seconds
+        yield done
+
+
+def _size(left: int, slots: int, timed: int, seconds: float, elapsed: float) -> int:
+    per_second = timed / max(seconds, 1e-9)
+    size = per_second * min(max(_USUAL, elapsed / 50), _LONGEST)
+    if slots > 1:
+        # Ever smaller batches towards the end, so that all slots finish together.
+        size = min(size, max(left / (3 * slots), per_second * _SHORTEST))
+    return math.ceil(min(size, _GROWTH * timed))

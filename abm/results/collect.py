@@ -1,0 +1,131 @@
+"""Gathering batches into the Dataset that users get, with or without each run's curves."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from abm.engines.base import Batch, History
+from outbreak import Scenario
+from outbreak.limits import require_memory
+from outbreak.results import make_result
+from outbreak.scenario import known_plan
+
+_CHANGE_BYTES = 72
+"""One change of compartment in its run's history, and again in the result."""
+
+
+def run_bytes(scenario: Scenario, rows: int | None = None) -> int:
+    """The output of one run. Groups that await a generated graph count as one."""
+    plan = known_plan(scenario)
+    groups = len(plan.members.names) if plan else 1
+    series = (len(scenario.compartments) + 1) * (groups + (groups > 1))
+    return 8 * ((len(scenario.times) if rows is None else rows) * series + groups + 7)
+
+
+class Collector:
+    """Keeps every run."""
+
+    def __init__(self, realized: Scenario, runs: range) -> None:
+        self._scenario, self._runs = realized, runs
+        self._all = Batch.zeros(realized, len(runs))
+        self._histories: dict[int, History] = {}
+        self._changes = 0
+
+    @staticmethod
+    def require_room(scenario: Scenario, runs: int) -> None:
+        """Refuse an ensemble that would not fit in memory."""
+        require_memory(
+            runs * run_bytes(scenario),
+            f"{runs:,} runs of {len(scenario.times):,} rows",
+            "Ask for fewer runs or a larger spacing, or use abm.summarise.",
+        )
+
+    def add(self, first: int, batch: Batch) -> None:
+        """Take in a batch, in any order."""
+        self._all.place(first - self._runs.start, batch)
+        if batch.histories:
+            self._histories.update(enumerate(batch.histories, first))
+            self._changes += sum(len(history.time) for history in batch.histories)
+            # Nothing foretells the size of an outbreak as well as the first runs do.
+            require_memory(
+                _CHANGE_BYTES
+                * self._changes
+                * max(len(self._runs) / (len(self._histories) + 9), 1),
+                f"The histories of {len(self._runs):,} runs",
+                'Leave "history" out, and get that of any one run from abm.repeat.',
+            )
+
+    def result(self) -> xr.Dataset:
+        """All runs, labelled."""
+        found = self._all
+        result = label_runs(self._scenario, found, np.arange(self._runs.start, self._runs.stop))
+        if self._histories or found.infected is not None:
+            from abm.results.transmission import add_individuals
+
+            histories = {run: self._histories[run] for run in sorted(self._histories)}
+            add_individuals(result, self._scenario, histories, found.infected)
+        return result
+
+
+def label_runs(realized: Scenario, batch: Batch, runs: NDArray[Any]) -> xr.Dataset:
+    """The series and single numbers of a batch."""
+    extras = {
+        "duration": batch.duration,
+        "active": np.isnan(batch.duration),
+        "events": batch.events,
+    }
+    series = batch.counts, batch.incidence
+    return make_result(realized, *series, batch.peak, batch.peak_time, runs=runs, extras=extras)
+
+
+class Summary:
+    """Sums of each series and of its square, as exact integers: batches may come in any order."""
+
+    def __init__(self, realized: Scenario, runs: range) -> None:
+        self._scenario, self._runs = realized, runs
+        self._form = label_runs(realized, Batch.zeros(realized, 0), np.arange(0))
+        self._sums: dict[Any, tuple[Any, Any]] = {}
+        self._each: dict[Any, NDArray[Any]] = {}
+        for name, variable in self._form.data_vars.items():
+            if "time" in variable.dims:
+                self._sums[name] = (0, 0)
+            else:
+                self._each[name] = np.zeros((len(runs), *variable.shape[1:]), variable.dtype)
+
+    @staticmethod
+    def require_room(scenario: Scenario, runs: int) -> None:
+        """Refuse a summary that would not fit in memory."""
+        require_memory(
+            20 * run_bytes(scenario) + runs * run_bytes(scenario, rows=0),
+            f"A summary of {runs:,} runs of {len(scenario.times):,} rows",
+            "Ask for fewer runs or a larger spacing.",
+        )
+
+    def add(self, first: int, batch: Batch) -> None:
+        """Take in a batch."""
+        start, count = first - self._runs.start, len(batch.peak)
+        part = label_runs(self._scenario, batch, np.arange(count))
+        for name, values in self._each.items():
+            values[start : start + count] = part[name].values
+        for name, (total, squares) in self._sums.items():
+            values = part[name].values
+            if int(values.max()) ** 2 * count >= 2**63:
+                values = values.astype(object)
+            self._sums[name] = (
+                total + values.sum(axis=0).astype(object),
+                squares + (values * values).sum(axis=0).astype(object),
+            )
+
+    def result(self) -> xr.Dataset:
+        """Means and standard deviations of the series, and the single numbers of every run."""
+        n, data = len(self._runs), {}
+        for name, (total, squares) in self._sums.items():
+            dims = self._form[name].dims[1:]
+            variance = (n * squares - total * total) / (n * (n - 1) or np.nan)
+            data[name] = (dims, (total / n).astype(float))
+            data[f"{name}_sd"] = (dims, np.sqrt(variance.astype(float)))
+        data |= {name: (self._form[name].dims, values) for name, values in self._each.items()}
+        coords = {**self._form.drop_dims("run").coords, "run": np.arange(n) + self._runs.start}
+        return xr.Dataset(data, coords, self._form.attrs)

@@ -1,0 +1,1 @@
+"""Statistics and verdicts. Nothing here draws a figure or builds a page."""

@@ -1,0 +1,205 @@
+"""One ensemble against its equations: everything that is worked out from the two."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+import meanfield
+from abm.ensemble import realize
+from experiments.analysis import curves, estimates, verdict
+from experiments.analysis.ensembles import Ensemble
+from experiments.analysis.estimates import Estimate
+from experiments.analysis.major_minor import Outbreaks, deaths, first_cases, split_outbreaks
+from experiments.analysis.notices import without_notices
+from experiments.analysis.theory import Theory
+from experiments.analysis.verdict import Verdict
+from outbreak import Contacts, Scenario
+from outbreak.graphs.describe import GraphFacts, describe
+from outbreak.results import prevalence
+
+Array = NDArray[Any]
+_MANY_CASES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """`ode` solves the equations that are judged; `scenario` is as declared, not realized."""
+
+    scenario: Scenario
+    ensemble: Ensemble
+    ode: xr.Dataset
+    tolerance: float
+    network: str
+    family: str = ""
+    """What sets this scenario apart from others in a report, besides its size and network."""
+
+    @property
+    def population(self) -> int:
+        return self.scenario.population
+
+    @property
+    def series(self) -> str:
+        """The name shared by the cases that differ only in size."""
+        return f"{self.family}, {self.network}" if self.family else self.network
+
+    @property
+    def label(self) -> str:
+        return f"{self.series}, N = {self.population:,}"
+
+    def among(self, cases: Sequence["Analysis"]) -> str:
+        """The label, to end a sentence with, if there are other cases to tell this one from."""
+        return f" ({self.label})" if len(cases) > 1 else ""
+
+    @property
+    def runs(self) -> int:
+        return self.ensemble.runs
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """How the runs were made."""
+        return dict(self.ensemble.every.attrs)
+
+    @property
+    def closure(self) -> str:
+        return str(self.ode.attrs["closure"])
+
+    @property
+    def equations(self) -> str:
+        """What the judged equations are called."""
+        return "ODE" if self.closure == "homogeneous" else f"{self.closure.replace('_', '-')} ODE"
+
+    @property
+    def times(self) -> Array:
+        return self.scenario.times
+
+    @cached_property
+    def realized(self) -> Scenario:
+        return realize(self.scenario, int(self.attrs["seed"]), 0)
+
+    @cached_property
+    def homogeneous(self) -> xr.Dataset:
+        """The plain ODE, whatever closure is judged."""
+        if self.closure == "homogeneous":
+            return self.ode
+        with without_notices():
+            return meanfield.solve(self.realized)
+
+    @cached_property
+    def graph(self) -> GraphFacts | None:
+        contacts = self.realized.contacts
+        return describe(contacts) if isinstance(contacts, Contacts) else None
+
+    @cached_property
+    def theory(self) -> Theory:
+        return Theory(self.realized, float(self.ensemble.every["active"].mean()))
+
+    @cached_property
+    def outbreaks(self) -> Outbreaks:
+        every, first = self.ensemble.every, first_cases(self.realized)
+        sizes = every["final_size"].values, every["peak"].values
+        return split_outbreaks(*sizes, population=self.population, first=first)
+
+    @cached_property
+    def may_fizzle(self) -> bool:
+        """Whether a run could die out at once, often enough to move a mean."""
+        if first_cases(self.realized) >= _MANY_CASES and self.scenario.infectiousness is None:
+            return False
+        chance = self.theory.major_chance
+        return chance is None or chance < 0.999
+
+    @cached_property
+    def verdicts(self) -> dict[str, Verdict]:
+        every = self.ensemble.every
+        return verdict.judge_all(every, self.ode, self.tolerance, may_fizzle=self.may_fizzle)
+
+    @cached_property
+    def major_verdicts(self) -> dict[str, Verdict]:
+        """Given a major outbreak; empty unless some runs were minor and some major."""
+        if not self.outbreaks.has_both:
+            return {}
+        major = self.ensemble.every[list(verdict.MEASURES)].isel(run=self.outbreaks.major)
+        found = verdict.judge_all(major, self.ode, self.tolerance, may_fizzle=False)
+        # The runs needed are major ones, and the user can only ask for runs of both kinds.
+        for name, judged in found.items():
+            if judged.runs_needed:
+                needed = verdict.about(judged.runs_needed / self.outbreaks.chance.mean)
+                found[name] = judged._replace(runs_needed=needed)
+        return found
+
+    @property
+    def outcome(self) -> verdict.Outcome:
+        return verdict.overall(self.verdicts.values())
+
+    @property
+    def sentence(self) -> str:
+        return verdict.sentence(self.verdicts, f"the {self.equations}")
+
+    @cached_property
+    def measures(self) -> dict[str, tuple[Array, float]]:
+        """Each run's value and the equations', in people or days. NaN is a run not yet over."""
+        every = self.ensemble.every
+        found = {n: (every[n].values, float(self.ode[n])) for n in (*verdict.MEASURES, "duration")}
+        if dead := self.scenario.disease.dead:
+            found["deaths"] = deaths(self.ensemble.kept, dead), float(deaths(self.ode, dead))
+        return found
+
+    @property
+    def major_measures(self) -> dict[str, tuple[Array, float]]:
+        """`measures` of the major outbreaks alone, where those can be told."""
+        if (major := self.outbreaks.major) is None:
+            return self.measures
+        return {
+            name: (each[major[: len(each)]], ode) for name, (each, ode) in self.measures.items()
+        }
+
+    @cached_property
+    def infectious(self) -> Array:
+        """(run, time): the people infectious in each run whose curves were kept."""
+        return prevalence(self.ensemble.kept).values
+
+    @cached_property
+    def ode_infectious(self) -> Array:
+        return prevalence(self.ode).values
+
+    @cached_property
+    def rms_gap(self) -> Estimate:
+        sample = estimates.rms_gap(self.infectious, self.ode_infectious, self.population)
+        names, every = self.attrs["infectious"].split(), self.ensemble.every
+        if self.ensemble.is_whole or len(names) > 1:
+            return sample
+        # A mean square is the variance plus the squared bias, and the summary holds both.
+        variance = every[f"{names[0]}_sd"].values ** 2 * (self.runs - 1) / self.runs
+        square = variance + (every[names[0]].values - self.ode_infectious) ** 2
+        shrunk = sample.se * (len(self.infectious) / self.runs) ** 0.5
+        return Estimate(float(square.mean()) ** 0.5 / self.population, shrunk)
+
+    @cached_property
+    def typical(self) -> NDArray[np.bool_]:
+        """Of the runs with curves: the major ones, or all if there are not both kinds."""
+        everyone = np.ones(len(self.infectious), dtype=bool)
+        if self.outbreaks.major is None:
+            return everyone
+        major = self.outbreaks.major[: len(everyone)]
+        return major if major.any() else everyone
+
+    @cached_property
+    def means(self) -> dict[str, Array]:
+        """The mean of the infectious: over "all" runs, "major" ones, and those "aligned"."""
+        found = {"all": self.infectious.mean(axis=0)}
+        if not self.ensemble.is_whole:
+            found["all"] = prevalence(self.ensemble.every).values
+        if self.outbreaks.major is not None and self.outbreaks.major[: len(self.typical)].any():
+            major = self.infectious[self.typical]
+            incidence = self.ensemble.kept["incidence"].values[self.typical]
+            found["major"] = major.mean(axis=0)
+            found["aligned"] = curves.aligned_mean(self.times, major, incidence)
+        return found
+
+    @cached_property
+    def box(self) -> curves.CurveBox:
+        return curves.curve_box(self.infectious[self.typical])

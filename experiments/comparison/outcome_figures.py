@@ -1,0 +1,203 @@
+"""Figures of how the runs ended, and of how far that is from the equations."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from experiments.analysis.case import Analysis
+from experiments.analysis.estimates import quantiles
+from experiments.analysis.formatting import percent
+from experiments.analysis.tidy import IN_PEOPLE
+from experiments.analysis.trends import Trend
+from experiments.analysis.verdict import MEASURES, WORDS, Verdict
+from experiments.comparison.panels import case_panels, finish, wrapped
+from experiments.figures import phones, style
+
+NAMES = MEASURES | {"deaths": "deaths", "duration": "duration"}
+_IN_DAYS = {"peak_time": "day of the peak", "duration": "duration, days"}
+_OUTCOMES = {
+    "adequate": (style.GREEN, "o"),
+    "undecided": (style.GREY, "D"),
+    "inadequate": (style.VERMILION, "X"),
+}
+_MOST_DOTS = 200
+
+
+@phones.adaptable
+def gap_against_size(trends: Sequence[Trend], title: str) -> Figure:
+    """The gap on log-log axes, with the fitted slope of each series."""
+    figure, panels = style.new_figure(title=title, size=(6.4, 4.2))
+    panel = panels[0, 0]
+    for k, trend in enumerate(trends):
+        sizes = np.array([case.population for case in trend.cases], dtype=float)
+        gaps, errors = np.array([case.rms_gap for case in trend.cases]).T
+        label = f"{trend.name}: slope {trend.slope.text()}"
+        if trend.course != "falls" and len(sizes) > 2:
+            label += f"\nand at the end {trend.last_slope.text()}"
+        colour = style.SERIES[k % len(style.SERIES)]
+        look = {"marker": style.MARKERS[k % len(style.MARKERS)], "color": colour}
+        panel.errorbar(sizes, gaps, 2 * errors, capsize=3, lw=2, label=label, **look)
+        centred = np.log(sizes) - np.log(sizes).mean()
+        fitted = np.exp(np.log(gaps).mean() + trend.slope.mean * centred)
+        panel.plot(sizes, fitted, color=colour, lw=0.8, alpha=0.6)
+    ends = np.array([f(c.population for t in trends for c in t.cases) for f in (min, max)], float)
+    first = trends[0].cases[0]
+    chance = 0.6 * first.rms_gap.mean * np.sqrt(first.population / ends)
+    panel.plot(ends, chance, color=style.GREY, ls=":", lw=1.8, label="slope −0.5, for comparison")
+    panel.set(xscale="log", yscale="log", xlabel="population N", ylabel="RMS gap, % of N")
+    if len(sizes_run := sorted({c.population for t in trends for c in t.cases})) <= 6:
+        panel.set_xticks(sizes_run, map(style.short_number, sizes_run))
+    if panel.get_ylim()[1] < 1000 * panel.get_ylim()[0]:
+        panel.yaxis.get_major_locator().set_params(subs=(1, 2, 5))
+    style.percent_axis(panel.yaxis)
+    panel.tick_params(which="minor", left=False, bottom=False, labelleft=False)
+    style.legend(figure)
+    return figure
+
+
+@phones.adaptable
+def final_sizes(cases: Sequence[Analysis], title: str) -> Figure:
+    """Histograms of the final size, with the equations' value and any exact distribution."""
+    figure, panels = case_panels(cases, title)
+    for panel, case in zip(panels, cases, strict=True):
+        edges, people = _histogram(panel, case, "final_size"), case.population
+        if (exact := case.theory.final_sizes) is not None:
+            chances = np.histogram(exact["size"], edges, weights=exact.values)[0]
+            look: dict[str, Any] = {"color": style.INDIGO, "lw": 1.3, "zorder": 3}
+            panel.stairs(chances, edges / people, label="exact distribution", **look)
+        if case.outbreaks.has_both:
+            cut = (case.outbreaks.threshold + 0.5) / people
+            panel.axvline(cut, color=style.GREY, ls=":", label="minor | major")
+    return finish(figure, panels, "final size, % of N", "share of runs", same_scale=False)
+
+
+def _histogram(panel: Axes, case: Analysis, name: str) -> Any:
+    """Draw one measure of the runs with the equations' value, and return the bins' edges."""
+    values, ode = case.measures[name]
+    ended, unit = _ended(case, name), case.population if name in IN_PEOPLE else 1
+    span = np.nanmin(np.r_[ended, ode]), np.nanmax(np.r_[ended, ode])
+    bins = min(max(2 * math.isqrt(len(values)), 10), 80)
+    if name in IN_PEOPLE:
+        edges = _whole_bins(*span, bins)
+        style.percent_axis(panel.xaxis)
+    else:
+        edges = np.histogram_bin_edges(ended, bins, span)
+    shares = np.histogram(ended, edges)[0] / len(values)
+    panel.stairs(shares, edges / unit, fill=True, color=style.SKY, label="runs")
+    panel.axvline(ode / unit, label=case.equations, **style.ODE)
+    panel.locator_params(axis="x", nbins=3 if phones.active() else 4, steps=[1, 2, 5, 10])
+    return edges
+
+
+def _whole_bins(low: float, high: float, bins: int) -> Any:
+    """Bins that each hold equally many whole numbers; others would draw a comb."""
+    first, last = math.floor(low), math.ceil(high)
+    width = math.ceil((last - first + 1) / bins)
+    return first - 0.5 + width * np.arange((last - first) // width + 2, dtype=float)
+
+
+def _rows(cases: Sequence[Analysis], names: Sequence[str], title: str) -> tuple[Figure, list[Axes]]:
+    """A panel for each measure, with a row in it for each case."""
+    rows, columns = (len(names), 1) if phones.active() else (1, len(names))
+    labels = [wrapped(case, 28) for case in cases]
+    tight = phones.active() and not any("\n" in label for label in labels)
+    size = (10 / columns, 0.9 + (0.22 if tight else 0.36) * len(cases))
+    figure, grid = style.new_figure(rows, columns, title=title, size=size)
+    for panel in grid.flat:
+        panel.set(yticks=[], ylim=(len(cases) - 0.45, -0.55))
+        panel.locator_params(axis="x", nbins=4)
+    for panel in grid[:, 0]:
+        panel.set_yticks(range(len(cases)), labels)
+        panel.grid(axis="y", visible=False)
+    return figure, list(grid.flat)
+
+
+@phones.adaptable
+def verdicts(cases: Sequence[Analysis], title: str) -> Figure:
+    """Each gap with its bounds, against the tolerance."""
+    names = [name for name in MEASURES if any(name in case.verdicts for case in cases)]
+    if len(cases) == 1:
+        figure, grid = style.new_figure(title=title, size=(6.4, 2.2))
+        _gaps(grid[0, 0], list(cases[0].verdicts.values()), cases[0].tolerance)
+        grid[0, 0].set_yticks(range(len(names)), [NAMES[name] for name in names])
+        grid[0, 0].set_ylim(len(names) - 0.5, -0.5)
+    else:
+        figure, panels = _rows(cases, names, title)
+        for panel, name in zip(panels, names, strict=True):
+            _gaps(panel, [case.verdicts.get(name) for case in cases], cases[0].tolerance)
+            panel.set_title(NAMES[name], fontsize=10.5)
+    style.legend(figure)
+    return figure
+
+
+def _gaps(panel: Axes, rows: Sequence[Verdict | None], allowed: float) -> None:
+    label = f"tolerance, ±{percent(allowed)}"
+    panel.axvspan(-allowed, allowed, color=style.GREEN, alpha=0.13, lw=0, label=label)
+    panel.axvline(0, color=style.INK, lw=0.8)
+    for row, found in enumerate(rows):
+        if found is not None:
+            colour, marker = _OUTCOMES[found.outcome]
+            ends = [found.low, found.high]
+            panel.plot(ends, [row, row], color=colour, lw=2, solid_capstyle="butt")
+            panel.plot(found.gap.mean, row, marker, color=colour, ms=7, label=WORDS[found.outcome])
+    panel.set_xlabel("agents − ODE, % of ODE")
+    style.percent_axis(panel.xaxis)
+
+
+@phones.adaptable
+def distributions(cases: Sequence[Analysis], title: str) -> Figure:
+    """Each measure over the runs: histograms for one case, and dots under boxes for several."""
+    names = [n for n in NAMES if any(n in c.measures and _ended(c, n).size for c in cases)]
+    if len(cases) > 1:
+        return _strips(cases, names, title)
+    figure, panels = style.new_panels(len(names), across=2, title=title, size=(3.2, 2.1))
+    for panel, name in zip(panels, names, strict=True):
+        _histogram(panel, cases[0], name)
+        panel.set(xlabel=_axis_label(name), ylabel="share of runs")
+        style.percent_axis(panel.yaxis)
+    style.legend(figure)
+    return figure
+
+
+def _axis_label(name: str) -> str:
+    return f"{NAMES[name]}, % of N" if name in IN_PEOPLE else _IN_DAYS[name]
+
+
+def _strips(cases: Sequence[Analysis], names: Sequence[str], title: str) -> Figure:
+    figure, panels = _rows(cases, names, title)
+    # Multiples of the golden ratio spread dots evenly without random numbers.
+    jitter = 0.6 * (np.arange(_MOST_DOTS) * 0.618034 % 1 - 0.5)
+    for panel, name in zip(panels, names, strict=True):
+        dots = []
+        for row, case in enumerate(cases):
+            if name not in case.measures:
+                continue
+            unit = case.population if name in IN_PEOPLE else 1
+            values = _ended(case, name) / unit
+            dots += [(x, row + dy) for x, dy in zip(values, jitter, strict=False)]
+            _box(panel, row, case.measures[name][0] / unit)
+            mark: dict[str, Any] = {"color": style.INK, "ms": 15, "mew": 2, "zorder": 5}
+            panel.plot(case.measures[name][1] / unit, row, "|", label="ODE", **mark)
+        panel.plot(*np.transpose(dots), ".", color=style.SKY, ms=4, mew=0, zorder=2, label="a run")
+        panel.set_xlabel(_axis_label(name))
+        if name in IN_PEOPLE:
+            style.percent_axis(panel.xaxis)
+    style.legend(figure)
+    return figure
+
+
+def _ended(case: Analysis, name: str) -> Any:
+    values = case.measures[name][0]
+    return values[~np.isnan(values)]
+
+
+def _box(panel: Axes, row: int, values: Any) -> None:
+    low, lower, median, upper, high = quantiles(values, [0.05, 0.25, 0.5, 0.75, 0.95])
+    look: dict[str, Any] = {"color": style.BLUE, "zorder": 3, "solid_capstyle": "butt"}
+    panel.plot([low, lower, median, upper, high], [row] * 5, lw=1.2, label="90% of runs", **look)
+    panel.plot([lower, median, upper], [row] * 3, lw=5, label="50% of runs", **look)
+    panel.plot(median, row, "o", mfc="white", ms=5, label="median", **look)

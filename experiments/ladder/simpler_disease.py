@@ -1,0 +1,73 @@
+"""A scenario's disease with one of its refinements taken away."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from outbreak import ByGroup, Disease, Interpolated, Scenario, Seasonal, checks
+from outbreak.model.distributions import Distribution
+from outbreak.model.parameters import Steps, Value
+from outbreak.scenario import plan_of
+
+
+def with_beta(scenario: Scenario) -> Disease:
+    """The disease with its `tau` or `r0` turned into `beta`, which then holds on any contacts."""
+    disease, timeline = scenario.disease, plan_of(scenario).timeline
+    given = disease.parameters.get("tau", disease.parameters.get("r0"))
+    if given is None:
+        return disease
+
+    def gain(day: checks.Day) -> float:
+        return float(timeline.to_beta[timeline.segment(checks.day_number(day, scenario.start))])
+
+    return disease.replace(beta=_scaled(given, gain))
+
+
+def _scaled(value: Value, gain: Callable[[checks.Day], float]) -> Value:
+    match value:
+        case ByGroup():
+            return ByGroup({name: _scaled(item, gain) for name, item in value.values})
+        case Steps() | Interpolated():
+            return type(value)({day: level * gain(day) for day, level in value.points})
+        case Seasonal():
+            mean = _scaled(value.mean, gain)
+            assert isinstance(mean, float | Steps)
+            return Seasonal(mean, value.amplitude, value.period, value.peak)
+    assert isinstance(value, float)
+    return value * gain(0.0)
+
+
+def exponential(disease: Disease, scenario: Scenario) -> Disease:
+    """The disease with a rate for each timed stay that keeps the mean time there, and so R0.
+
+    Against competing exits of total hazard h, a stay is completed with chance L = E[exp(-h X)];
+    a rate r completes it with chance r/(r + h), so r = h L/(1 - L), which is 1/mean at h = 0.
+    """
+    plan = plan_of(scenario)
+    transitions, rates = plan.model.transitions, plan.timeline.rates(0.0)
+    found: dict[str, Value] = {}
+    for t, stays in zip(transitions, plan.timeline.stays, strict=True):
+        if plan.model.is_timed(t):
+            exits = [other.source == t.source and not other.by for other in transitions]
+            each = [_rate(*pair) for pair in zip(stays, rates[exits].sum(axis=0), strict=True)]
+            by_group = ByGroup(dict(zip(plan.members.names, each, strict=True)))
+            found[str(t.rate)] = each[0] if len(set(each)) == 1 else by_group
+    return disease._redeclared(disease.rules, {**disease.parameters, **found})
+
+
+def _rate(stay: Distribution | None, hazard: float) -> float:
+    assert stay is not None
+    completed = stay.laplace(hazard) if hazard else 1.0
+    return float(hazard * completed / (1 - completed)) if completed < 1 else 1 / stay.mean
+
+
+def averaged(disease: Disease, scenario: Scenario) -> Disease:
+    """The disease with each constant rate that differs by group set to its mean over people."""
+    members = plan_of(scenario).members
+    means = {}
+    for name, value in disease.parameters.items():
+        if isinstance(value, ByGroup):
+            each = [dict(value.values)[group] for group in members.names]
+            if all(isinstance(item, float) for item in each):
+                means[name] = float(np.average(np.array(each), weights=members.sizes))
+    return disease._redeclared(disease.rules, {**disease.parameters, **means})

@@ -1,0 +1,89 @@
+"""A scenario and its network in words."""
+
+import re
+import unicodedata
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+
+from experiments.analysis import formatting
+from outbreak import ByGroup, Contacts, Disease, Groups, Interpolated, Scenario
+from outbreak.graphs.recipe import FAMILIES, Recipe
+from outbreak.model.parameters import Steps
+
+_GREEK = {
+    unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda"): letter
+    for letter in "αβγδεζηθικλμνξπρστυφχψω"
+}
+
+
+def pretty_equations(disease: Disease) -> list[str]:
+    """The equations, a line each, with Greek letters and without asterisks."""
+    text = re.sub(r"\w+", lambda word: _GREEK.get(word[0], word[0]), disease.equations())
+    return text.replace("->", "→").replace("*", "\N{THIN SPACE}").replace("-", "−").splitlines()
+
+
+def _contacts(scenario: Scenario) -> str:
+    """Who meets whom."""
+    graph, groups = scenario.contacts, scenario.groups
+    if graph is None and isinstance(groups, Groups) and groups.layers:
+        return "well mixed within and between the groups, as their contact matrix says"
+    if graph is None:
+        return "well mixed: everyone meets everyone"
+    if isinstance(graph, Recipe):
+        return f"{FAMILIES[graph.family].title} graph ({graph})"
+    return graph.summary or repr(graph).strip("<>").removeprefix("Contacts: ")
+
+
+def settings_of(scenario: Scenario) -> dict[str, str]:
+    """The settings that are in use, by name."""
+    disease, groups = scenario.disease, scenario.groups
+    values = "; ".join(f"{name} = {_value(value)}" for name, value in disease.parameters.items())
+    fresh = ", a new one for each run" if scenario.fresh_graph else ""
+    start = f" from {scenario.start}" if scenario.start else ""
+    settings = {
+        "Model": f"{disease.name}: {'; '.join(disease.rules)}".replace("->", "→"),
+        "Parameters": f"{values} (rates per day)" if values else "",
+        "Population": f"{scenario.population:,}",
+        "Contacts": _contacts(scenario) + fresh,
+        "On day 0": "; ".join(f"{name} = {_value(v)}" for name, v in scenario.initial.items()),
+        "Days": f"{scenario.days:g}{start}",
+        "Groups": ", ".join(dict(groups.sizes)) if isinstance(groups, Groups) else groups or "",
+        "Infectiousness": _value(scenario.infectiousness) if scenario.infectiousness else "",
+        "Interventions": "; ".join(map(_value, scenario.interventions)),
+        "N counts": "the living" if scenario.living else "",
+    }
+    return {name: text for name, text in settings.items() if text}
+
+
+def _day(day: object) -> str:
+    return f"day {day:g}" if isinstance(day, float | int) else str(day)
+
+
+def _value(value: object) -> str:
+    """Like `repr`, but with short numbers, short lists and no empty fields."""
+    if isinstance(value, float):
+        return formatting.number(value, 6)
+    if isinstance(value, ByGroup):
+        return f"by group ({_value(dict(value.values))})"
+    if isinstance(value, Steps | Interpolated):
+        word = "from" if isinstance(value, Steps) else "on"
+        points = tuple(f"{_value(level)} {word} {_day(day)}" for day, level in value.points)
+        return _value(points).strip("[]") + ", and linear between" * (word == "on")
+    if is_dataclass(value):
+        given = {f.name: getattr(value, f.name) for f in fields(value)}
+        parts = [f"{name} {_value(v)}" for name, v in given.items() if v not in (None, ())]
+        return f"{type(value).__name__} ({', '.join(parts)})"
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {_value(item)}" for key, item in value.items())
+    if isinstance(value, tuple):
+        more = f", … ({len(value):,} in all)" if len(value) > 12 else ""
+        return f"[{', '.join(map(_value, value[:12]))}{more}]"
+    return str(value)
+
+
+def network_name(scenario: Scenario) -> str:
+    """As the user would name it: "mixed", "er:10", or a file's name."""
+    graph = scenario.contacts
+    if isinstance(graph, Contacts):
+        return Path(graph.origin.path).name if graph.origin else "graph"
+    return "mixed" if graph is None else str(graph)

@@ -1,0 +1,180 @@
+"""The main job: an ensemble and a solution for each case, and their report."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+import xarray as xr
+
+import abm
+import meanfield
+from abm.engines.selection import choose
+from abm.ensemble import add_notices, notices_of
+from experiments.analysis import tidy
+from experiments.analysis.case import Analysis
+from experiments.analysis.ensembles import Ensemble, gather, most_curves, until_precise
+from experiments.analysis.notices import without_notices
+from experiments.analysis.observed import Observed
+from experiments.analysis.trends import trends
+from experiments.cli import Case, Job
+from experiments.cli.formats import file_stem
+from experiments.comparison import findings, report_tables
+from experiments.comparison.compare import check_ensemble
+from experiments.comparison.report import full_report
+from outbreak import InputError
+from outbreak.errors import UnfinishedNotice, notify
+from outbreak.limits import require_memory
+
+_RUN_BYTES = 200
+"""The single numbers of a run, and the copies that their statistics need."""
+_TABLES = {
+    "measures": tidy.measure_table,
+    "curves": tidy.curve_table,
+    "shapes": tidy.shape_table,
+    "runs": tidy.run_table,
+    "groups": tidy.group_table,
+}
+
+
+class Judging(NamedTuple):
+    """The closure for cases on graphs, and the tolerance and precision as shares."""
+
+    closure: str
+    tolerance: float
+    precision: float | None = None
+
+
+def solve(case: Case, closure: str, seed: int) -> xr.Dataset:
+    """The equations to judge. A well-mixed population has only the homogeneous ones."""
+    chosen = "homogeneous" if case.scenario.contacts is None else closure
+    return meanfield.solve(case.scenario, closure=chosen, seed=seed)
+
+
+@without_notices(UnfinishedNotice)
+def run_cases(job: Job, cases: Sequence[Case], judging: Judging) -> list[Analysis]:
+    """Refuse whatever any case would be refused for, and only then run them."""
+    stems = _stems(cases)
+    earlier = [_earlier(job, case, stem) for case, stem in zip(cases, stems, strict=True)]
+    odes = []
+    with job.progress("Solving the equations") as advance:
+        for case in cases:
+            _check(job, case)
+            with job.about(case.label if len(cases) > 1 else ""):
+                odes.append(solve(case, judging.closure, job.seed))
+            advance(len(odes), len(cases))
+    job.begin_runs(extending=any(runs is not None for runs in earlier))
+    found = []
+    for case, stem, ode, runs in zip(cases, stems, odes, earlier, strict=True):
+        with job.about(case.label if len(cases) > 1 else ""):
+            found.append(_run(job, case, ode, runs, judging))
+        job.save_ensemble(stem, found[-1].ensemble.kept)
+        if not found[-1].ensemble.is_whole:
+            job.save_ensemble(f"{stem}-summary", found[-1].ensemble.every)
+    return found
+
+
+def _check(job: Job, case: Case) -> None:
+    runs = job.running.count
+    job.check(case.scenario, min(runs, most_curves(case.scenario)))
+    require_memory(runs * _RUN_BYTES, f"{runs:,} runs", "Ask for fewer.")
+
+
+def _stems(cases: Sequence[Case]) -> list[str]:
+    """File names, which differ even where the labels do only in what a name cannot hold."""
+    stems = [file_stem(case.label) for case in cases]
+    return [f"{stem}-{k + 1}" if stems.count(stem) > 1 else stem for k, stem in enumerate(stems)]
+
+
+def _earlier(job: Job, case: Case, stem: str) -> xr.Dataset | None:
+    """With --resume, the runs of this case that a finished job left in the folder."""
+    path = job.output.earlier(f"{stem}.nc") if job.running.resume else None
+    if path is None:
+        return None
+    runs, engine = abm.load(path), job.running.value("engine")
+    try:
+        check_ensemble(runs, case.scenario)
+        if runs.attrs["seed"] != job.seed:
+            raise InputError(f"The runs have seed {runs.attrs['seed']}.")
+        if runs.attrs["engine"] != choose(case.scenario, engine, None, False).engine:
+            raise InputError(f"The runs are from the {runs.attrs['engine']} engine, not {engine}.")
+    except InputError as error:
+        raise InputError(f"Cannot resume from {path}: {error} Leave out --resume.") from None
+    return runs
+
+
+def _run(
+    job: Job, case: Case, ode: xr.Dataset, earlier: xr.Dataset | None, judging: Judging
+) -> Analysis:
+    options: dict[str, Any] = job.run_options() | {"checkpoint": job.checkpoint()}
+
+    def more(total: int, kept: xr.Dataset | None) -> Ensemble:
+        if earlier is not None and (kept is None or earlier.sizes["run"] > kept.sizes["run"]):
+            kept = _first(earlier, min(total, most_curves(case.scenario)))
+        # What is said of one stage on the way would not hold for the whole.
+        with job.progress(case.label) as advance, without_notices():
+            return gather(case.scenario, total, kept, progress=advance, **options)
+
+    first = more(job.running.count, None)
+    found = Analysis(case.scenario, first, ode, judging.tolerance, case.network)
+    if judging.precision is not None:
+        precise = until_precise(first, ode, judging.precision, found.may_fizzle, more)
+        found = replace(found, ensemble=precise)
+    for notice in notices_of(found.ensemble.every):
+        notify(notice)
+    _ = found.realized  # The graph is still at hand now, and would have to be generated later.
+    return found
+
+
+def _first(runs: xr.Dataset, count: int) -> xr.Dataset:
+    """No more runs than are asked for, so that the result is that of an unbroken job."""
+    part = runs.isel(run=slice(count)).assign_attrs(notices="")
+    with without_notices():
+        add_notices(part)
+    return part
+
+
+def animate(job: Job, cases: Sequence[Analysis]) -> None:
+    """Animate the case that shows most: person by person if it can be, on a graph, and large."""
+    from experiments.comparison.animation import save_animation
+    from experiments.figures.node_layout import can_draw
+
+    def appeal(case: Analysis) -> tuple[bool, bool, int]:
+        return can_draw(case.scenario), case.scenario.contacts is not None, case.population
+
+    case, path = max(cases, key=appeal), job.path("outbreak.gif")
+    with job.progress("Drawing the animation"), without_notices():
+        run = save_animation(case, path)
+    notify(f"{path.name} shows run {run} of {case.label}.")
+
+
+def publish(job: Job, cases: Sequence[Analysis], observed: Sequence[Observed]) -> None:
+    """Write the tables, the summary and the report, and show the result in short."""
+    with job.progress("Working out the statistics") as advance:
+        entries = []
+        for case in cases:
+            entries.append(tidy.summary(case))
+            advance(len(entries), len(cases))
+    for name, make in _TABLES.items():
+        parts = {(c.family, c.network, c.population): make(c) for c in cases}
+        if parts := {key: part for key, part in parts.items() if len(part)}:
+            table = pd.concat(parts, names=["scenario", "network", "population"])
+            named = any(case.family for case in cases)
+            job.save_table(name, table if named else table.droplevel("scenario"))
+    slopes = [
+        {"series": t.name, "slope": t.slope, "last_slope": t.last_slope, "course": t.course}
+        for t in trends(cases)
+    ]
+    summary = {
+        "finding": findings.finding(cases),
+        "tolerance": cases[0].tolerance,
+        "cases": entries,
+        "trends": slopes,
+    }
+    if remark := findings.unfinished(cases):
+        notify(remark)
+    if any(case.runs < 2 for case in cases):
+        notify("One run has no standard error, and can decide nothing; ask for more runs.")
+    job.show(report_tables.brief(cases))
+    job.say(findings.finding(cases)[0])
+    job.publish(full_report(cases, observed), summary)

@@ -1,0 +1,54 @@
+"""The days and counts of a user's pandas table, checked."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from outbreak.arrays import Array
+from outbreak.errors import InputError
+
+_DAY = pd.Timedelta(days=1)
+
+
+def is_dated(index: pd.Index) -> bool:
+    """Whether rows are labelled by the calendar."""
+    return index.inferred_type in ("datetime64", "datetime", "date")
+
+
+def days_of(index: pd.Index, start: date | None) -> Array:
+    """Each row's day. Dates count from `start`, or else from the earliest of them."""
+    if is_dated(index):
+        dates = pd.DatetimeIndex(index).tz_localize(None)
+        days = (dates - (dates.min() if start is None else pd.Timestamp(start))) / _DAY
+    elif isinstance(index, pd.TimedeltaIndex):
+        days = index / _DAY
+    elif index.inferred_type in ("integer", "floating", "mixed-integer-float", "empty"):
+        days = index
+    else:
+        raise InputError(
+            f"The rows must be indexed by days or dates, not by {index[0]!r} and the like; "
+            "use read_series, or set_index on the time column."
+        )
+    days = days.to_numpy(dtype=float, na_value=np.nan)
+    if not np.isfinite(days).all():
+        raise InputError(f"Row {np.isfinite(days).argmin() + 1} has no day; give one, or drop it.")
+    return days
+
+
+def numbers_of(column: pd.Series, name: str) -> Array:
+    """Counts of zero or more, with NaN where one is missing."""
+    values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    wrong = column.notna().to_numpy() & ~(np.isfinite(values) & (values >= 0))
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise InputError(
+            f"{name} must be numbers, zero or more, but row {row_name(column.index[row])} has "
+            f"{column.iloc[row]}; correct it, or leave it empty."
+        )
+    return values
+
+
+def row_name(label: object) -> str:
+    """A row's date or day, as a message shows it."""
+    return f"{label:g}" if isinstance(label, float) else str(label).removesuffix(" 00:00:00")

@@ -1,0 +1,73 @@
+"""The plain equations, in which everyone meets everyone as the contact matrix says."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from meanfield.ode.reactions import Reactions, matrix
+from meanfield.ode.system import System
+from outbreak.arrays import Array
+from outbreak.plan.campaigns import Campaign
+from outbreak.scenario import Scenario, plan_of
+
+
+class Homogeneous(System):
+    """The state is that of the `Reactions`, and then each group's infections so far.
+
+    `counts` are (group, compartment) people to start from in place of the scenario's.
+    """
+
+    tolerance = 1e-11
+
+    def __init__(self, scenario: Scenario, counts: Array | None = None) -> None:
+        plan = plan_of(scenario)
+        self.reactions = reactions = Reactions(plan, living=scenario.living)
+        self._n = n = reactions.size
+        groups = len(plan.members.names)
+        people = reactions.place(plan.seeding.expected if counts is None else counts)
+        self.start = np.r_[people, np.zeros(groups)]
+        self.fading = np.r_[plan.infected[reactions.compartment], np.zeros(groups, dtype=bool)]
+
+        signs, variables, columns = reactions.changes()
+        infecting = np.flatnonzero(reactions.is_infection)
+        self._changes = matrix(
+            np.r_[signs, np.ones(len(infecting))],
+            np.r_[variables, n + reactions.reaction_group[infecting]],
+            np.r_[columns, infecting],
+            (n + groups, len(reactions.source)),
+        )
+        self.notices = [*reactions.notices, *_left_out(scenario)]
+
+    def derivative(self, day: float, state: Array, segment: int) -> Array:
+        return self._changes.dot(self.reactions.fluxes(day, state[: self._n], segment))
+
+    def counts(self, states: Array) -> Array:
+        return self.reactions.counts(states[..., : self._n])
+
+    def infections(self, states: Array) -> Array:
+        return states[..., self._n :]
+
+    def vaccinate(self, state: Array, campaign: Campaign, share: float) -> Array:
+        people = self.reactions.vaccinate(state[: self._n], campaign, share)
+        return np.r_[people, state[self._n :]]
+
+    def jacobian(self, day: float, state: Array, segment: int) -> Any:
+        fluxes = self.reactions.flux_jacobian(day, state[: self._n], segment)
+        slopes = sparse.csr_array(self._changes) @ fluxes
+        slopes.resize((len(state), len(state)))
+        return slopes
+
+
+def _left_out(scenario: Scenario) -> list[str]:
+    strategies = sorted({c.strategy for c in plan_of(scenario).timeline.campaigns} - {"random"})
+    notices = [
+        f"Homogeneous mixing knows no contact graph, so vaccination by {name} is treated as random."
+        for name in strategies
+    ]
+    if scenario.infectiousness is not None and scenario.infectiousness.variance:
+        notices.append(
+            "Under homogeneous mixing only the mean of individual infectiousness matters, "
+            "so the equations are the same as without it."
+        )
+    return notices

@@ -1,0 +1,121 @@
+"""One integrator for every closure: segment by segment, with campaigns between them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from meanfield.ode.peak_and_end import Landmarks
+from meanfield.ode.steppers import Field, Step, adaptive_steps, fixed_steps
+from meanfield.ode.system import System
+from outbreak.arrays import Array
+from outbreak.limits import require_memory
+from outbreak.plan import Plan
+from outbreak.plan.timeline import Timeline
+
+_CHUNK = 1_000_000
+"""The most numbers to interpolate at once."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to integrate: "adaptive" with a `tolerance`, or "euler" or "rk4" with a `step`."""
+
+    name: str = "adaptive"
+    step: float | None = None
+    tolerance: float = 1e-10
+
+
+@dataclass
+class Path:
+    """A solution at the times asked for. Rows after an overflow are NaN."""
+
+    counts: Array
+    """(time, group, compartment)."""
+    infections: Array
+    """(time, group), since day 0."""
+    steps: int = 0
+    negative_day: float = math.nan
+    """When a fixed step first made a count negative, ..."""
+    blowup_day: float = math.nan
+    """... and when it first took one below minus the population, or overflowed."""
+
+
+def integrate(
+    field: Field, plan: Plan, times: Array, method: Method, landmarks: Landmarks | None = None
+) -> Path:
+    """Solve over the plan's timeline. The sorted `times` have no effect on the steps taken."""
+    system, timeline = field.system, plan.timeline
+    shape = (len(times), len(plan.members.names), len(plan.model.compartments))
+    require_memory(32.0 * math.prod(shape), "The solution", "Use a larger spacing or fewer days.")
+    path = Path(np.full(shape, math.nan), np.full(shape[:2], math.nan))
+    state, row = system.start, 0
+    # A fixed step may overflow, which is reported; an adaptive solver rejects trials that do.
+    with np.errstate(all="ignore"):
+        for field.segment, (day, end) in enumerate(
+            zip(timeline.starts, timeline.ends, strict=True)
+        ):
+            state = vaccinate(system, state, timeline, day)
+            if landmarks:
+                landmarks.open(day, state)
+            for step in _steps(field, plan, float(day), float(end), state, method):
+                path.steps += 1
+                row = _record(path, system, times, row, state, step)
+                state = step.state
+                if method.step and not _inspect(path, system.counts(state), step.end, plan):
+                    return path
+                if landmarks:
+                    landmarks.see(step)
+            if landmarks:
+                landmarks.close(end)
+    path.counts[row:], path.infections[row:] = system.counts(state), system.infections(state)
+    return path
+
+
+def _steps(
+    field: Field, plan: Plan, day: float, end: float, state: Array, method: Method
+) -> Iterator[Step]:
+    if method.step:
+        return fixed_steps(field, day, end, state, method.name, method.step)
+    return adaptive_steps(field, day, end, state, method.tolerance, plan.infected)
+
+
+def vaccinate(system: System, state: Array, timeline: Timeline, day: float) -> Array:
+    """The state after the campaigns of a day.
+
+    On day 0 the doses are whole, so that agents and equations start from the same numbers.
+    """
+    for campaign in timeline.campaigns:
+        if campaign.day == day:
+            eligible = float(system.counts(state)[campaign.groups, campaign.source].sum())
+            rounded = day == 0 and eligible > 0
+            share = min(campaign.doses(eligible) / eligible, 1.0) if rounded else campaign.coverage
+            state = system.vaccinate(state, campaign, share)
+    return state
+
+
+def _record(path: Path, system: System, times: Array, row: int, state: Array, step: Step) -> int:
+    """Fill the rows from the start of a step up to, but without, its end; return the next row."""
+    while row < len(times) and times[row] < step.end:
+        if times[row] == step.start:
+            stop, states = row + 1, state
+        else:
+            stop = min(int(times.searchsorted(step.end)), row + 1 + _CHUNK // len(state))
+            states = step.path(times[row:stop])
+        path.counts[row:stop] = system.counts(states)
+        path.infections[row:stop] = system.infections(states)
+        row = stop
+    return row
+
+
+def _inspect(path: Path, counts: Array, day: float, plan: Plan) -> bool:
+    """Note what a fixed step has done wrong, and say whether the next can be taken."""
+    lowest, finite = counts.min(), math.isfinite(counts.sum())
+    if lowest < -1e-9 and math.isnan(path.negative_day):
+        path.negative_day = day
+    if math.isnan(path.blowup_day) and (
+        not finite or (lowest < 0 and lowest < -plan.members.sizes.sum())
+    ):
+        path.blowup_day = day
+    return finite

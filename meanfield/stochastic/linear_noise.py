@@ -1,0 +1,205 @@
+"""The linear-noise approximation: Gaussian fluctuations around the equations' solution.
+
+With J the Jacobian, f the fluxes and S the stoichiometry, the covariance follows
+
+    dC/dt = J C + C J' + S diag(f) S'.
+
+Individual infectiousness adds, for each infected variable, the sum Z of its people's departures
+from the mean of 1. Z infects as people do and moves with them. Each move carries a departure of
+mean zero, so its noise is the people's times the variance, and is uncorrelated with theirs.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from meanfield.ode.integrator import vaccinate
+from meanfield.ode.reactions import OUTSIDE, Reactions
+from meanfield.ode.steppers import Field, adaptive_steps
+from meanfield.ode.system import System
+from meanfield.requirements import mixed_plan
+from meanfield.stochastic.moments import label, tallies
+from outbreak.arrays import Array
+from outbreak.errors import InputError
+from outbreak.plan import Plan
+from outbreak.plan.campaigns import Campaign
+from outbreak.results import add_notice
+from outbreak.scenario import Scenario, plan_of
+
+MAX_VARIABLES = 400
+MOST_STAGES = 40
+_FEW = 10
+
+
+def linear_noise(scenario: Scenario) -> xr.Dataset:
+    """The equations' solution with a standard deviation around it, for any well-mixed disease.
+
+    It is the limit for many people and many first cases, and knows nothing of early extinction.
+
+    >>> from outbreak import sir
+    >>> decay = Scenario(sir(beta=0, gamma=0.2), population=100, initial={"I": 100}, days=5)
+    >>> round(float(linear_noise(decay)["I_sd"].sel(time=5)), 4)  # binomial
+    4.8223
+
+    Returns:
+        For each compartment X the mean `X` and `X_sd`; `incidence`, `final_size` and
+        `final_size_sd`.
+    """
+    plan = mixed_plan(scenario, "The linear-noise approximation")
+    system = _Fluctuations(scenario)
+    rows = [system.moments(state) for state in _states(system, plan, scenario.times)]
+    means, variances, infections = (np.array(column) for column in zip(*rows, strict=True))
+    result = label(scenario, means, variances[:, :-1], infections, method="linear noise")
+    result["final_size_sd"] = np.sqrt(max(variances[-1, -1], 0.0))
+    for notice in system.notices:
+        add_notice(result, notice)
+    first = int(plan.seeding.counts[plan.infected].sum())
+    if 0 < first < _FEW and any(t.by for t in plan.model.transitions):
+        add_notice(
+            result,
+            f"With fewer than {_FEW} first cases, chance may end or delay the outbreak, which the "
+            "linear-noise band does not show well; see master_equation or simulate.",
+        )
+    return result
+
+
+def _states(system: "_Fluctuations", plan: Plan, times: Array) -> Iterator[Array]:
+    """The state at each output time."""
+    timeline, field, state = plan.timeline, Field(system), system.start
+    for field.segment, (day, end) in enumerate(zip(timeline.starts, timeline.ends, strict=True)):
+        state = vaccinate(system, state, timeline, day)
+        for step in adaptive_steps(field, day, end, state, system.tolerance, plan.infected):
+            for time in times[slice(*np.searchsorted(times, [step.start, step.end]))]:
+                yield state if time == step.start else step.path(time)
+            state = step.state
+    yield state
+
+
+class _Fluctuations(System):
+    """The means, each group's infections, then the covariance of (people, Z, all infections)."""
+
+    tolerance = 1e-9
+
+    def __init__(self, scenario: Scenario) -> None:
+        plan, spread = plan_of(scenario), scenario.infectiousness
+        self._reactions = reactions = Reactions(plan, living=scenario.living, stages=MOST_STAGES)
+        self._variance = spread.variance if spread else 0.0
+        infected = plan.infected[reactions.compartment]
+        self._marked = np.flatnonzero(infected & bool(self._variance))
+        self._n, groups = reactions.size, len(reactions.first)
+        self._size = self._n + len(self._marked) + 1
+        if self._size > MAX_VARIABLES:
+            raise InputError(
+                f"The linear-noise approximation would have {self._size:,} variables, over its "
+                f"limit of {MAX_VARIABLES}; use fewer groups or stages."
+            )
+        self._changes = reactions.stoichiometry.toarray()
+        self._infecting = reactions.is_infection * (
+            reactions.reaction_group == np.arange(groups)[:, None]
+        )
+        unmarked = np.zeros((len(self._marked), len(reactions.source)))
+        self._jumps = np.vstack([self._changes, unmarked, reactions.is_infection])
+        self._tallies = np.zeros(((groups + 1) * len(plan.model.compartments) + 1, self._size))
+        self._tallies[:-1, : self._n], self._tallies[-1, -1] = tallies(reactions).toarray(), 1.0
+
+        people = reactions.place(plan.seeding.expected)
+        covariance = np.diag(np.r_[np.zeros(self._n), self._variance * people[self._marked], 0.0])
+        first = reactions.first.ravel()
+        covariance[np.ix_(first, first)] = _placing_covariance(plan)
+        self.start = np.r_[people, np.zeros(groups), covariance.ravel()]
+        vanishing = np.r_[infected, np.ones(len(self._marked), dtype=bool), False]
+        both = np.logical_or.outer(vanishing, vanishing).ravel()
+        self.fading = np.r_[infected, np.zeros(groups, dtype=bool), both]
+        # A covariance may be zero as a difference, which leaves rounding errors of its terms' size.
+        self.unit = np.r_[np.ones(self._n + groups), np.full(len(both), 1e6)]
+        self.notices = reactions.notices
+
+    def _covariance(self, state: Array) -> Array:
+        return state[-(self._size**2) :].reshape(self._size, self._size)
+
+    def derivative(self, day: float, state: Array, segment: int) -> Array:
+        n, people = self._n, state[: self._n]
+        fluxes = self._reactions.fluxes(day, people, segment)
+        slopes = np.zeros((self._size, self._size))
+        slopes[:, :n] = self._jumps @ self._flux_slopes(day, people, segment)
+        noise = (self._jumps * fluxes) @ self._jumps.T
+        if len(self._marked):
+            carried = self._changes[self._marked]
+            slopes[:, n:-1] = self._jumps @ self._inducing(day, people, segment)
+            slopes[n:-1, n:-1] = carried @ self._hazards(fluxes, people)
+            noise[n:-1, n:-1] = self._variance * (carried * fluxes) @ carried.T
+        drift = slopes @ self._covariance(state)
+        covariance = (drift + drift.T + noise).ravel()
+        return np.concatenate([self._changes @ fluxes, self._infecting @ fluxes, covariance])
+
+    def _flux_slopes(self, day: float, people: Array, segment: int) -> Array:
+        """(reaction, variable). Central differences are exact for fluxes that are quadratic, and
+        good to 1e-10 where N is the living; they cost far less than the sparse Jacobian."""
+        group = self._reactions.group
+        steps = 1e-5 * np.maximum(np.bincount(group, people), 1e-3)[group]
+        nudged = people + np.multiply.outer([1, -1], np.diag(steps))
+        above, below = self._reactions.fluxes(day, nudged, segment)
+        return np.asarray((above - below).T / (2 * steps))
+
+    def _hazards(self, fluxes: Array, people: Array) -> Array:
+        """(reaction, marked variable): the rate at which one of its people is taken."""
+        own, present = self._reactions.source[:, None] == self._marked, people[self._marked]
+        return np.divide(
+            fluxes[:, None], present, out=np.zeros(own.shape), where=own & (present != 0)
+        )
+
+    def _inducing(self, day: float, people: Array, segment: int) -> Array:
+        """(reaction, marked variable): the flux that one more unit of infectiousness causes."""
+        reactions, plan = self._reactions, self._reactions.plan
+        group, compartment = reactions.group[self._marked], reactions.compartment[self._marked]
+        sizes = reactions.counts(people) @ plan.alive if reactions.living else plan.members.sizes
+        exposed = np.where(reactions.source == OUTSIDE, 0.0, people[reactions.source])
+        reach = plan.timeline.mixing[segment] / np.where(sizes > 0, sizes, 1.0)
+        sources = plan.timeline.sources[:, group, compartment][reactions.transition]
+        rates = (reactions.rates(day, segment) * exposed)[:, None]
+        return np.asarray(rates * sources * reach[np.ix_(reactions.reaction_group, group)])
+
+    def counts(self, states: Array) -> Array:
+        return self._reactions.counts(states[..., : self._n])
+
+    def infections(self, states: Array) -> Array:
+        return states[..., self._n : -(self._size**2)]
+
+    def vaccinate(self, state: Array, campaign: Campaign, share: float) -> Array:
+        """The doses follow the number eligible, and fall among them hypergeometrically."""
+        reactions, n = self._reactions, self._n
+        moves = np.zeros((self._size, self._size))
+        everyone = [reactions.vaccinate(person, campaign, 1.0) - person for person in np.eye(n)]
+        moves[:n, :n] = np.transpose(everyone)
+        eligible = np.zeros(self._size)
+        eligible[:n] = np.maximum(state[:n], 0.0) * moves[:, :n].any(axis=0)
+        total, linear = eligible.sum(), np.eye(self._size) + share * moves
+        covariance = linear @ self._covariance(state) @ linear.T
+        if total > 1:
+            drawn = share * (1 - share) * _spread(eligible) * total / (total - 1)
+            covariance += moves @ drawn @ moves.T
+        people = reactions.vaccinate(state[:n], campaign, share)
+        return np.r_[people, self.infections(state), covariance.ravel()]
+
+    def moments(self, state: Array) -> tuple[Array, Array, Array]:
+        """The tallies' means; their variances and that of all infections; infections by group."""
+        variances = ((self._tallies @ self._covariance(state)) * self._tallies).sum(axis=1)
+        means = self._tallies[:-1, : self._n] @ state[: self._n]
+        return means, variances, self.infections(state).copy()
+
+
+def _spread(counts: Array) -> Array:
+    return np.diag(counts) - np.outer(counts, counts) / counts.sum()
+
+
+def _placing_covariance(plan: Plan) -> Array | float:
+    """Over (group, compartment): that of a random table whose margins are fixed."""
+    seeding = plan.seeding
+    named = np.bincount(plan.members.of(seeding.nodes), minlength=len(plan.members.names))
+    free = (plan.members.sizes - seeding.in_group.sum(axis=1) - named).astype(float)
+    if len(free) == 1 or free.sum() < 2:
+        return 0.0
+    placed = seeding.anywhere.astype(float)
+    placed[plan.model.compartments.index(plan.model.susceptible)] = free.sum() - placed.sum()
+    return np.asarray(np.kron(_spread(free), _spread(placed)) / (free.sum() - 1))

@@ -1,0 +1,139 @@
+"""The states of a finite population: which can be reached, and their chances at the start."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import betaln
+
+from meanfield.ode.reactions import OUTSIDE, Reactions
+from outbreak.arrays import Array
+from outbreak.errors import InputError
+from outbreak.plan.campaigns import Campaign
+
+MAX_STATES = 1_000_000
+MAX_ENTRIES = 50_000_000
+"""States times reactions."""
+Counts = NDArray[np.int64]
+
+
+class Law(NamedTuple):
+    """Distinct (state, variable) counts, and the chance of each."""
+
+    states: Counts
+    chances: Array
+
+
+def too_large(reason: str) -> InputError:
+    """The refusal of a master equation that is past a limit."""
+    return InputError(
+        f"The master equation {reason}. Use fewer people, compartments or stages; "
+        "for large populations use linear_noise, or simulate."
+    )
+
+
+def keys(states: Counts) -> NDArray[np.uint64]:
+    """One number for each state. It is linear, so that a reaction adds a constant to it."""
+    return states.astype(np.uint64) @ _multipliers(states.shape[-1])
+
+
+@cache
+def _multipliers(n: int) -> NDArray[np.uint64]:
+    """With these, two of a million states share a key less than once in ten million times."""
+    return np.random.default_rng(0).integers(2**64, size=n, dtype=np.uint64) | np.uint64(1)
+
+
+def jumps(reactions: Reactions) -> Counts:
+    """(reaction, variable): what each adds."""
+    return np.asarray(reactions.stoichiometry.T.toarray(), dtype=np.int64)
+
+
+def initial_law(reactions: Reactions) -> Law:
+    """Those placed at random fall into the groups hypergeometrically."""
+    plan, first = reactions.plan, reactions.first
+    seeding, s = plan.seeding, plan.model.compartments.index(plan.model.susceptible)
+    placed = seeding.in_group.copy()
+    np.add.at(placed, (plan.members.of(seeding.nodes), seeding.node_compartments), 1)
+    # A last column for each group holds those not yet placed, who end up susceptible.
+    start = np.r_[reactions.place(placed), plan.members.sizes - placed.sum(axis=1)]
+    law = Law(start[None].astype(np.int64), np.ones(1))
+    free = reactions.size + np.arange(len(first))
+    for c in np.flatnonzero(seeding.anywhere):
+        law = _move_at_random(law, free, first[:, c], seeding.anywhere[[c]])
+    law.states[:, first[:, s]] += law.states[:, free]
+    return _merged(law.states[:, : reactions.size], law.chances)
+
+
+def vaccinated(law: Law, reactions: Reactions, campaign: Campaign) -> Law:
+    """The law just after a campaign, whose doses depend on how many are then eligible."""
+    law = Law(law.states[law.chances > 0], law.chances[law.chances > 0])
+    eligible = (reactions.compartment == campaign.source) & campaign.groups[reactions.group]
+    sources = np.flatnonzero(eligible)
+    totals, back = np.unique(law.states[:, sources].sum(axis=1), return_inverse=True)
+    doses = np.array([campaign.doses(int(total)) for total in totals])[back]
+    targets = reactions.first[reactions.group[sources], campaign.target]
+    return _move_at_random(law, sources, targets, doses)
+
+
+def _move_at_random(law: Law, sources: Counts, targets: Counts, people: Counts) -> Law:
+    """Move so many `people` in each state, drawn without replacement from all the `sources`."""
+    states, chances = law.states.copy(), law.chances
+    people = np.broadcast_to(people, chances.shape)
+    for k, (source, target) in enumerate(zip(sources, targets, strict=True)):
+        here, later = states[:, source], states[:, sources[k + 1 :]].sum(axis=1)
+        least = np.maximum(people - later, 0)
+        options = np.minimum(people, here) - least + 1
+        if options.sum() > MAX_STATES:
+            raise too_large(f"has over its limit of {MAX_STATES:,} states")
+        row = np.repeat(np.arange(len(states)), options)
+        taken = np.arange(len(row)) - (np.cumsum(options) - options - least)[row]
+        here, later, people = here[row], later[row], people[row]
+        logs = _log_choose(here, taken) + _log_choose(later, people - taken)
+        chances = chances[row] * np.exp(logs - _log_choose(here + later, people))
+        states, people = states[row], people - taken
+        states[:, source] -= taken
+        states[:, target] += taken
+    return _merged(states, chances)
+
+
+def _log_choose(n: Counts, k: Counts) -> Array:
+    return np.asarray(-np.log1p(n) - betaln(n - k + 1, k + 1))
+
+
+def _merged(states: Counts, chances: Array) -> Law:
+    _, one, back = np.unique(keys(states), return_index=True, return_inverse=True)
+    return Law(states[one], np.bincount(back, chances).astype(float))
+
+
+def reachable_states(
+    start: Counts,
+    reactions: Reactions,
+    fastest: Callable[[Array], Array],
+    most_people: int,
+    check: Callable[[int, float], None],
+) -> Counts:
+    """All that `start` leads to without passing `most_people`, the start first.
+
+    `fastest` gives (state, reaction) bounds on the fluxes, and `check` is shown the number of
+    states and their fastest total flux so far, to refuse as soon as it can.
+    """
+    steps = jumps(reactions)
+    shifts, enters = keys(steps), reactions.source == OUTSIDE
+    found, frontier = [start], start
+    seen = set(keys(start).tolist())
+    while len(frontier):
+        if len(seen) > MAX_STATES or len(seen) * max(steps.shape) > MAX_ENTRIES:
+            most = min(MAX_STATES, MAX_ENTRIES // max(steps.shape))
+            raise too_large(f"has over its limit of {most:,} states")
+        fluxes = fastest(frontier.astype(float))
+        check(len(seen), float(fluxes.sum(axis=1).max()))
+        full = frontier.sum(axis=1) >= most_people
+        row, reaction = np.nonzero((fluxes > 0) & ~np.outer(full, enters))
+        after, one = np.unique(keys(frontier)[row] + shifts[reaction], return_index=True)
+        new = one[np.array([key not in seen for key in after.tolist()], dtype=bool)]
+        seen.update(after.tolist())
+        frontier = frontier[row[new]] + steps[reaction[new]]
+        found.append(frontier)
+    return np.concatenate(found)

@@ -1,0 +1,144 @@
+"""What a contact file lists, whatever its format, and the graph that this amounts to."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from outbreak.errors import InputError, counted
+from outbreak.files.tables.categorical import Text
+from outbreak.graphs.contacts import Contacts
+from outbreak.graphs.convert import from_edges, layer_weights
+from outbreak.graphs.intervals import Records
+from outbreak.limits import MAX_NODES, require_memory
+
+MAX_LAYERS = 100
+Direction = Literal["directed", "undirected", "unless symmetric", "unstated"]
+
+
+class Options(NamedTuple):
+    """The arguments of `read_contacts` that a format's reader may need."""
+
+    columns: str | Sequence[str] | None = None
+    weight: str | Literal[False] | None = None
+    within: float | None = None
+    header: bool | None = None
+    decimal: str | None = None
+
+
+@dataclass
+class Listing:
+    """Rows of edges between numbered nodes. `kind` and `notes` go into the summary.
+
+    In a directed listing the `mutual` rows go both ways. `weighed_by` says what the weights are.
+    """
+
+    kind: str
+    labels: Sequence[Hashable]
+    source: NDArray[np.integer[Any]]
+    target: NDArray[np.integer[Any]]
+    direction: Direction = "unstated"
+    weights: NDArray[np.float64] | None = None
+    weighed_by: str = ""
+    mutual: NDArray[np.bool_] | None = None
+    times: NDArray[np.float64] | None = None
+    layers: Text | None = None
+    node_data: dict[str, NDArray[Any]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def keep(self, rows: NDArray[np.bool_]) -> "Listing":
+        """The same nodes with only these rows."""
+        arrays = {n: getattr(self, n) for n in ("source", "target", "weights", "mutual", "times")}
+        kept: dict[str, Any] = {n: a[rows] for n, a in arrays.items() if a is not None}
+        layers = self.layers and Text(self.layers.codes[rows], self.layers.values)
+        return replace(self, layers=layers, **kept)
+
+
+def declared_nodes(count: int, first: int = 1) -> range:
+    """The labels of a file that states how many nodes it has."""
+    if not 0 < count <= MAX_NODES:
+        raise InputError(f"It declares {count:,} nodes; a graph may have 1 to {MAX_NODES:,}.")
+    require_memory(32 * count, f"A graph of {count:,} nodes", "Use a smaller one.")
+    return range(first, first + count)
+
+
+def build(listing: Listing, directed: bool | None) -> Contacts:
+    """The graph of a listing; what was dropped or merged on the way joins its `notes`."""
+    if directed and listing.direction == "undirected":
+        raise InputError("The file says that it is undirected; leave out directed=True.")
+    if listing.weights is not None and not listing.weights.all():
+        zero = listing.weights == 0
+        listing.notes.append(f"dropped {counted(int(zero.sum()), 'row')} of weight 0")
+        listing = listing.keep(~zero)
+    if listing.times is not None and listing.weights is None:
+        listing = replace(listing, weights=np.ones(len(listing.times)))
+    if directed is None:
+        directed = listing.direction == "directed" or (
+            listing.direction == "unless symmetric" and not _is_symmetric(listing)
+        )
+    graph = _layered(listing, directed) if listing.layers else _merged(listing, directed)
+    if graph.self_loops:
+        listing.notes.append(f"dropped {counted(graph.self_loops, 'self-loop')}")
+    records = None
+    if listing.times is not None:
+        ends = (side.astype(np.int32, copy=False) for side in (listing.source, listing.target))
+        records = Records(listing.times, *ends)
+    return replace(graph, records=records, node_data=listing.node_data)
+
+
+def _graph(listing: Listing, directed: bool) -> Contacts:
+    u, v, weights = listing.source, listing.target, listing.weights
+    if directed and listing.mutual is not None:
+        back = listing.mutual & (u != v)
+        u, v = np.r_[u, v[back]], np.r_[v, u[back]]
+        weights = None if weights is None else np.r_[weights, weights[back]]
+    return from_edges(u, v, listing.labels, weights, directed=directed)
+
+
+def _is_symmetric(listing: Listing) -> bool:
+    # In a symmetric listing the two ends hold the same nodes, which is quick to refute.
+    present = np.zeros((2, len(listing.labels)), dtype=bool)
+    present[0, listing.source] = present[1, listing.target] = True
+    if (present[0] != present[1]).any():
+        return False
+    matrix = _graph(listing, True).to_sparse()
+    return bool((abs(matrix - matrix.T) > 1e-12 * matrix).nnz == 0)
+
+
+def _merged(listing: Listing, directed: bool) -> Contacts:
+    """Merge repeated edges: an edge listed once in each direction is one edge, not two."""
+    graph = _graph(listing, directed)
+    repeats = len(listing.source) - graph.self_loops - graph.n_edges
+    if repeats <= 0 or listing.times is not None:
+        return graph
+    if not directed and repeats >= graph.n_edges and _is_symmetric(listing):
+        listing.notes.append("each edge is listed in both directions and counts once")
+        if listing.weights is None:
+            return graph
+        one_way = _graph(listing.keep(listing.source < listing.target), False)
+        return replace(one_way, self_loops=graph.self_loops)
+    verb = "merged" if listing.weights is None else "added up the weights of"
+    hint = " (directed=True keeps i-j and j-i apart)"
+    unsure = not directed and listing.direction == "unstated"
+    listing.notes.append(f"{verb} {counted(repeats, 'repeated edge')}{hint * unsure}")
+    return graph
+
+
+def _layered(listing: Listing, directed: bool) -> Contacts:
+    """The sum of the layers, so that a pair that meets in two of them has twice the contact."""
+    assert listing.layers is not None
+    codes, names = listing.layers
+    if len(names) > MAX_LAYERS:
+        raise InputError(f"{len(names):,} layers exceed the limit of {MAX_LAYERS}; merge some.")
+    parts = {name: _merged(listing.keep(codes == k), directed) for k, name in enumerate(names)}
+    n = len(listing.labels)
+    matrices = (parts[name].to_sparse() for name in sorted(parts))
+    total = sum(matrices, sparse.csr_array((n, n)))
+    cells = (total if directed else sparse.triu(total)).tocoo()
+    graph = from_edges(cells.row, cells.col, listing.labels, cells.data, directed=directed)
+    layers = {name: layer_weights(graph, parts[name]) for name in sorted(parts) if name}
+    listing.notes.append(f"layers {', '.join(layers)}")
+    return replace(graph, layers=layers, self_loops=sum(p.self_loops for p in parts.values()))

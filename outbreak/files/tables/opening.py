@@ -1,0 +1,55 @@
+"""From a file on disk, through any packing, workbook and encoding, to its text or its table."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from outbreak.errors import InputError
+from outbreak.files.tables.archives import MAX_FILE_BYTES, FilePath, stored_bytes, unpack, zip_kind
+from outbreak.files.tables.encoding import MAX_TEXT_BYTES, as_utf8
+from outbreak.files.tables.table import Table
+from outbreak.files.tables.xlsx import sheet_text
+
+
+def contents(
+    data: bytes, part: str | None, encoding: str | None, limit: int = MAX_FILE_BYTES
+) -> tuple[bytes, list[str]]:
+    """Clean UTF-8 from a file's bytes (an .npz stays as it is), and notes on how it was got."""
+    data, member = unpack(data, part, limit)
+    notes = [f"{member} was read from the archive"] if member else []
+    kind = zip_kind(data)
+    if kind and encoding is not None:
+        raise InputError(f"An .{kind} file has no encoding to choose; leave out encoding=.")
+    if part is not None and not member and kind != "xlsx":
+        raise InputError("part= chooses within an archive or a workbook; leave it out.")
+    if kind == "npz":
+        return data, notes
+    if kind == "xlsx":
+        data, more = sheet_text(data, None if member else part)
+        notes += more
+    data, more = as_utf8(data, encoding)
+    return data, notes + more
+
+
+def open_table(
+    path: FilePath, *, part: str | None = None, encoding: str | None, decimal: str | None
+) -> Table:
+    """The table in a file that can hold nothing else."""
+    data, notes = contents(stored_bytes(path, MAX_TEXT_BYTES), part, encoding, MAX_TEXT_BYTES)
+    data = re.sub(rb"(?<![\d.])(\d\d?\.) (\d\d?\.) (?=\d{4}\b)", rb"\1\2", data)  # 1. 3. 2020
+    table = Table(data, decimal=decimal)
+    table.notes[:0] = notes
+    table.drop_footer(remarks=True)
+    return table
+
+
+_NAMES = {bool: "True or False", str: "text", list: "a list"}
+
+
+def check_types(given: Mapping[str, Any], **expected: type | tuple[type, ...]) -> None:
+    """Refuse an option that is given with another type than expected."""
+    for name, kinds in expected.items():
+        if given.get(name) is not None and not isinstance(given[name], kinds):
+            listed = kinds if isinstance(kinds, tuple) else (kinds,)
+            wanted = " or ".join(_NAMES[kind] for kind in listed if kind in _NAMES)
+            raise InputError(f"{name}= must be {wanted}, not {given[name]!r}.")

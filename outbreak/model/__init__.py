@@ -1,0 +1,1 @@
+"""What the user declares: the disease, its parameters, groups and interventions."""

@@ -1,0 +1,227 @@
+"""From the parameters as the user gave them to the `Timeline`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from outbreak.errors import InputError
+from outbreak.model import expressions
+from outbreak.model.disease import Disease
+from outbreak.model.distributions import Distribution
+from outbreak.model.groups import Membership
+from outbreak.model.interventions import ISOLATION
+from outbreak.model.parameters import (
+    ByGroup,
+    ContactLaw,
+    Interpolated,
+    Piece,
+    Schedule,
+    Seasonal,
+    Single,
+    Steps,
+)
+from outbreak.model.transitions import Transition
+from outbreak.plan.campaigns import Campaign
+from outbreak.plan.contact_matrix import Mixing
+from outbreak.plan.next_generation import homogeneous_r0
+from outbreak.plan.timeline import Timeline
+
+_BETA = ("beta", "tau")
+
+
+def plan_timeline(
+    model: Disease,
+    members: Membership,
+    mixing: Mixing,
+    campaigns: Sequence[Campaign],
+    expected: NDArray[np.float64],
+    days: float,
+    start: date | None,
+) -> Timeline:
+    """Evaluate every transition's rate in every segment and group."""
+    values = _group_values(model, members, start)
+    schedules = [v for group in values for v in group.values() if isinstance(v, Schedule)]
+    breaks = {0.0, *mixing.days, *(c.day for c in campaigns)}.union(*(v.days for v in schedules))
+    starts = np.array(sorted(day for day in breaks if day < days))
+    ends = np.r_[starts[1:], days]
+
+    scale = mixing.scale if "tau" in model.parameters else 1.0
+    shape = (len(starts), len(model.transitions), len(values))
+    pieces = np.zeros((*shape, len(Piece._fields)))
+    for g, group in enumerate(values):
+        for k, day in enumerate(starts):
+            now = _pieces(group, day, scale)
+            for j, t in enumerate(model.transitions):
+                if not model.is_timed(t):
+                    pieces[k, j, g] = _rate(t, group, now, ends[k] - day)
+    for j, t in enumerate(model.transitions):
+        own = any(isinstance(model.parameters.get(name), ByGroup) for name in t.parameters)
+        if t.source is None and not t.per_capita and not own:
+            pieces[:, j, :, :3] *= (members.sizes / members.sizes.sum())[:, None]
+
+    level, slope, swing, frequency, peak = np.moveaxis(pieces, -1, 0).copy()
+    timeline = Timeline(
+        starts,
+        ends,
+        level,
+        slope,
+        swing,
+        frequency[0],
+        peak[0],
+        np.array([[_sources(t, model, group) for group in values] for t in model.transitions]),
+        tuple(tuple(_stay(t, group) for group in values) for t in model.transitions),
+        np.array([mixing.matrix(day) for day in starts]),
+        tuple(sorted((c for c in campaigns if c.day < days), key=lambda c: c.day)),
+        np.full(len(starts), scale),
+        min((day for day in breaks if day >= days), default=math.inf),
+    )
+    if "r0" in model.parameters:
+        return _scaled_to_r0(timeline, model, values, expected)
+    return timeline
+
+
+def mixed_r0(
+    model: Disease, timeline: Timeline, rates: NDArray[np.float64], expected: NDArray[np.float64]
+) -> float:
+    """R0 if everyone met everyone alike and nobody were isolated: the mean over people."""
+    isolating = [t.rate == ISOLATION for t in model.transitions]
+    rates = np.where(np.array(isolating)[:, None], 0.0, rates)
+    each = [
+        homogeneous_r0(
+            model, rates[:, g], [stays[g] for stays in timeline.stays], timeline.sources[:, g], row
+        )
+        for g, row in enumerate(expected)
+    ]
+    return float(np.average(each, weights=expected.sum(axis=1)))
+
+
+def _group_values(
+    model: Disease, members: Membership, start: date | None
+) -> list[dict[str, Single]]:
+    """The parameters of each group, with dates numbered and the transmission called `beta`."""
+    groups: list[dict[str, Single]] = [{} for _ in members.names]
+    for name, value in model.parameters.items():
+        if isinstance(value, ByGroup):
+            given = dict(value.values)
+            if name == "r0":
+                raise InputError("r0 is one number for everyone; give beta or tau by group.")
+            if set(given) != set(members.names):
+                raise InputError(
+                    f"{name} has values for the groups {', '.join(given)}, but the scenario's "
+                    f"`groups` are {', '.join(members.names)}; give one value for each."
+                )
+        else:
+            given = dict.fromkeys(members.names, value)
+        for group, group_name in zip(groups, members.names, strict=True):
+            item = given[group_name]
+            if isinstance(item, ContactLaw):
+                item = item.beta(int(members.sizes.sum()))
+            item = item.dated(start, name) if isinstance(item, Schedule) else item
+            group.update(dict.fromkeys(_BETA if name in (*_BETA, "r0") else [name], item))
+    return groups
+
+
+def _pieces(values: Mapping[str, Single], day: float, scale: float) -> dict[str, Piece]:
+    pieces = {"N": Piece(1.0)}
+    for name, value in values.items():
+        if isinstance(value, float | Schedule):
+            piece = Piece(value) if isinstance(value, float) else value._piece(day)
+            pieces[name] = _affine(piece, 0.0, scale) if name in _BETA else piece
+    return pieces
+
+
+def _affine(piece: Piece, offset: float, gain: float) -> Piece:
+    return piece._replace(
+        level=offset + gain * piece.level, slope=gain * piece.slope, swing=gain * piece.swing
+    )
+
+
+def _rate(
+    t: Transition, values: Mapping[str, Single], now: Mapping[str, Piece], length: float
+) -> Piece:
+    levels = {name: piece.level for name, piece in now.items()}
+    used = expressions.names(t.rate)
+    smooth = {name for name in used if isinstance(values.get(name), Seasonal | Interpolated)}
+    if not smooth:
+        piece = Piece(expressions.evaluate(t.rate, levels))
+    elif len(smooth) == 1 and expressions.degrees(t.rate, smooth)[1] == 1:
+        (name,) = smooth
+        at_0, at_1 = (expressions.evaluate(t.rate, levels | {name: x}) for x in (0.0, 1.0))
+        piece = _affine(now[name], at_0, at_1 - at_0)
+    else:
+        raise InputError(
+            f'The rate of "{t}" must be linear in a single seasonal or interpolated parameter; '
+            "give the whole rate as one such parameter."
+        )
+    lowest = piece.level + min(piece.slope, 0.0) * length - abs(piece.swing)
+    if not math.isfinite(lowest) or lowest < -1e-12 * abs(piece.level):
+        raise InputError(
+            f'The rate of "{t}" comes to {lowest:g}; choose values that keep it finite '
+            "and zero or more."
+        )
+    return piece
+
+
+def _sources(t: Transition, model: Disease, values: Mapping[str, Single]) -> NDArray[np.float64]:
+    constants = {name: value for name, value in values.items() if isinstance(value, float)}
+    row = np.zeros(len(model.compartments))
+    for name, weight in t.by:
+        constant = set(expressions.names(weight)) <= set(constants)
+        value = expressions.evaluate(weight, constants) if constant else math.nan
+        if not 0 <= value < math.inf:
+            raise InputError(
+                f'The infectiousness of {name} in "{t}" must be a constant, zero or more. '
+                f"To vary it in time, give {name} a rule and a rate of its own."
+            )
+        row[model.compartments.index(name)] = value
+    return row
+
+
+def _stay(t: Transition, values: Mapping[str, Single]) -> Distribution | None:
+    value = values.get(t.rate) if isinstance(t.rate, str) else None
+    return value if isinstance(value, Distribution) else None
+
+
+def _scaled_to_r0(
+    timeline: Timeline,
+    model: Disease,
+    values: Sequence[Mapping[str, Single]],
+    expected: NDArray[np.float64],
+) -> Timeline:
+    """Turn a timeline made with beta = r0 into the one that has that R0.
+
+    Each value of r0 is converted with the other rates of the day on which it takes effect, so a
+    later change in, say, gamma changes the reproduction number and leaves beta alone.
+    """
+    scaled = np.array([expressions.degrees(t.rate, _BETA) == (1, 1) for t in model.transitions])
+    for t, is_multiple in zip(model.transitions, scaled, strict=True):
+        if not is_multiple and ((t.by and model.is_infection(t)) or set(t.parameters) & set(_BETA)):
+            raise InputError(f'r0 cannot set "{t}", which is no multiple of beta; give beta.')
+    r0 = values[0]["beta"]
+    to_beta = timeline.to_beta.copy()
+    for day in r0.days if isinstance(r0, Steps | Seasonal) else [0.0]:
+        if day >= timeline.ends[-1]:
+            break
+        rates = timeline.rates(day)
+        for g, group in enumerate(values):
+            now = {name: piece.at(day) for name, piece in _pieces(group, day, 1.0).items()}
+            now |= dict.fromkeys(_BETA, 1.0)
+            for j in np.flatnonzero(scaled):
+                rates[j, g] = expressions.evaluate(model.transitions[j].rate, now)
+        per_beta = mixed_r0(model, timeline, rates, expected)
+        if not 0 < per_beta < math.inf:
+            cause = "cases never stop being infectious" if per_beta else "cases infect nobody"
+            raise InputError(f"r0 cannot set beta, because {cause}; give beta or tau instead.")
+        to_beta[timeline.starts >= day] = 1 / per_beta
+    gain = np.where(scaled, to_beta[:, None], 1.0)[:, :, None]
+    return replace(
+        timeline,
+        level=timeline.level * gain,
+        slope=timeline.slope * gain,
+        swing=timeline.swing * gain,
+        to_beta=to_beta,
+    )

@@ -1,0 +1,93 @@
+"""How much contact there is between people and between groups, with closings applied."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from outbreak.errors import InputError, unknown
+from outbreak.graphs.contacts import Contacts
+from outbreak.model.groups import EVERYONE, Groups, Membership, contact_layers
+from outbreak.model.interventions import Closing, span
+
+
+class Mixing:
+    """The contacts of one scenario on any day.
+
+    `scale` turns `tau` into `beta`: the mean strength of the graph, the mean contacts of the
+    matrix, or else the population. It is that of the contacts with nothing closed.
+    """
+
+    def __init__(
+        self,
+        members: Membership,
+        graph: Contacts | None,
+        groups: Groups | None,
+        closings: Sequence[Closing],
+        start: date | None,
+    ) -> None:
+        self._members, self._graph = members, graph
+        sizes = members.sizes.astype(float)
+        self._matrices = contact_layers(groups, members) if groups else {}
+        layers = list(graph.layers if graph else self._matrices)
+        self._matrices = self._matrices or {EVERYONE: np.tile(sizes, (len(sizes), 1))}
+        contacts = sum(float(sizes @ m.sum(axis=1)) for m in self._matrices.values())
+        self.scale = graph.mean_strength if graph else contacts / sizes.sum()
+        if self.scale == 0:
+            what = "graph has no edges that carry weight" if graph else "contact matrix is all zero"
+            raise InputError(f"The {what}, so nobody can be infected; add some contacts.")
+        if not np.isfinite(self.scale):
+            raise InputError("The contacts add up to infinity; divide their weights by a constant.")
+        self._closings = []
+        for closing in closings:
+            if closing.layer is not None and closing.layer not in layers:
+                raise unknown("layer of contacts", closing.layer, layers)
+            shut = members.chosen(closing.groups)
+            self._closings.append((*span(closing, start), closing.layer, shut))
+
+    @property
+    def days(self) -> list[float]:
+        """The days on which contacts close or open."""
+        return [day for first, last, _, _ in self._closings for day in (first, last)]
+
+    def _open_pairs(self, day: float, layer: str | None) -> NDArray[np.bool_]:
+        """(group, group): whether the two still meet in a layer; `None` is outside any layer."""
+        shut = np.zeros(len(self._members.names), dtype=bool)
+        for first, last, closed_layer, groups in self._closings:
+            if first <= day < last and closed_layer in (None, layer):
+                shut |= groups
+        return np.outer(~shut, ~shut)
+
+    def open_share(self, day: float) -> NDArray[np.float64] | None:
+        """The share of each edge's weight that is open, along `indices`; `None` if all is."""
+        graph = self._graph
+        if graph is None or not any(first <= day < last for first, last, _, _ in self._closings):
+            return None
+        ends = self._group_ends(graph)
+        weights = graph._edge_weights
+        closed = sum(part * ~self._open_pairs(day, k)[ends] for k, part in graph.layers.items())
+        share = 1 - np.divide(closed, weights, out=np.zeros(len(weights)), where=weights > 0)
+        return np.where(self._open_pairs(day, None)[ends] & (share > 1e-12), share, 0.0)
+
+    def matrix(self, day: float) -> NDArray[np.float64]:
+        """M, such that a person of group a is infected at `beta * sum_b M[a, b] * I_b / N_b`.
+
+        With nothing closed, its rows add up to 1 on average over people. On a graph it is the
+        mean-field view: the weight that reaches a person of group a from group b.
+        """
+        graph, sizes = self._graph, self._members.sizes
+        if graph is None:
+            layers = [m * self._open_pairs(day, name) for name, m in self._matrices.items()]
+            return np.asarray(np.sum(layers, axis=0) / self.scale)
+        share, n = self.open_share(day), len(sizes)
+        if share is None and n == 1:
+            return np.ones((1, 1))
+        weights = graph._edge_weights
+        source, target = self._group_ends(graph)
+        totals = np.bincount(target * n + source, weights * (1 if share is None else share), n * n)
+        return np.asarray(totals.reshape(n, n) / sizes[:, None] / self.scale)
+
+    def _group_ends(self, graph: Contacts) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        group = self._members.of(np.arange(graph.n_nodes))
+        return np.repeat(group, graph.degrees), group[graph.indices]
