@@ -2,13 +2,13 @@
 
 import sys
 
-from experiments.cli import Job, RunFlags, ScenarioFlags, command
+from experiments.cli import Invocation, RunFlags, ScenarioFlags, command
 from experiments.cli.flags import count
 from outbreak import InputError
 
 
 @command("averted", example="examples/vaccination.toml --runs 500")
-def main(scenario: ScenarioFlags, running: RunFlags, job: Job) -> None:
+def main(scenario: ScenarioFlags, running: RunFlags, job: Invocation) -> None:
     """Count the cases that a scenario file's interventions avert, with an interval."""
     if not scenario.given("scenario"):
         raise InputError("Name a scenario file with [[vaccination]], [[isolation]] or [[closing]].")

@@ -3,7 +3,15 @@
 import sys
 from typing import Annotated
 
-from experiments.cli import Job, ObservedFlags, RunFlags, ScenarioFlags, VerdictFlags, command, flag
+from experiments.cli import (
+    Invocation,
+    ObservedFlags,
+    RunFlags,
+    ScenarioFlags,
+    VerdictFlags,
+    command,
+    flag,
+)
 
 
 @command(
@@ -18,7 +26,7 @@ def main(
     running: RunFlags,
     verdict: VerdictFlags,
     observed: ObservedFlags,
-    job: Job,
+    job: Invocation,
     *,
     animation: Annotated[
         bool,

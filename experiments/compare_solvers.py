@@ -3,7 +3,7 @@
 import sys
 from typing import Annotated
 
-from experiments.cli import Job, RunFlags, ScenarioFlags, command, flag, flags
+from experiments.cli import Invocation, RunFlags, ScenarioFlags, command, flag, flags
 from outbreak import InputError
 
 
@@ -17,7 +17,7 @@ from outbreak import InputError
 def main(
     given: ScenarioFlags,
     running: RunFlags,
-    job: Job,
+    job: Invocation,
     *,
     steps: Annotated[
         list[str] | None,

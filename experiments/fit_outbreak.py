@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from experiments.cli import Job, ObservedFlags, RunFlags, ScenarioFlags, command, flag, flags
+from experiments.cli import Invocation, ObservedFlags, RunFlags, ScenarioFlags, command, flag, flags
 from experiments.cli.flags import Texts
 from outbreak import InputError
 from outbreak.errors import unknown
@@ -33,7 +33,7 @@ def main(
     scenario: ScenarioFlags,
     tables: ObservedFlags,
     running: RunFlags,
-    job: Job,
+    job: Invocation,
     free: Annotated[
         Texts,
         flag(

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from experiments.cli import Job, ObservedFlags, RunFlags, command, flag, flags
+from experiments.cli import Invocation, ObservedFlags, RunFlags, command, flag, flags
 from experiments.studies.hubei.source import LATEST_SHIFT
 from outbreak import InputError
 
@@ -18,7 +18,7 @@ from outbreak import InputError
 def main(
     running: RunFlags,
     tables: ObservedFlags,
-    job: Job,
+    job: Invocation,
     *,
     observed: Annotated[
         list[Path] | None,

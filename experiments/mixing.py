@@ -3,7 +3,7 @@
 import sys
 from typing import Annotated
 
-from experiments.cli import Case, Job, RunFlags, ScenarioFlags, VerdictFlags, command, flag
+from experiments.cli import Case, Invocation, RunFlags, ScenarioFlags, VerdictFlags, command, flag
 from experiments.cli.flags import count
 from outbreak import InputError, Scenario
 from outbreak.graphs.recipe import FAMILIES
@@ -33,7 +33,7 @@ def main(
     scenario: ScenarioFlags,
     running: RunFlags,
     verdict: VerdictFlags,
-    job: Job,
+    job: Invocation,
     *,
     degree: Annotated[
         str | None, flag("The even mean degree at which families are compared; 10.", "K")

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from experiments.cli import Job, ObservedFlags, VerdictFlags, command, flag
+from experiments.cli import Invocation, ObservedFlags, VerdictFlags, command, flag
 from outbreak import InputError
 
 
@@ -18,7 +18,7 @@ def main(
     /,
     verdict: VerdictFlags,
     observed: ObservedFlags,
-    job: Job,
+    job: Invocation,
 ) -> None:
     """Rebuild a report from saved ensembles, without simulating.
 

@@ -3,7 +3,7 @@
 import sys
 from typing import Annotated
 
-from experiments.cli import Job, RunFlags, ScenarioFlags, command, flag
+from experiments.cli import Invocation, RunFlags, ScenarioFlags, command, flag
 from experiments.studies.sweep.design import plan
 
 
@@ -16,7 +16,7 @@ from experiments.studies.sweep.design import plan
 def main(
     given: ScenarioFlags,
     running: RunFlags,
-    job: Job,
+    job: Invocation,
     *,
     vary: Annotated[
         list[str] | None,

@@ -1,21 +1,18 @@
 """The form of a result, which is the same from every engine and solver."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from outbreak.errors import Notice, notify
-from outbreak.scenario import model_of, plan_of
-
-if TYPE_CHECKING:
-    from outbreak.scenario import Scenario
+from outbreak.scenario import Scenario, model_of, plan_of
 
 
 def make_result(
-    scenario: "Scenario",
+    scenario: Scenario,
     counts: NDArray[Any],
     incidence: NDArray[Any],
     peak: ArrayLike,

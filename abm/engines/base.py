@@ -8,8 +8,7 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from outbreak import Scenario
-from outbreak.scenario import plan_of
+from outbreak.plan import Plan
 
 T = TypeVar("T")
 
@@ -52,11 +51,11 @@ class Batch:
     """(node): in how many of the runs it was infected. The runner fills this in, not engines."""
 
     @classmethod
-    def zeros(cls, scenario: Scenario, runs: int) -> "Batch":
+    def zeros(cls, plan: Plan, runs: int) -> "Batch":
         """Room for so many runs of a realized scenario."""
-        shape = (runs, len(scenario.times), len(plan_of(scenario).members.names))
+        shape = (runs, len(plan.times), len(plan.members.names))
         return cls(
-            counts=np.zeros((*shape, len(scenario.compartments)), dtype=np.int64),
+            counts=np.zeros((*shape, len(plan.model.compartments)), dtype=np.int64),
             incidence=np.zeros(shape, dtype=np.int64),
             peak=np.zeros(runs, dtype=np.int64),
             peak_time=np.zeros(runs),
@@ -77,7 +76,7 @@ PER_RUN = ("counts", "incidence", "peak", "peak_time", "duration", "events")
 
 
 class Engine(Protocol):
-    """A realized scenario made ready to run, by an engine's `prepare(scenario, *, history)`.
+    """A realized scenario made ready to run, by an engine's `prepare(plan, *, history)`.
 
     `prepare` raises `InputError` for what the engine cannot do exactly, or has no memory for.
     Whether `history` is kept changes no result.

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from abm.engines.base import Batch, Engine, History, Stop, new_stop
 from abm.engines.selection import prepare
 from outbreak import Scenario
-from outbreak.scenario import model_of
+from outbreak.scenario import model_of, plan_of
 
 
 class Done(NamedTuple):
@@ -64,7 +64,7 @@ class Job:
         for k in range(count):
             realized = self.scenario.realize(self.seed, first + k)
             if k == 0:
-                batch = Batch.zeros(realized, count)
+                batch = Batch.zeros(plan_of(realized), count)
             part = self._prepare(realized).run(self.seed, first + k, 1, stop)
             if stop[0]:
                 break

@@ -77,12 +77,12 @@ def prepare(scenario: Scenario, engine: str, agent: type | None, history: bool) 
 
         return agents.prepare(scenario, history=history, agent=agent)
     if needs_individuals(scenario):
-        from abm.engines.individuals import engine as kernels
+        from abm.engines.individuals import engine as individuals
 
-        return kernels.prepare(scenario, history=history)
+        return individuals.prepare(plan_of(scenario), history=history)
     from abm.engines.counts.engine import CountsEngine
 
-    return CountsEngine(scenario, history=history, leaping=engine == "leap")
+    return CountsEngine(plan_of(scenario), history=history, leaping=engine == "leap")
 
 
 def _most_events(scenario: Scenario) -> float:

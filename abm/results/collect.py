@@ -10,7 +10,7 @@ from abm.engines.base import Batch, History
 from outbreak import Scenario
 from outbreak.limits import require_memory
 from outbreak.results import make_result
-from outbreak.scenario import known_plan
+from outbreak.scenario import known_plan, plan_of
 
 _CHANGE_BYTES = 72
 """One change of compartment in its run's history, and again in the result."""
@@ -29,7 +29,7 @@ class Collector:
 
     def __init__(self, realized: Scenario, runs: range) -> None:
         self._scenario, self._runs = realized, runs
-        self._all = Batch.zeros(realized, len(runs))
+        self._all = Batch.zeros(plan_of(realized), len(runs))
         self._histories: dict[int, History] = {}
         self._changes = 0
 
@@ -85,7 +85,7 @@ class Summary:
 
     def __init__(self, realized: Scenario, runs: range) -> None:
         self._scenario, self._runs = realized, runs
-        self._form = label_runs(realized, Batch.zeros(realized, 0), np.arange(0))
+        self._form = label_runs(realized, Batch.zeros(plan_of(realized), 0), np.arange(0))
         self._sums: dict[Any, tuple[Any, Any]] = {}
         self._each: dict[Any, NDArray[Any]] = {}
         for name, variable in self._form.data_vars.items():

@@ -105,7 +105,7 @@ class Analysis:
         return split_outbreaks(*sizes, population=self.population, first=first)
 
     @cached_property
-    def may_fizzle(self) -> bool:
+    def may_go_extinct(self) -> bool:
         """Whether a run could die out at once, often enough to move a mean."""
         if first_cases(self.realized) >= _MANY_CASES and self.scenario.infectiousness is None:
             return False
@@ -115,7 +115,9 @@ class Analysis:
     @cached_property
     def verdicts(self) -> dict[str, Verdict]:
         every = self.ensemble.every
-        return verdict.judge_all(every, self.ode, self.tolerance, may_fizzle=self.may_fizzle)
+        return verdict.judge_all(
+            every, self.ode, self.tolerance, may_go_extinct=self.may_go_extinct
+        )
 
     @cached_property
     def major_verdicts(self) -> dict[str, Verdict]:
@@ -123,7 +125,7 @@ class Analysis:
         if not self.outbreaks.has_both:
             return {}
         major = self.ensemble.every[list(verdict.MEASURES)].isel(run=self.outbreaks.major)
-        found = verdict.judge_all(major, self.ode, self.tolerance, may_fizzle=False)
+        found = verdict.judge_all(major, self.ode, self.tolerance, may_go_extinct=False)
         # The runs needed are major ones, and the user can only ask for runs of both kinds.
         for name, judged in found.items():
             if judged.runs_needed:

@@ -76,7 +76,7 @@ def until_precise(
     ensemble: Ensemble,
     ode: xr.Dataset,
     precision: float,
-    may_fizzle: bool,
+    may_go_extinct: bool,
     more: Callable[[int, xr.Dataset], Ensemble],
 ) -> Ensemble:
     """Add runs until each judged mean has a standard error within `precision` of the ODE's value.
@@ -85,7 +85,7 @@ def until_precise(
     Stopping when they happen to look small would favour ensembles that lack their rare outcome,
     so the errors allow for one that has not been seen. `more(total, kept)` makes the runs.
     """
-    while (excess := _error(ensemble, ode, may_fizzle) / precision) > 1:
+    while (excess := _error(ensemble, ode, may_go_extinct) / precision) > 1:
         if ensemble.runs >= MOST_RUNS:
             notify(f"The precision was not reached in {MOST_RUNS:,} runs, which is the limit.")
             break
@@ -94,8 +94,8 @@ def until_precise(
     return ensemble
 
 
-def _error(ensemble: Ensemble, ode: xr.Dataset, may_fizzle: bool) -> float:
+def _error(ensemble: Ensemble, ode: xr.Dataset, may_go_extinct: bool) -> float:
     """The largest relative standard error, or that implied by the verdict's bounds if larger."""
-    verdicts = verdict.judge_all(ensemble.every, ode, may_fizzle=may_fizzle).values()
+    verdicts = verdict.judge_all(ensemble.every, ode, may_go_extinct=may_go_extinct).values()
     widths = [max(v.high - v.gap.mean, v.gap.mean - v.low) / verdict.REACH for v in verdicts]
     return max(widths) if ensemble.runs >= 20 else math.inf

@@ -45,17 +45,17 @@ class Verdict(NamedTuple):
 
 
 def judge(
-    values: ArrayLike, ode: float, tolerance: float = TOLERANCE, *, may_fizzle: bool = True
+    values: ArrayLike, ode: float, tolerance: float = TOLERANCE, *, may_go_extinct: bool = True
 ) -> Verdict:
     """Judge the equations' value of a measure, in people or days, by its value in each run.
 
     Args:
-        may_fizzle: Whether a run could die out at once, even if none of these did.
+        may_go_extinct: Whether a run could die out at once, even if none of these did.
     """
     values = np.asarray(values, dtype=float)
     agents, scale = mean_of(values), scale_of(ode)
     gap = Estimate((agents.mean - ode) / scale, agents.se / scale)
-    low, high = ((bound - ode) / scale for bound in _bounds(values, ode, may_fizzle))
+    low, high = ((bound - ode) / scale for bound in _bounds(values, ode, may_go_extinct))
     outcome: Outcome = "undecided"
     if -tolerance <= low and high <= tolerance:
         outcome = "adequate"
@@ -68,11 +68,15 @@ def judge(
 
 
 def judge_all(
-    runs: "xr.Dataset", ode: "xr.Dataset", tolerance: float = TOLERANCE, *, may_fizzle: bool = True
+    runs: "xr.Dataset",
+    ode: "xr.Dataset",
+    tolerance: float = TOLERANCE,
+    *,
+    may_go_extinct: bool = True,
 ) -> dict[str, Verdict]:
     """A verdict on each of `MEASURES`; on the peak day only if the equations have one."""
     return {
-        name: judge(runs[name].values, float(ode[name]), tolerance, may_fizzle=may_fizzle)
+        name: judge(runs[name].values, float(ode[name]), tolerance, may_go_extinct=may_go_extinct)
         for name in MEASURES
         if name != "peak_time" or has_peak_day(ode)
     }
@@ -129,7 +133,7 @@ def gap_in_words(measure: str, verdict: Verdict) -> str:
     return f"{size.text(as_percent=True)} {more if verdict.gap.mean > 0 else less}"
 
 
-def _bounds(values: NDArray[np.float64], ode: float, may_fizzle: bool) -> tuple[float, float]:
+def _bounds(values: NDArray[np.float64], ode: float, may_go_extinct: bool) -> tuple[float, float]:
     """Bounds on the true mean: Student's, widened for outcomes that no run has shown yet.
 
     If 6% of runs die out early, 20 runs show none of them 3 times in 10, and Student's interval
@@ -140,7 +144,7 @@ def _bounds(values: NDArray[np.float64], ode: float, may_fizzle: bool) -> tuple[
         return -math.inf, math.inf
     mean, se = mean_of(values)
     reach = float(special.stdtrit(len(values) - 1, 1 - RISK)) * se
-    least, most = 0.0 if may_fizzle else values.min(), max(values.max(), ode)
+    least, most = 0.0 if may_go_extinct else values.min(), max(values.max(), ode)
     low, high = -_upper(-np.r_[values, least]), _upper(np.r_[values, most])
     return min(low, mean - reach), max(high, mean + reach)
 

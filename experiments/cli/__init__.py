@@ -5,7 +5,7 @@ Nothing here imports a heavy library, so that `--help` and refusals come at once
 
 from experiments.cli.command import command
 from experiments.cli.flags import flag
-from experiments.cli.invocation import Job
+from experiments.cli.invocation import Invocation
 from experiments.cli.observed_flags import ObservedFlags
 from experiments.cli.run_flags import RunFlags
 from experiments.cli.scenario_flags import Case, ScenarioFlags
@@ -13,7 +13,7 @@ from experiments.cli.verdict_flags import VerdictFlags
 
 __all__ = [
     "Case",
-    "Job",
+    "Invocation",
     "ObservedFlags",
     "RunFlags",
     "ScenarioFlags",

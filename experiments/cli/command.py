@@ -13,7 +13,7 @@ from cyclopts import App, CycloptsError, Group, Parameter
 
 from experiments.cli import run_flags, scenario_flags, verdict_flags
 from experiments.cli.flags import Flags, flag
-from experiments.cli.invocation import Job
+from experiments.cli.invocation import Invocation
 from experiments.cli.terminal import in_flags
 from outbreak.errors import InputError
 from outbreak.model.disease import TRANSMISSION
@@ -31,7 +31,7 @@ def command(
     """Make a command of a function, whose docstring is the help.
 
     A parameter annotated with a kind of `Flags` stands for that whole group of flags, and one
-    annotated `Job` for --out. Other parameters are the command's own flags.
+    annotated `Invocation` for --out. Other parameters are the command's own flags.
 
     Args:
         example: Flags to show in the help; one call a line.
@@ -61,7 +61,7 @@ class Command:
 
     def __call__(self, arguments: Sequence[str] | None = None) -> int:
         arguments = list(sys.argv[1:] if arguments is None else arguments)
-        job = Job(self._name, arguments)
+        job = Invocation(self._name, arguments)
         try:
             with _collecting_seldom(), job.resources, job.collecting_notices():
                 self._app(job)(arguments)
@@ -80,12 +80,12 @@ class Command:
         return 0
 
     @staticmethod
-    def _how_to_go_on(job: Job) -> str:
+    def _how_to_go_on(job: Invocation) -> str:
         if job.is_resumable:
             return "Finished runs are kept: repeat the command with --resume."
         return "Earlier results are as they were."
 
-    def _app(self, job: Job) -> App:
+    def _app(self, job: Invocation) -> App:
         def start(*positional: Any, **keywords: Any) -> None:
             self._start(job, signature.bind(*positional, **keywords).arguments)
 
@@ -115,7 +115,7 @@ class Command:
         """The function's parameters, with each group of flags spread out."""
         for place, parameter in enumerate(inspect.signature(self._work).parameters.values(), 1):
             hint = self._hints[parameter.name]
-            if hint is Job:
+            if hint is Invocation:
                 out = Annotated[Path, flag("The folder for the results.", "DIR")]
                 default = Path("results", self._name)
                 yield inspect.Parameter("out", _KEYWORD, default=default, annotation=out)
@@ -137,7 +137,7 @@ class Command:
             hint = Annotated[hints[name], placed]  # type: ignore[valid-type]
             yield inspect.Parameter(name, kind, default=None, annotation=hint)
 
-    def _start(self, job: Job, given: Mapping[str, Any]) -> None:
+    def _start(self, job: Invocation, given: Mapping[str, Any]) -> None:
         values = {}
         for name, parameter in inspect.signature(self._work).parameters.items():
             hint = self._hints[name]
@@ -145,10 +145,10 @@ class Command:
                 own = {key: given.get(key) for key in hint.names() if key not in self._without}
                 values[name] = hint(**own, defaults=self._defaults)
             else:
-                values[name] = job if hint is Job else given.get(name, parameter.default)
+                values[name] = job if hint is Invocation else given.get(name, parameter.default)
             if hint is run_flags.RunFlags:
                 job.running = values[name]
-        if Job in self._hints.values():
+        if Invocation in self._hints.values():
             job.open(given.get("out", Path("results", self._name)))
         bound = inspect.signature(self._work).bind_partial()
         bound.arguments.update(values)

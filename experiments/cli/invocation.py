@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 SUMMARY_FORMAT = 1
 
 
-class Job(Terminal):
+class Invocation(Terminal):
     """What a study needs from its command. Its files appear together, at `publish`."""
 
     def __init__(self, name: str, arguments: Sequence[str]) -> None:

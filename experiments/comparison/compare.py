@@ -76,7 +76,7 @@ def compare(
             return gather(scenario, total, kept, seed=seed, engine=engine, **means)
 
         case = replace(
-            case, ensemble=until_precise(ensemble, ode, precision, case.may_fizzle, more)
+            case, ensemble=until_precise(ensemble, ode, precision, case.may_go_extinct, more)
         )
     return Comparison(case)
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 import meanfield
 from experiments.analysis.averted import Arm, averted_table, with_baseline
 from experiments.analysis.formatting import number, percent, with_error
-from experiments.cli import Case, Job
+from experiments.cli import Case, Invocation
 from experiments.figures import phones, style
 from experiments.figures.overlay import last_day, overlay
 from experiments.pages.document import Report
@@ -15,7 +15,7 @@ from outbreak.results import prevalence
 _ARMS = ("without interventions", "with interventions")
 
 
-def run(job: Job, case: Case) -> None:
+def run(job: Invocation, case: Case) -> None:
     """Run both arms, and publish."""
     arms = []
     for label, scenario in zip(_ARMS, with_baseline(case.scenario), strict=True):

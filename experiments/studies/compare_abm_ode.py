@@ -17,7 +17,7 @@ from experiments.analysis.ensembles import Ensemble, gather, most_curves, until_
 from experiments.analysis.notices import without_notices
 from experiments.analysis.observed import Observed
 from experiments.analysis.trends import trends
-from experiments.cli import Case, Job
+from experiments.cli import Case, Invocation
 from experiments.cli.formats import file_stem
 from experiments.comparison import findings, report_tables
 from experiments.comparison.compare import check_ensemble
@@ -52,7 +52,7 @@ def solve(case: Case, closure: str, seed: int) -> xr.Dataset:
 
 
 @without_notices(UnfinishedNotice)
-def run_cases(job: Job, cases: Sequence[Case], judging: Judging) -> list[Analysis]:
+def run_cases(job: Invocation, cases: Sequence[Case], judging: Judging) -> list[Analysis]:
     """Refuse whatever any case would be refused for, and only then run them."""
     stems = _stems(cases)
     earlier = [_earlier(job, case, stem) for case, stem in zip(cases, stems, strict=True)]
@@ -74,7 +74,7 @@ def run_cases(job: Job, cases: Sequence[Case], judging: Judging) -> list[Analysi
     return found
 
 
-def _check(job: Job, case: Case) -> None:
+def _check(job: Invocation, case: Case) -> None:
     runs = job.running.count
     job.check(case.scenario, min(runs, most_curves(case.scenario)))
     require_memory(runs * _RUN_BYTES, f"{runs:,} runs", "Ask for fewer.")
@@ -86,7 +86,7 @@ def _stems(cases: Sequence[Case]) -> list[str]:
     return [f"{stem}-{k + 1}" if stems.count(stem) > 1 else stem for k, stem in enumerate(stems)]
 
 
-def _earlier(job: Job, case: Case, stem: str) -> xr.Dataset | None:
+def _earlier(job: Invocation, case: Case, stem: str) -> xr.Dataset | None:
     """With --resume, the runs of this case that a finished job left in the folder."""
     path = job.output.earlier(f"{stem}.nc") if job.running.resume else None
     if path is None:
@@ -104,7 +104,7 @@ def _earlier(job: Job, case: Case, stem: str) -> xr.Dataset | None:
 
 
 def _run(
-    job: Job, case: Case, ode: xr.Dataset, earlier: xr.Dataset | None, judging: Judging
+    job: Invocation, case: Case, ode: xr.Dataset, earlier: xr.Dataset | None, judging: Judging
 ) -> Analysis:
     options: dict[str, Any] = job.run_options() | {"checkpoint": job.checkpoint()}
 
@@ -118,7 +118,7 @@ def _run(
     first = more(job.running.count, None)
     found = Analysis(case.scenario, first, ode, judging.tolerance, case.network)
     if judging.precision is not None:
-        precise = until_precise(first, ode, judging.precision, found.may_fizzle, more)
+        precise = until_precise(first, ode, judging.precision, found.may_go_extinct, more)
         found = replace(found, ensemble=precise)
     for notice in notices_of(found.ensemble.every):
         notify(notice)
@@ -134,7 +134,7 @@ def _first(runs: xr.Dataset, count: int) -> xr.Dataset:
     return part
 
 
-def animate(job: Job, cases: Sequence[Analysis]) -> None:
+def animate(job: Invocation, cases: Sequence[Analysis]) -> None:
     """Animate the case that shows most: person by person if it can be, on a graph, and large."""
     from experiments.comparison.animation import save_animation
     from experiments.figures.node_layout import can_draw
@@ -148,7 +148,7 @@ def animate(job: Job, cases: Sequence[Analysis]) -> None:
     notify(f"{path.name} shows run {run} of {case.label}.")
 
 
-def publish(job: Job, cases: Sequence[Analysis], observed: Sequence[Observed]) -> None:
+def publish(job: Invocation, cases: Sequence[Analysis], observed: Sequence[Observed]) -> None:
     """Write the tables, the summary and the report, and show the result in short."""
     with job.progress("Working out the statistics") as advance:
         entries = []

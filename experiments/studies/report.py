@@ -13,7 +13,7 @@ from experiments.analysis.case import Analysis
 from experiments.analysis.ensembles import Ensemble
 from experiments.analysis.notices import without_notices
 from experiments.analysis.observed import Observed
-from experiments.cli import Case, Job, ObservedFlags, VerdictFlags
+from experiments.cli import Case, Invocation, ObservedFlags, VerdictFlags
 from experiments.comparison.compare import check_ensemble
 from experiments.studies.compare_abm_ode import solve
 from outbreak import InputError
@@ -29,7 +29,7 @@ class Saved(NamedTuple):
 
 
 @without_notices(UnfinishedNotice)
-def analyse(job: Job, paths: Sequence[Path], verdict: VerdictFlags) -> list[Analysis]:
+def analyse(job: Invocation, paths: Sequence[Path], verdict: VerdictFlags) -> list[Analysis]:
     """Solve the equations of each saved ensemble, with the cases of one series together."""
     saved = _read(job, list({path.resolve(): path for path in paths}.values()))
     closure = verdict.equations([each.case.scenario for each in saved])
@@ -47,7 +47,7 @@ def analyse(job: Job, paths: Sequence[Path], verdict: VerdictFlags) -> list[Anal
     )
 
 
-def _read(job: Job, paths: Sequence[Path]) -> list[Saved]:
+def _read(job: Invocation, paths: Sequence[Path]) -> list[Saved]:
     """A summary of very many runs goes with the file that holds the first of them whole."""
     loaded = {path: abm.load(path) for path in paths}
     summaries = {path: runs for path, runs in loaded.items() if "run" not in runs["incidence"].dims}

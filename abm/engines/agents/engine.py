@@ -55,7 +55,7 @@ class _MesaEngine:
             if stop[0]:
                 raise _Stopped
 
-        batch = Batch.zeros(self._rules.scenario, count)
+        batch = Batch.zeros(self._rules.plan, count)
         with suppress(_Stopped):
             for k in range(count):
                 with _collector_paused(self._agent is Person):

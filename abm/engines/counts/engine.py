@@ -9,19 +9,19 @@ from abm.engines.counts.recorder import EVENT, RUN, Output
 from abm.engines.counts.rssa import Track
 from abm.engines.counts.seeding import Placements, placements
 from abm.engines.counts.tables import Table, flatten, segments
-from outbreak import InputError, Scenario
-from outbreak.scenario import plan_of
+from outbreak import InputError
+from outbreak.plan import Plan
 
 
 class CountsEngine:
     """A well-mixed scenario for which `abm.choice.needs_individuals` finds no reason."""
 
-    def __init__(self, scenario: Scenario, *, history: bool, leaping: bool) -> None:
-        self._scenario, self._history = scenario, history
+    def __init__(self, plan: Plan, *, history: bool, leaping: bool) -> None:
+        self._plan, self._history = plan, history
         self._leaping = leaping or None
-        self._system, self._moves = flatten(scenario), placements(plan_of(scenario))
-        self._segments = segments(plan_of(scenario).timeline, self._system.rates)
-        self._times = np.append(scenario.times, np.inf)
+        self._system, self._moves = flatten(plan), placements(plan)
+        self._segments = segments(plan.timeline, self._system.rates)
+        self._times = np.append(plan.times, np.inf)
 
     def run(self, seed: int, first: int, count: int, stop: NDArray[np.uint8]) -> Batch:
         """See `abm.engines.base.Engine`."""
@@ -35,7 +35,7 @@ class CountsEngine:
         self, seed: int, first: int, count: int, log: Table, stop: NDArray[np.uint8]
     ) -> tuple[Batch, Placements]:
         system, moves = self._system.copy(), self._moves.copy()
-        batch, runs = Batch.zeros(self._scenario, count), np.zeros(count, dtype=RUN)
+        batch, runs = Batch.zeros(self._plan, count), np.zeros(count, dtype=RUN)
         counts = batch.counts.reshape(*batch.counts.shape[:2], len(system.slots) - 1)
         out = Output(self._times, counts, batch.incidence, log)
         tables = system, self._segments, moves, Track.empty(system), out, runs
@@ -53,7 +53,7 @@ class CountsEngine:
         """Make a run again, now that its log can be given room, and say who took part."""
         from abm.engines.counts.history import name_people, require_room
 
-        require_room(self._scenario.population, events)
+        require_room(self._plan.population, events)
         log = np.zeros(events, dtype=EVENT)
         _, moves = self._fill(seed, run, 1, log, stop)
-        return name_people(plan_of(self._scenario), self._system, moves, log, seed, run, stop)
+        return name_people(self._plan, self._system, moves, log, seed, run, stop)

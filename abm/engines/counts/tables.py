@@ -13,10 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from outbreak import Scenario
 from outbreak.model.transitions import Transition
+from outbreak.plan import Plan
 from outbreak.plan.timeline import Timeline
-from outbreak.scenario import plan_of
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -93,9 +92,8 @@ def table(kind: np.dtype[np.void], shape: Any, /, **values: Any) -> Table:
     return records
 
 
-def flatten(scenario: Scenario) -> System:
+def flatten(plan: Plan) -> System:
     """The system of a well-mixed scenario without timed stays."""
-    plan = plan_of(scenario)
     model, names = plan.model, plan.model.compartments
     groups = len(plan.members.names)
     pairs = [(t, g) for t in model.transitions for g in range(groups)]
@@ -113,7 +111,7 @@ def flatten(scenario: Scenario) -> System:
     weights = plan.timeline.sources.reshape(len(model.transitions), -1)
     induced, inducer = np.nonzero(weights)
     bounds = np.searchsorted(induced, np.arange(len(weights) + 1))
-    watched = infected | (alive & scenario.living)
+    watched = infected | (alive & plan.living)
     watched[source] = watched[inducer] = True
     watched[-1] = False
     roles = {"alive": alive, "infected": infected, "infectious": infectious, "watched": watched}
@@ -138,7 +136,7 @@ def flatten(scenario: Scenario) -> System:
         mixing=np.array(plan.timeline.mixing, dtype=float, order="C"),
         counts=np.array([0, -(2**62), 2**62, 0]).repeat(len(watched)).reshape(4, -1),
         people=np.tile(plan.members.sizes.astype(float), (4, 1)),
-        living=scenario.living,
+        living=plan.living,
     )
 
 

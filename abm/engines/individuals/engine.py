@@ -16,8 +16,7 @@ from abm.engines.individuals.recorder import Outcome
 from abm.engines.individuals.tables import Course, make_course
 from abm.engines.individuals.well_mixed import Crowd, make_crowd, run_in_crowd
 from abm.engines.individuals.workspace import Room, Workspace, check_room, make_workspace
-from outbreak import Scenario
-from outbreak.scenario import plan_of
+from outbreak.plan import Plan
 
 
 class _Desk(NamedTuple):
@@ -40,38 +39,38 @@ class _Prepared:
     """One array of each workspace that exists, to count them."""
 
 
-_latest: WeakKeyDictionary[Scenario, _Prepared] = WeakKeyDictionary()
+_latest: WeakKeyDictionary[Plan, _Prepared] = WeakKeyDictionary()
 """Kept for the last two scenarios while they live, so that a call costs only its outbreaks."""
 _lock = Lock()
 
 
-def prepare(scenario: Scenario, *, history: bool) -> Engine:
+def prepare(plan: Plan, *, history: bool) -> Engine:
     """Make a realized scenario ready to run, on its graph or well mixed."""
     with _lock:
-        prepared = _latest.pop(scenario, None)
+        prepared = _latest.pop(plan, None)
     if prepared is None or bool(prepared.room.log) != history:
-        plan, n = plan_of(scenario), scenario.population
+        n = plan.population
         inflow = any(t.source is None for t in plan.model.transitions)
         room = Room(events=n + 1024, newcomers=int(inflow), log=(2 * n + 1024) * history)
-        check_room(scenario, room)
-        course = make_course(scenario)
+        check_room(plan, room)
+        course = make_course(plan)
         network = make_network(plan, plan.graph, course) if plan.graph else None
         prepared = _Prepared(course, network, room)
     with _lock:
-        _latest[scenario] = prepared
+        _latest[plan] = prepared
         for older in list(_latest)[:-2]:
             del _latest[older]
-    return _Individuals(scenario, prepared)
+    return _Individuals(plan, prepared)
 
 
 @dataclass
 class _Individuals:
-    scenario: Scenario
+    plan: Plan
     prepared: _Prepared
 
     def run(self, seed: int, first: int, count: int, stop: NDArray[np.uint8]) -> Batch:
         """See `Engine.run`."""
-        batch, course = Batch.zeros(self.scenario, count), self.prepared.course
+        batch, course = Batch.zeros(self.plan, count), self.prepared.course
         desk, done = self._borrow(), 0
         while True:
             room, work, contacts = desk
@@ -103,11 +102,11 @@ class _Individuals:
             return self._build(self.prepared.room)
 
     def _build(self, room: Room) -> _Desk:
-        check_room(self.scenario, room, copies=len(self.prepared.alive) + 1)
+        check_room(self.plan, room, copies=len(self.prepared.alive) + 1)
         self.prepared.room = room
-        work = make_workspace(self.scenario, self.prepared.course, room)
+        work = make_workspace(self.plan, self.prepared.course, room)
         self.prepared.alive[id(work)] = work.people.kind
-        return _Desk(room, work, self.prepared.network or make_crowd(self.scenario, work))
+        return _Desk(room, work, self.prepared.network or make_crowd(self.plan, work))
 
 
 def _more_room(desk: _Desk, *, finished: bool) -> Room | None:

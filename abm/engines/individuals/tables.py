@@ -18,9 +18,8 @@ from abm.engines.individuals.waiting_times import (
     make_rates,
 )
 from abm.engines.jit.compiling import layout
-from outbreak import Disease, Scenario
+from outbreak import Disease
 from outbreak.plan import Plan
-from outbreak.scenario import plan_of
 
 _KIND = layout(
     first_exit="u4",
@@ -58,9 +57,8 @@ def number(model: Disease, compartment: str | None) -> int:
     return (*model.compartments, None).index(compartment)
 
 
-def make_course(scenario: Scenario) -> Course:
+def make_course(plan: Plan) -> Course:
     """Tabulate a realized scenario."""
-    plan = plan_of(scenario)
     model, rates = plan.model, make_rates(plan.timeline)
     interruptible = {model.susceptible, *(t.source for t in model.transitions if t.by)}
     kinds = []
@@ -72,9 +70,9 @@ def make_course(scenario: Scenario) -> Course:
             roles = (name in model.infected, name in model.infectious, name in interruptible)
             kinds.append((first, len(exits), g, c, *roles))
         kinds.append((0, 0, g, -1, False, False, False))
-    spread = [] if scenario.infectiousness is None else [(*law_of(scenario.infectiousness), 0, 0)]
+    spread = [] if plan.infectiousness is None else [(*law_of(plan.infectiousness), 0, 0)]
     return Course(
-        np.array(kinds, _KIND), np.array(exits, _LAW), np.array(spread, _LAW), rates, scenario.days
+        np.array(kinds, _KIND), np.array(exits, _LAW), np.array(spread, _LAW), rates, plan.days
     )
 
 

@@ -27,8 +27,7 @@ from abm.engines.jit.compiling import (
     wide,
 )
 from abm.engines.jit.random import Stream, below, exponential, stream, uniform
-from outbreak import Scenario
-from outbreak.scenario import plan_of
+from outbreak.plan import Plan
 
 _FLOW = layout(transition="i8", source="i8", target="i8", contact="?", per_capita="?")
 """A transition that no one person's clock drives: a contact, or an inflow."""
@@ -58,9 +57,9 @@ class Crowd(NamedTuple):
     """Scratch, with a place for each kind."""
 
 
-def make_crowd(scenario: Scenario, work: Workspace) -> Crowd:
+def make_crowd(plan: Plan, work: Workspace) -> Crowd:
     """The crowd of the people in a workspace."""
-    plan, kinds = plan_of(scenario), len(work.tally.counts)
+    kinds = len(work.tally.counts)
     model, roster = plan.model, np.arange(len(work.people.kind), dtype=np.uint32)
     flows = [
         (j, number(model, t.source), number(model, t.target), bool(t.by), t.per_capita)
@@ -74,7 +73,7 @@ def make_crowd(scenario: Scenario, work: Workspace) -> Crowd:
         np.array(flows, _FLOW),
         constant(plan.timeline.mixing.transpose(0, 2, 1), "f8"),
         constant(plan.timeline.sources, "f8"),
-        constant(living if scenario.living else [], "?"),
+        constant(living if plan.living else [], "?"),
         sizes,
         roster,
         roster.copy(),

@@ -10,9 +10,9 @@ from abm.engines.individuals.recorder import ENTRY, Tally, make_tally
 from abm.engines.individuals.seeding import Campaigns, Start, make_campaigns, make_start
 from abm.engines.individuals.state import People, make_people
 from abm.engines.individuals.tables import Course, number, pace, width
-from outbreak import InputError, Scenario
+from outbreak import InputError
 from outbreak.limits import require_memory
-from outbreak.scenario import plan_of
+from outbreak.plan import Plan
 
 _MOST = 2**31 - 1
 _PERSON_BYTES = 80
@@ -38,24 +38,24 @@ class Workspace(NamedTuple):
     campaigns: Campaigns
 
 
-def check_room(scenario: Scenario, room: Room, copies: int = 1) -> None:
+def check_room(plan: Plan, room: Room, copies: int = 1) -> None:
     """Refuse workspaces that would not fit in memory, or in 32-bit numbers."""
-    places = scenario.population * (1 + room.newcomers)
+    places = plan.population * (1 + room.newcomers)
     size = places * _PERSON_BYTES + 2 * room.events * EVENT.itemsize + room.log * ENTRY.itemsize
-    what = f"Following each of {scenario.population:,} people"
+    what = f"Following each of {plan.population:,} people"
     what += " and all who join them" if room.newcomers else ""
     what += " and keeping their history" if room.log else ""
     mend = "Use fewer workers." if copies > 1 else "Use fewer people or days."
-    if scenario.contacts is None:
+    if plan.graph is None:
         mend += " Without timed stays and infectiousness, counts suffice for any population."
     require_memory(copies * size, what, mend)
     if max(places, room.events) > _MOST:
         raise InputError(f"{what} exceeds the limit of {_MOST:,} people or pending events. {mend}")
 
 
-def make_workspace(scenario: Scenario, course: Course, room: Room) -> Workspace:
+def make_workspace(plan: Plan, course: Course, room: Room) -> Workspace:
     """Allocate for a realized scenario. Well mixed, each group's vacant places follow its own."""
-    plan, n = plan_of(scenario), scenario.population
+    n = plan.population
     model, members, named = plan.model, plan.members, plan.seeding.nodes
     susceptible = np.arange(number(model, model.susceptible), len(course.kinds), width(model))
     order: NDArray[np.integer]
@@ -70,8 +70,8 @@ def make_workspace(scenario: Scenario, course: Course, room: Room) -> Workspace:
         named = order[named]
     return Workspace(
         make_people(course, home),
-        make_agenda(n, scenario.days, pace(plan), room.events),
-        make_tally(scenario.times, course.kinds, home, room.log),
+        make_agenda(n, plan.days, pace(plan), room.events),
+        make_tally(plan.times, course.kinds, home, room.log),
         make_start(plan, order, named),
         make_campaigns(plan, len(home)),
     )

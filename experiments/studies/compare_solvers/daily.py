@@ -10,7 +10,7 @@ from experiments.analysis.estimates import mean_of
 from experiments.analysis.formatting import number, percent, with_error
 from experiments.analysis.notices import leaping
 from experiments.analysis.resizing import resized
-from experiments.cli import Job
+from experiments.cli import Invocation
 from experiments.pages.document import Report
 from experiments.studies.compare_solvers import figures, timing, trials
 from outbreak import InputError, Scenario
@@ -28,7 +28,7 @@ class Daily(NamedTuple):
     runs: xr.Dataset
 
 
-def run_cases(scenario: Scenario, job: Job) -> list[Daily]:
+def run_cases(scenario: Scenario, job: Invocation) -> list[Daily]:
     """The scenario, and the same first cases among ten million, where exact runs would be slow."""
 
     def case(variant: Scenario, **options: Any) -> Daily:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from experiments.analysis.formatting import MISSING, listed, number, percent
-from experiments.cli import Job
+from experiments.cli import Invocation
 from experiments.figures.style import short_number
 from experiments.pages.document import Report
 from experiments.studies.compare_solvers import daily, figures, timing, trials
@@ -17,7 +17,7 @@ TARGET = 1e-6
 """The error at which the methods' costs are compared."""
 
 
-def run(scenario: Scenario, steps: Sequence[float], job: Job) -> None:
+def run(scenario: Scenario, steps: Sequence[float], job: Invocation) -> None:
     """Measure, and publish."""
     job.check(scenario)
     steps = steps or trials.default_steps(scenario)

@@ -9,13 +9,13 @@ import pandas as pd
 import meanfield
 from experiments.analysis.formatting import number, percent
 from experiments.analysis.notices import without_notices
-from experiments.cli import Job
+from experiments.cli import Invocation
 from experiments.pages.document import Report
 from experiments.studies.fit_outbreak import figures, sources
 from outbreak import Scenario, sir
 
 
-def bozhkov(report: Report, job: Job) -> dict[str, Any]:
+def bozhkov(report: Report, job: Invocation) -> dict[str, Any]:
     """Repeat the descent from a = 1, and say how the published value compares."""
     table, published = sources.BOZHKOV, sources.BOZHKOV_RATE
     disease = sir(tau=1, gamma=sources.BOZHKOV_GAMMA)

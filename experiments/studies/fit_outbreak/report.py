@@ -10,7 +10,7 @@ import meanfield
 from experiments.analysis.formatting import listed, number
 from experiments.analysis.major_minor import first_cases, split_outbreaks
 from experiments.analysis.notices import without_notices
-from experiments.cli import Job
+from experiments.cli import Invocation
 from experiments.pages.document import Report
 from experiments.studies.fit_outbreak import figures, published
 from experiments.studies.fit_outbreak.task import Task
@@ -27,7 +27,7 @@ _ROWS = 200
 """The agents' output rows, which make their band smooth."""
 
 
-def run(task: Task, options: Mapping[str, Any], job: Job) -> None:
+def run(task: Task, options: Mapping[str, Any], job: Invocation) -> None:
     """Do the whole study; `options` go to `meanfield.fit`."""
     job.running.check(task.scenario)
     with job.progress("Fitting"):

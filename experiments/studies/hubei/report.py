@@ -10,7 +10,7 @@ import pandas as pd
 from experiments.analysis.estimates import Estimate
 from experiments.analysis.formatting import MISSING, number, percent
 from experiments.analysis.notices import leaping
-from experiments.cli import Job
+from experiments.cli import Invocation
 from experiments.pages.document import Report
 from experiments.studies.hubei import figures, source
 from experiments.studies.hubei.observed import Reported
@@ -39,7 +39,7 @@ _MEASURES = {
 }
 
 
-def run(shift: int, reported: Sequence[Reported], job: Job) -> None:
+def run(shift: int, reported: Sequence[Reported], job: Invocation) -> None:
     """Run the four experiments and the moved lockdowns, and publish."""
     by_default = job.running.engine is None
     with leaping("The runs", "--engine fast is exact") if by_default else nullcontext():

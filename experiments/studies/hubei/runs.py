@@ -11,7 +11,7 @@ import xarray as xr
 import meanfield
 from experiments.analysis.estimates import Estimate, mean_of
 from experiments.analysis.major_minor import first_cases
-from experiments.cli import Job
+from experiments.cli import Invocation
 from experiments.studies.hubei import source
 
 METHODS = {
@@ -56,7 +56,7 @@ def measures_in_words(delay: int | None) -> str:
     )
 
 
-def run_experiment(model: str, delay: int | None, job: Job) -> Experiment:
+def run_experiment(model: str, delay: int | None, job: Invocation) -> Experiment:
     """Solve and simulate one experiment, and save its ensemble."""
     scenario, label = source.scenario(model, delay), f"{model}, {measures_in_words(delay)}"
     runs = job.simulate(scenario, label)

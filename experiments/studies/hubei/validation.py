@@ -8,7 +8,7 @@ import pandas as pd
 
 from experiments.analysis.estimates import mean_of
 from experiments.analysis.formatting import listed, number
-from experiments.cli import Job
+from experiments.cli import Invocation
 from experiments.pages.document import Report
 from experiments.studies.hubei import figures, source
 from experiments.studies.hubei.observed import Reported
@@ -35,7 +35,7 @@ def _held_against(reported: Reported, experiment: Experiment) -> dict[str, Any]:
 
 
 def add_reported(
-    report: Report, reported: Sequence[Reported], lockdowns: Sequence[Experiment], job: Job
+    report: Report, reported: Sequence[Reported], lockdowns: Sequence[Experiment], job: Invocation
 ) -> list[dict[str, Any]]:
     """Add the section, and return its figures for the summary."""
     if not reported:

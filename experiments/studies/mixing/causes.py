@@ -13,7 +13,7 @@ from experiments.analysis.estimates import Estimate
 from experiments.analysis.formatting import listed, percent
 from experiments.analysis.notices import without_notices
 from experiments.analysis.verdict import MEASURES
-from experiments.cli import Case, Job
+from experiments.cli import Case, Invocation
 from experiments.cli.formats import file_stem
 from experiments.comparison import findings, report_tables
 from experiments.ladder.explain import Ladder, climb
@@ -43,7 +43,7 @@ _MEANINGS = {
 }
 
 
-def explain(job: Job, cases: Sequence[Case], tolerance: float) -> None:
+def explain(job: Invocation, cases: Sequence[Case], tolerance: float) -> None:
     """Climb each case's ladder, and publish."""
     found = []
     for case in cases:
@@ -73,7 +73,7 @@ def explain(job: Job, cases: Sequence[Case], tolerance: float) -> None:
     job.publish(report, {"cases": [_summary(*each) for each in found]})
 
 
-def _climb(job: Job, case: Case) -> Ladder:
+def _climb(job: Invocation, case: Case) -> Ladder:
     rungs, done = build_rungs(case.scenario, job.seed), 0
     with job.progress(f"{case.label}, {len(rungs)} rungs") as advance:
 

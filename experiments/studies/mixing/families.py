@@ -12,7 +12,7 @@ from experiments.analysis.closure_ranking import Ranking, rank_closures
 from experiments.analysis.formatting import percent
 from experiments.analysis.notices import without_notices
 from experiments.analysis.verdict import MEASURES
-from experiments.cli import Case, Job
+from experiments.cli import Case, Invocation
 from experiments.comparison import findings, report_tables
 from experiments.comparison.panels import finish
 from experiments.figures import phones, style
@@ -26,7 +26,10 @@ Growth = Mapping[str, Mapping[int, Analysis]]
 
 
 def survey(
-    job: Job, alike: Sequence[Case], growing: Mapping[str, Mapping[int, Case]], tolerance: float
+    job: Invocation,
+    alike: Sequence[Case],
+    growing: Mapping[str, Mapping[int, Case]],
+    tolerance: float,
 ) -> None:
     """Run the cases of equal mean degree, and those of each family by degree, and publish."""
     every = [*alike, *(case for family in growing.values() for case in family.values())]

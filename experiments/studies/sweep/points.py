@@ -11,7 +11,7 @@ import meanfield
 from experiments.analysis.estimates import Estimate, mean_of, rms_gap
 from experiments.analysis.notices import without_notices
 from experiments.analysis.verdict import MEASURES
-from experiments.cli import Job
+from experiments.cli import Invocation
 from experiments.studies.sweep.axes import Value
 from experiments.studies.sweep.design import Sweep
 from outbreak import Scenario
@@ -49,7 +49,7 @@ class Point(NamedTuple):
     facts: dict[str, Any]
 
 
-def run_sweep(sweep: Sweep, job: Job) -> list[Point]:
+def run_sweep(sweep: Sweep, job: Invocation) -> list[Point]:
     """Simulate and solve each point. All share the seed, so neighbours differ less by chance."""
     points = []
     with job.progress(f"Varying {sweep.name}") as advance, without_notices(UnfinishedNotice):

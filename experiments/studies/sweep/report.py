@@ -9,7 +9,7 @@ import pandas as pd
 
 from experiments.analysis.formatting import listed, number, percent, with_error
 from experiments.analysis.verdict import MEASURES
-from experiments.cli import Job
+from experiments.cli import Invocation
 from experiments.cli.formats import file_stem
 from experiments.pages.document import Report
 from experiments.studies.sweep import figures
@@ -28,7 +28,7 @@ from outbreak.errors import notify
 _MOST_PANELS = 12
 
 
-def run(base: Scenario, sweeps: Sequence[Sweep], job: Job) -> None:
+def run(base: Scenario, sweeps: Sequence[Sweep], job: Invocation) -> None:
     """Run the sweeps, and publish."""
     for sweep in sweeps:
         for scenario in sweep.points.values():

@@ -86,21 +86,21 @@ def test_with_two_values_the_bound_is_that_of_clopper_and_pearson():
 def test_the_runs_asked_for_decide_four_times_in_five(gap, right):
     rng = np.random.default_rng(2)
     pilot = 100 * (1 + gap) + 20 * stats.zscore(rng.normal(size=200))
-    needed = judge(pilot, 100, may_fizzle=False).runs_needed
+    needed = judge(pilot, 100, may_go_extinct=False).runs_needed
     samples = rng.normal(100 * (1 + gap), 20, (400, needed))
-    decided = sum(judge(sample, 100, may_fizzle=False).outcome == right for sample in samples)
+    decided = sum(judge(sample, 100, may_go_extinct=False).outcome == right for sample in samples)
     assert stats.binomtest(decided, 400, 0.8).pvalue > ALPHA
 
 
 def test_identical_runs_are_judged_and_one_run_is_not():
     assert judge([0] * 10, 0).outcome == "adequate"
-    assert judge([7] * 10, 7, may_fizzle=False).outcome == "adequate"
+    assert judge([7] * 10, 7, may_go_extinct=False).outcome == "adequate"
     assert judge([7], 7).outcome == "undecided"
 
 
 def test_one_inadequate_measure_settles_the_whole():
     noise = stats.zscore(np.arange(200.0))
-    good, bad, close = (judge(m + 5 * noise, 100, may_fizzle=False) for m in (100, 80, 104.8))
+    good, bad, close = (judge(m + 5 * noise, 100, may_go_extinct=False) for m in (100, 80, 104.8))
     assert overall([good, good]) == "adequate"
     assert overall([good, close, bad]) == "inadequate"
     assert runs_to_decide([good, close]) == close.runs_needed > 200

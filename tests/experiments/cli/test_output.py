@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.cli import Job, command
+from experiments.cli import Invocation, command
 from experiments.cli.formats import csv_text, json_text
 from experiments.cli.output import Output
 from experiments.figures import style
@@ -23,7 +23,7 @@ AWKWARD = "<script>[/red] $\\nosuch{$ & _x"
 
 def run(folder, files=("a.csv",), text="new", then=lambda job: None, name="probe"):
     @command(name, example="")
-    def probe(job: Job) -> None:
+    def probe(job: Invocation) -> None:
         for file in files:
             job.path(file).write_text(text)
         then(job)

@@ -42,7 +42,7 @@ def test_the_runs_needed_for_major_outbreaks_allow_for_the_minor_ones(small):
     close = 1.1 * abs(size["gap"])
     needed = experiments.compare(small.runs, tolerance=close).major_table["runs_needed"].iloc[0]
     sizes = small.runs["final_size"][small.major]
-    majors = judge(sizes, size["ode"], close, may_fizzle=False).runs_needed
+    majors = judge(sizes, size["ode"], close, may_go_extinct=False).runs_needed
     assert needed == pytest.approx(majors / float(small.major.mean()), rel=0.05)
 
 

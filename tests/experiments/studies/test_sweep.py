@@ -9,7 +9,7 @@ import pytest
 import abm
 import meanfield
 from experiments.analysis.resizing import resized
-from experiments.cli import Job, ScenarioFlags, run_flags, scenario_flags
+from experiments.cli import Invocation, ScenarioFlags, run_flags, scenario_flags
 from experiments.studies.sweep.design import plan
 from experiments.sweep import main
 from outbreak import Gamma, Groups, Scenario, save_scenario, sir
@@ -119,7 +119,7 @@ def test_a_stopped_sweep_resumes_to_the_same_result(
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(Job, "save_ensemble", interrupt)
+        patch.setattr(Invocation, "save_ensemble", interrupt)
         assert main([*SMALL.split(), "--out", str(tmp_path)]) == 130
     assert "--resume" in capsys.readouterr().err
     assert main([*SMALL.replace("0.3", "0.4").split(), "--resume", "--out", str(tmp_path)]) == 2

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from abm.engines.individuals.engine import prepare
-from outbreak.scenario import model_of
+from outbreak.scenario import model_of, plan_of
 
 
 def run(scenario, count, *, seed=1, first=0, history=False):
-    engine = prepare(scenario.realize(seed), history=history)
+    engine = prepare(plan_of(scenario.realize(seed)), history=history)
     return engine.run(seed, first, count, np.zeros(1, np.uint8))
 
 

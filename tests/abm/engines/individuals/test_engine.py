@@ -90,7 +90,7 @@ def test_spacing_changes_nothing(make):
 
 @pytest.mark.parametrize("history", [False, True])
 def test_room_changes_nothing(make, history):
-    roomy, cramped = (engine.prepare(make(), history=history) for _ in range(2))
+    roomy, cramped = (engine.prepare(plan_of(make()), history=history) for _ in range(2))
     room = roomy.prepared.room
     roomy.prepared.room = room._replace(events=10**5, newcomers=50 * room.newcomers)
     cramped.prepared.room = room._replace(events=1, log=int(history))
@@ -181,7 +181,7 @@ def test_susceptibles_who_are_named_stay_susceptible():
 def test_interrupted_stays_do_not_fill_the_agenda():
     disease = Disease(["S -> I by I: beta", "I -> S: 1", "S -> I: 0.001"], beta=3)
     scenario = Scenario(disease, 200, contacts="er:10", initial={"I": 20}, days=1000).realize(1)
-    prepared = engine.prepare(scenario, history=False)
+    prepared = engine.prepare(plan_of(scenario), history=False)
     assert prepared.run(1, 0, 1, np.zeros(1, np.uint8)).events > 200_000
     assert prepared.prepared.room.events < 5000
 
@@ -190,7 +190,10 @@ def test_interrupted_stays_do_not_fill_the_agenda():
 def test_an_endless_run_can_be_stopped(contacts):
     disease = sis(beta=3, gamma=1)
     scenario = Scenario(disease, 500, contacts=contacts, initial={"I": 99}, days=1e9, spacing=1e9)
-    prepared, stop = engine.prepare(scenario.realize(1), history=False), np.zeros(1, np.uint8)
+    prepared, stop = (
+        engine.prepare(plan_of(scenario.realize(1)), history=False),
+        np.zeros(1, np.uint8),
+    )
     prepared.run(1, 0, 0, stop)
     threading.Timer(0.05, stop.fill, [1]).start()
     assert prepared.run(1, 0, 1, stop).events == 0
@@ -199,11 +202,13 @@ def test_an_endless_run_can_be_stopped(contacts):
 
 def test_too_many_individuals_are_refused():
     with pytest.raises(InputError, match="GiB"):
-        engine.prepare(Scenario(si(beta=1), 10**12, initial={"I": 1}), history=False)
+        engine.prepare(plan_of(Scenario(si(beta=1), 10**12, initial={"I": 1})), history=False)
 
 
 def test_each_threads_workspace_counts_against_memory(monkeypatch):
-    prepared = engine.prepare(Scenario(si(beta=1), 10_000, initial={"I": 1}), history=False)
+    prepared = engine.prepare(
+        plan_of(Scenario(si(beta=1), 10_000, initial={"I": 1})), history=False
+    )
     monkeypatch.setattr("outbreak.limits.usable_memory", lambda: 3e6)
     first = prepared._borrow()
     with pytest.raises(InputError, match="fewer workers"):
@@ -215,7 +220,7 @@ def test_each_threads_workspace_counts_against_memory(monkeypatch):
 def test_set_up_is_kept_while_the_scenario_lives():
     scenario = SCENARIOS["graph"]()
     run(scenario, 1)
-    (desk,) = engine.prepare(scenario, history=False).prepared.idle
+    (desk,) = engine.prepare(plan_of(scenario), history=False).prepared.idle
     memory = weakref.ref(desk.work.people.kind)
     del scenario, desk
     gc.collect()
