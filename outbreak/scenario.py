@@ -307,7 +307,7 @@ def _check_living(scenario: Scenario) -> None:
         raise InputError("On a graph no rate depends on N, so `living` has no meaning; drop it.")
     disease = scenario.disease
     matrix = isinstance(scenario.groups, Groups) and scenario.groups.layers
-    if ("tau" in disease.parameters and not matrix) or disease._contacts_follow_n:
+    if ("tau" in disease.parameters and not matrix) or disease.contacts_follow_n:
         raise InputError(
             "`living` keeps each person's contacts constant, while tau and the mass-action and "
             "saturating laws make them follow N; give beta or r0, or drop `living`."

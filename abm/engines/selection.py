@@ -92,7 +92,7 @@ def _most_events(scenario: Scenario) -> float:
     contacts = line.mixing.sum(axis=2).max() * line.sources.max(axis=(1, 2))
     people, each, growth = float(scenario.population), 1.0, 0.0
     for j, t in enumerate(model.transitions):
-        exposure = lengths @ line.ceilings()[:, j]
+        exposure = lengths @ line.upper_bounds()[:, j]
         if t.per_capita and scenario.living:
             growth += exposure.max()
         elif t.source is None:

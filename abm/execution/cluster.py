@@ -145,7 +145,7 @@ def _send(graph: Contacts, client: Any) -> Any:
     from distributed import wait
 
     sent = _sent.setdefault(client, {})
-    key = f"contacts-{tokenize(graph._digest, graph.labels, dict(graph.node_data))}"
+    key = f"contacts-{tokenize(graph.digest, graph.labels, dict(graph.node_data))}"
     future = sent.get(key)
     if future is None or future.status in ("cancelled", "error"):
         with warnings.catch_warnings():

@@ -123,7 +123,7 @@ def _graph_digest(scenario: Scenario) -> str:
     """A hash of the edges, and of the nodes that groups and first cases name, or ""."""
     if not isinstance(scenario.contacts, Contacts):
         return ""
-    plan, digest = plan_of(scenario), hashlib.sha256(scenario.contacts._digest.encode())
+    plan, digest = plan_of(scenario), hashlib.sha256(scenario.contacts.digest.encode())
     for part in (plan.seeding.nodes, plan.seeding.node_compartments, plan.members.of_node):
         digest.update(b"" if part is None else part.tobytes())
     return digest.hexdigest()

@@ -39,7 +39,7 @@ def picture(scenario: Scenario) -> Picture:
     n, degrees = graph.n_nodes, graph.degrees
     places = _layout(graph)
     radii = min(0.45 / math.sqrt(n), 0.05) * np.clip((degrees / degrees.mean()) ** 0.4, 0.7, 3)
-    ends = np.c_[graph._sources(), graph.indices]
+    ends = np.c_[graph.sources(), graph.indices]
     ends = ends if graph.directed else ends[ends[:, 0] < ends[:, 1]]
     caption = "Contact graph: larger dots have more contacts"
     if len(ends) > _MOST_EDGES:

@@ -38,7 +38,9 @@ def well_mixed(scenario: Scenario) -> dict[str, Any]:
     if plan.graph is not None:
         for name, amount in scenario.initial.items():
             if isinstance(amount, tuple):
-                nodes = np.array([plan.graph._index(label) for label in amount], dtype=np.int64)
+                nodes = np.array(
+                    [plan.graph.node_number(label) for label in amount], dtype=np.int64
+                )
                 counts = np.bincount(plan.members.of(nodes), minlength=len(names)).tolist()
                 initial[name] = dict(zip(names, counts, strict=True))
     return {"contacts": None, "groups": groups, "initial": initial}
@@ -94,8 +96,8 @@ def _peopled(bare: Contacts, scenario: Scenario) -> Contacts:
 
 def unweighted(graph: Contacts, *, directed: bool) -> Contacts:
     """The edges that carry any weight, all equally strong; both ways unless `directed`."""
-    u, v = graph._sources(), graph.indices
-    weights = graph._edge_weights
+    u, v = graph.sources(), graph.indices
+    weights = graph.edge_weights
     real = weights > 0
 
     def summed(values: NDArray[np.float64]) -> Contacts:
@@ -104,7 +106,7 @@ def unweighted(graph: Contacts, *, directed: bool) -> Contacts:
     if graph.weights is None and not graph.layers and not graph.directed:
         return replace(skeleton(graph), node_data=graph.node_data)
     whole = summed(weights)
-    total = whole._edge_weights
+    total = whole.edge_weights
     layers = {
         name: layer_weights(whole, summed(part)) / total for name, part in graph.layers.items()
     }

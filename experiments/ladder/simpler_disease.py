@@ -52,7 +52,7 @@ def exponential(disease: Disease, scenario: Scenario) -> Disease:
             each = [_rate(*pair) for pair in zip(stays, rates[exits].sum(axis=0), strict=True)]
             by_group = ByGroup(dict(zip(plan.members.names, each, strict=True)))
             found[str(t.rate)] = each[0] if len(set(each)) == 1 else by_group
-    return disease._redeclared(disease.rules, {**disease.parameters, **found})
+    return disease.redeclared(disease.rules, {**disease.parameters, **found})
 
 
 def _rate(stay: Distribution | None, hazard: float) -> float:
@@ -70,4 +70,4 @@ def averaged(disease: Disease, scenario: Scenario) -> Disease:
             each = [dict(value.values)[group] for group in members.names]
             if all(isinstance(item, float) for item in each):
                 means[name] = float(np.average(np.array(each), weights=members.sizes))
-    return disease._redeclared(disease.rules, {**disease.parameters, **means})
+    return disease.redeclared(disease.rules, {**disease.parameters, **means})

@@ -158,7 +158,7 @@ def _given_test_node(pairs: Array) -> Array:
 def _check_one_way(plan: Plan) -> None:
     model, timeline = plan.model, plan.timeline
     exposed = {model.susceptible, *(t.source for t in model.transitions if t.by)}
-    highest = timeline.ceilings().max(axis=(0, 2))
+    highest = timeline.upper_bounds().max(axis=(0, 2))
     ways_in = [
         f'"{t}"'
         for t, rate in zip(model.transitions, highest, strict=True)

@@ -126,7 +126,7 @@ def averaging_notices(name: str, plan: Plan, graph: Contacts) -> list[str]:
     """What is lost by taking edges, and nodes of one degree, to be alike."""
     where = " between each two groups" if len(plan.members.names) > 1 else ""
     notices = []
-    if graph._is_uneven:
+    if graph.is_uneven:
         notices.append(
             f"The {name} closure does not see weights; they are replaced by their mean{where}. "
             f"{_INSTEAD} keeps them."

@@ -31,7 +31,7 @@ class Generations:
         ]
         # Discounting time at a rate is the same as one more exit, at that rate, from each state.
         rules = [*model.rules, *(f"{name} -> : 0" for name in model.infected)]
-        self._leaky = model._redeclared(rules, model.parameters)
+        self._leaky = model.redeclared(rules, model.parameters)
         self._exits = np.array([t.source in model.infected for t in model.transitions])
         self._known: dict[tuple[int, bytes], Array] = {}
 
@@ -104,7 +104,7 @@ def unchecked(subject: Scenario | Disease) -> Scenario:
         require_scenario(subject)
         return subject.replace(interventions=()) if subject.interventions else subject
     kinds = np.count_nonzero(infection_free(subject, np.ones(len(subject.compartments))))
-    if "tau" in subject.parameters or subject._contacts_follow_n or kinds > 1:
+    if "tau" in subject.parameters or subject.contacts_follow_n or kinds > 1:
         raise InputError(
             "For this disease the answer depends on the size or make-up of the population; "
             "give a Scenario."

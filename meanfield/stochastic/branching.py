@@ -125,7 +125,7 @@ def _check_at_rest(plan: Plan, people: Array, sizes: Array, living: bool = False
 
 def _check_graph(plan: Plan, graph: Contacts) -> None:
     closed = plan.mixing.open_share(0.0) is not None
-    if graph.directed or graph.timing or graph._is_uneven or closed:
+    if graph.directed or graph.timing or graph.is_uneven or closed:
         raise _refusal(
             "takes a graph by its degrees, with no weights, direction, timing or closing"
         )

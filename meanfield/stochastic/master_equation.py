@@ -95,10 +95,10 @@ class _Chain:
     ) -> None:
         self._reactions, self._segment = reactions, segment
         timeline = reactions.plan.timeline
-        self._smooth = bool(timeline.slope[segment].any() or timeline.swing[segment].any())
+        self._smooth = bool(timeline.slope[segment].any() or timeline.amplitude[segment].any())
         day = timeline.starts[segment]
         of_reactions = reactions.transition, reactions.reaction_group
-        headroom = (timeline.ceilings()[segment] - timeline.rates(day, segment))[of_reactions]
+        headroom = (timeline.upper_bounds()[segment] - timeline.rates(day, segment))[of_reactions]
         ceilings = reactions.rates(day, segment) + headroom
 
         def check(states: int, fastest: float) -> None:
@@ -181,7 +181,7 @@ class _Chain:
         reactions, segment = self._reactions, self._segment
         timeline = reactions.plan.timeline
         start = timeline.starts[segment]
-        varying = np.argwhere((timeline.slope[segment] != 0) | (timeline.swing[segment] != 0))
+        varying = np.argwhere((timeline.slope[segment] != 0) | (timeline.amplitude[segment] != 0))
         owners = [(reactions.transition == j) & (reactions.reaction_group == g) for j, g in varying]
         fixed = self._generator(reactions.rates(start, segment) * ~np.any(owners, axis=0))
         parts = [self._generator(owner * 1.0) for owner in owners]

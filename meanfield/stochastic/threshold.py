@@ -65,7 +65,7 @@ def graph_threshold(scenario: Scenario) -> GraphThreshold:
     if beta == 0:
         return _without_transmission(scenario)
 
-    if graph._is_uneven or graph.directed or not groups_are_alike(plan):
+    if graph.is_uneven or graph.directed or not groups_are_alike(plan):
         number, accuracy = _spectral(scenario, plan, graph, transmission), 1e-7
         method = "leading eigenvalue of the non-backtracking matrix of transmission chances"
     else:
@@ -144,7 +144,7 @@ class _Paths:
     """Chains of transmission that never go straight back along the edge they came by."""
 
     def __init__(self, graph: Contacts) -> None:
-        self._graph, self._sources = graph, graph._sources()
+        self._graph, self._sources = graph, graph.sources()
         n = len(graph.indices)
         shape = (graph.n_nodes,) * 2
         numbered = sparse.csr_array((np.arange(1, n + 1), graph.indices, graph.indptr), shape)

@@ -119,7 +119,7 @@ class Contacts:
         from scipy.sparse import csr_array
 
         shape = (self.n_nodes, self.n_nodes)
-        return csr_array((self._edge_weights, self.indices, self.indptr), shape=shape, copy=True)
+        return csr_array((self.edge_weights, self.indices, self.indptr), shape=shape, copy=True)
 
     @property
     def n_nodes(self) -> int:
@@ -144,21 +144,21 @@ class Contacts:
         return float(total) / max(self.n_nodes, 1)
 
     @property
-    def _edge_weights(self) -> NDArray[np.float64]:
+    def edge_weights(self) -> NDArray[np.float64]:
         """`weights`, spelt out if all are 1."""
         return np.ones(len(self.indices)) if self.weights is None else self.weights
 
     @property
-    def _is_uneven(self) -> bool:
+    def is_uneven(self) -> bool:
         """Whether some edges weigh more than others."""
         return self.weights is not None and bool(np.ptp(self.weights) > 0)
 
-    def _sources(self) -> NDArray[np.int32]:
+    def sources(self) -> NDArray[np.int32]:
         """The infecting end of each entry of `indices`."""
         return np.repeat(np.arange(self.n_nodes, dtype=np.int32), self.degrees)
 
     @cached_property
-    def _digest(self) -> str:
+    def digest(self) -> str:
         """A hash of all that decides how an infection spreads over the numbered nodes."""
         digest = hashlib.sha256(repr((self.directed, sorted(self.layers))).encode())
         layers = [self.layers[name] for name in sorted(self.layers)]
@@ -170,7 +170,7 @@ class Contacts:
     def _positions(self) -> dict[Hashable, int]:
         return {label: k for k, label in enumerate(self.labels)}
 
-    def _index(self, label: Hashable) -> int:
+    def node_number(self, label: Hashable) -> int:
         """A node's number. `7` and `"7"` find one another, since files and flags hold text."""
         spellings = [label]
         if isinstance(label, bool):

@@ -75,13 +75,13 @@ def entries(contacts: Contacts, source: ArrayLike, target: ArrayLike) -> NDArray
     """Where in `indices` the given edges are; all must exist."""
     n = np.int64(contacts.n_nodes)
     wanted = np.asarray(source, dtype=np.int64) * n + np.asarray(target, dtype=np.int64)
-    return np.searchsorted(contacts._sources() * n + contacts.indices, wanted)
+    return np.searchsorted(contacts.sources() * n + contacts.indices, wanted)
 
 
 def layer_weights(contacts: Contacts, layer: Contacts) -> NDArray[np.float64]:
     """The weights of `layer`, a part of `contacts`, along the entries of the whole."""
     weights = np.zeros(len(contacts.indices))
-    places = entries(contacts, layer._sources(), layer.indices)
+    places = entries(contacts, layer.sources(), layer.indices)
     weights[places] = 1.0 if layer.weights is None else layer.weights
     return weights
 
@@ -146,7 +146,7 @@ def to_networkx(contacts: Contacts) -> "nx.Graph[Any]":
     for key, values in contacts.node_data.items():
         pairs = zip(labels, values.tolist(), strict=True)
         nx.set_node_attributes(graph, {k: value for k, value in pairs if value is not None}, key)
-    sources = contacts._sources()
+    sources = contacts.sources()
     once = contacts.directed | (sources < contacts.indices)
 
     def add(
@@ -162,7 +162,7 @@ def to_networkx(contacts: Contacts) -> "nx.Graph[Any]":
     if not contacts.layers:
         add(once, contacts.weights)
         return graph
-    whole = contacts._edge_weights
+    whole = contacts.edge_weights
     for name, part in contacts.layers.items():
         add(once & (part > 0), part, layer=name)
     rest = whole - sum(contacts.layers.values())

@@ -62,7 +62,7 @@ def transitivity(contacts: Contacts) -> float:
 def skeleton(contacts: Contacts) -> Contacts:
     """Who is joined to whom, without weights, direction or anything else."""
     if contacts.directed:
-        return from_edges(contacts._sources(), contacts.indices, contacts.labels)
+        return from_edges(contacts.sources(), contacts.indices, contacts.labels)
     return Contacts(contacts.indptr, contacts.indices, contacts.labels)
 
 

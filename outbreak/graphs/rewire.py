@@ -45,7 +45,7 @@ def with_degrees(degrees: NDArray[np.int64], rng: Generator, *, exactly: bool = 
 
 def within_groups(graph: Contacts, group: NDArray[np.uint8], rng: Generator) -> Contacts:
     """Rewire an undirected graph, keeping the degrees and the edges between each two groups."""
-    owner = graph._sources()
+    owner = graph.sources()
     partner = entries(graph, graph.indices, owner)
     stubs = _Stubs(graph.indptr.copy(), owner, partner, graph.indices.copy(), group)
     shares = np.bincount(group[owner]) / len(owner)

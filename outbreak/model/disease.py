@@ -112,7 +112,7 @@ class Disease:
         return any(t.source is None or t.target is None for t in self.transitions)
 
     @property
-    def _contacts_follow_n(self) -> bool:
+    def contacts_follow_n(self) -> bool:
         """Whether a `ContactLaw` makes each person's contacts depend on the population."""
         betas = variants(self.parameters.get("beta", 0.0))
         return any(isinstance(law, ContactLaw) and law.a is not None for law in betas)
@@ -133,9 +133,10 @@ class Disease:
         """
         displaced = TRANSMISSION if set(parameters) & set(TRANSMISSION) else ()
         kept = {key: value for key, value in self._values if key not in displaced}
-        return self._redeclared(*periods.resolve(self.rules, kept, parameters))
+        return self.redeclared(*periods.resolve(self.rules, kept, parameters))
 
-    def _redeclared(self, rules: Sequence[str], parameters: Mapping[str, Any]) -> "Disease":
+    def redeclared(self, rules: Sequence[str], parameters: Mapping[str, Any]) -> "Disease":
+        """A disease with these rules and parameters, and the same name and compartments."""
         return Disease(
             rules,
             name=self.name,

@@ -15,17 +15,17 @@ from outbreak.model.distributions import Distribution
 
 
 class Piece(NamedTuple):
-    """`level + slope*(t - day) + swing*cos(frequency*(t - peak))`, from `day` to the next break."""
+    """`level + slope*(t - day) + amplitude*cos(frequency*(t - peak))`, up to the next break."""
 
     level: float
     slope: float = 0.0
-    swing: float = 0.0
+    amplitude: float = 0.0
     frequency: float = 0.0
     peak: float = 0.0
 
     def at(self, day: float) -> float:
         """The value on the day on which the piece starts."""
-        return self.level + self.swing * math.cos(self.frequency * (day - self.peak))
+        return self.level + self.amplitude * math.cos(self.frequency * (day - self.peak))
 
 
 @dataclass(frozen=True, init=False)
@@ -65,14 +65,14 @@ class _Points:
 class Steps(_Points):
     """A rate that jumps to each value on its day. Users write it as a plain `{day: value}`."""
 
-    def _piece(self, day: float) -> Piece:
+    def piece(self, day: float) -> Piece:
         return Piece(self.points[bisect_right(self.days, day) - 1][1])
 
 
 class Interpolated(_Points):
     """A rate that runs in straight lines through `{day: value}`, and keeps the last value."""
 
-    def _piece(self, day: float) -> Piece:
+    def piece(self, day: float) -> Piece:
         days = self.days
         k = bisect_right(days, day) - 1
         value = self.points[k][1]
@@ -118,8 +118,8 @@ class Seasonal:
     def days(self) -> list[float]:
         return self.mean.days if isinstance(self.mean, Steps) else [0.0]
 
-    def _piece(self, day: float) -> Piece:
-        mean = self.mean._piece(day).level if isinstance(self.mean, Steps) else self.mean
+    def piece(self, day: float) -> Piece:
+        mean = self.mean.piece(day).level if isinstance(self.mean, Steps) else self.mean
         peak = checks.day_number(self.peak, None)
         return Piece(mean, 0.0, mean * self.amplitude, math.tau / self.period, peak)
 

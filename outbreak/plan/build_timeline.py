@@ -63,13 +63,13 @@ def plan_timeline(
         if t.source is None and not t.per_capita and not own:
             pieces[:, j, :, :3] *= (members.sizes / members.sizes.sum())[:, None]
 
-    level, slope, swing, frequency, peak = np.moveaxis(pieces, -1, 0).copy()
+    level, slope, amplitude, frequency, peak = np.moveaxis(pieces, -1, 0).copy()
     timeline = Timeline(
         starts,
         ends,
         level,
         slope,
-        swing,
+        amplitude,
         frequency[0],
         peak[0],
         np.array([[_sources(t, model, group) for group in values] for t in model.transitions]),
@@ -129,14 +129,16 @@ def _pieces(values: Mapping[str, Single], day: float, scale: float) -> dict[str,
     pieces = {"N": Piece(1.0)}
     for name, value in values.items():
         if isinstance(value, float | Schedule):
-            piece = Piece(value) if isinstance(value, float) else value._piece(day)
+            piece = Piece(value) if isinstance(value, float) else value.piece(day)
             pieces[name] = _affine(piece, 0.0, scale) if name in _BETA else piece
     return pieces
 
 
 def _affine(piece: Piece, offset: float, gain: float) -> Piece:
     return piece._replace(
-        level=offset + gain * piece.level, slope=gain * piece.slope, swing=gain * piece.swing
+        level=offset + gain * piece.level,
+        slope=gain * piece.slope,
+        amplitude=gain * piece.amplitude,
     )
 
 
@@ -157,7 +159,7 @@ def _rate(
             f'The rate of "{t}" must be linear in a single seasonal or interpolated parameter; '
             "give the whole rate as one such parameter."
         )
-    lowest = piece.level + min(piece.slope, 0.0) * length - abs(piece.swing)
+    lowest = piece.level + min(piece.slope, 0.0) * length - abs(piece.amplitude)
     if not math.isfinite(lowest) or lowest < -1e-12 * abs(piece.level):
         raise InputError(
             f'The rate of "{t}" comes to {lowest:g}; choose values that keep it finite '
@@ -222,6 +224,6 @@ def _scaled_to_r0(
         timeline,
         level=timeline.level * gain,
         slope=timeline.slope * gain,
-        swing=timeline.swing * gain,
+        amplitude=timeline.amplitude * gain,
         to_beta=to_beta,
     )

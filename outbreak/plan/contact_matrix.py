@@ -65,7 +65,7 @@ class Mixing:
         if graph is None or not any(first <= day < last for first, last, _, _ in self._closings):
             return None
         ends = self._group_ends(graph)
-        weights = graph._edge_weights
+        weights = graph.edge_weights
         closed = sum(part * ~self._open_pairs(day, k)[ends] for k, part in graph.layers.items())
         share = 1 - np.divide(closed, weights, out=np.zeros(len(weights)), where=weights > 0)
         return np.where(self._open_pairs(day, None)[ends] & (share > 1e-12), share, 0.0)
@@ -83,7 +83,7 @@ class Mixing:
         share, n = self.open_share(day), len(sizes)
         if share is None and n == 1:
             return np.ones((1, 1))
-        weights = graph._edge_weights
+        weights = graph.edge_weights
         source, target = self._group_ends(graph)
         totals = np.bincount(target * n + source, weights * (1 if share is None else share), n * n)
         return np.asarray(totals.reshape(n, n) / sizes[:, None] / self.scale)

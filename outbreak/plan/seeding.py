@@ -26,6 +26,8 @@ class Seeding(NamedTuple):
     """... and the compartment of each."""
     in_group: NDArray[np.int64]
     """(group, compartment): people drawn at random from the rest of that group."""
+    placed: NDArray[np.int64]
+    """(group, compartment): the people whose group is certain, named or `in_group`."""
     anywhere: NDArray[np.int64]
     """(compartment): people drawn at random from all who are left."""
     expected: NDArray[np.float64]
@@ -82,7 +84,7 @@ def plan_seeding(
         c = names.index(name)
         if isinstance(amount, tuple):
             for label in amount:
-                node = graph._index(label) if graph else _numbered(label, population)
+                node = graph.node_number(label) if graph else _numbered(label, population)
                 if node in named:
                     raise InputError(f"Node {label!r} is twice in `initial`; list it once.")
                 named[node] = c
@@ -117,7 +119,7 @@ def plan_seeding(
     expected = placed + np.outer(free / max(int(free.sum()), 1), unplaced)
     # Drawing susceptibles last is the same as leaving them.
     anywhere[s] = 0
-    return Seeding(nodes, compartments, in_group, anywhere, expected, counts)
+    return Seeding(nodes, compartments, in_group, placed, anywhere, expected, counts)
 
 
 def _without_the_rest(initial: Mapping[str, Amount], susceptible: str) -> Mapping[str, Amount]:

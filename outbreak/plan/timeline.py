@@ -16,7 +16,7 @@ class Timeline:
     In segment k, which is [starts[k], ends[k]), transition j has in group g the rate
 
         level[k, j, g] + slope[k, j, g] * (t - starts[k])
-                       + swing[k, j, g] * cos(frequency[j, g] * (t - peak[j, g]))
+                       + amplitude[k, j, g] * cos(frequency[j, g] * (t - peak[j, g]))
 
     which is never negative, and means:
 
@@ -37,7 +37,7 @@ class Timeline:
     ends: NDArray[np.float64]
     level: NDArray[np.float64]
     slope: NDArray[np.float64]
-    swing: NDArray[np.float64]
+    amplitude: NDArray[np.float64]
     frequency: NDArray[np.float64]
     peak: NDArray[np.float64]
     sources: NDArray[np.float64]
@@ -52,7 +52,7 @@ class Timeline:
     @property
     def is_smooth(self) -> bool:
         """Whether any rate varies within a segment."""
-        return bool(self.slope.any() or self.swing.any())
+        return bool(self.slope.any() or self.amplitude.any())
 
     @property
     def is_timed(self) -> bool:
@@ -72,11 +72,11 @@ class Timeline:
     def rates(self, day: float, segment: int | None = None) -> NDArray[np.float64]:
         """(transition, group) rates. Give the `segment` to get its limit at its own end."""
         k = self.segment(day) if segment is None else segment
-        seasonal = self.swing[k] * np.cos(self.frequency * (day - self.peak))
+        seasonal = self.amplitude[k] * np.cos(self.frequency * (day - self.peak))
         linear = self.level[k] + self.slope[k] * (day - self.starts[k])
         return np.asarray(np.maximum(linear + seasonal, 0.0))
 
-    def ceilings(self) -> NDArray[np.float64]:
+    def upper_bounds(self) -> NDArray[np.float64]:
         """(segment, transition, group): bounds on the rates, for thinning."""
         rise = np.maximum(self.slope, 0.0) * (self.ends - self.starts)[:, None, None]
-        return np.asarray(self.level + rise + np.abs(self.swing))
+        return np.asarray(self.level + rise + np.abs(self.amplitude))

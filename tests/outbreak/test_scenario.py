@@ -95,7 +95,7 @@ def test_replace_changes_settings_and_parameters_and_keeps_the_rest():
 
 def test_the_seed_fixes_a_generated_graph():
     def graph(seed, run, **changes):
-        return flu(contacts="er:5", **changes).realize(seed, run).contacts._digest
+        return flu(contacts="er:5", **changes).realize(seed, run).contacts.digest
 
     assert graph(1, 0) == graph(1, 9) != graph(2, 0)
     assert graph(1, 9, fresh_graph=True) == graph(1, 9, fresh_graph=True)

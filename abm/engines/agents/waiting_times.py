@@ -49,7 +49,7 @@ class Rate:
 
     def __init__(self, timeline: Timeline, transition: int, group: int) -> None:
         level, slope, swing = (
-            x[:, transition, group] for x in (timeline.level, timeline.slope, timeline.swing)
+            x[:, transition, group] for x in (timeline.level, timeline.slope, timeline.amplitude)
         )
         rise = np.maximum(slope, 0.0) * (timeline.ends - timeline.starts)
         same = (np.diff(level) == 0) & (np.diff(swing) == 0) & (slope[1:] == 0) & (slope[:-1] == 0)

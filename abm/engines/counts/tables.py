@@ -160,9 +160,9 @@ def _rates(line: Timeline) -> Table:
         start=line.starts[:, None, None],
         level=line.level,
         slope=line.slope,
-        swing=line.swing,
+        swing=line.amplitude,
         frequency=line.frequency,
         crest=line.peak,
-        ceiling=line.ceilings(),
-        steepness=np.abs(line.slope) + np.abs(line.swing * line.frequency),
+        ceiling=line.upper_bounds(),
+        steepness=np.abs(line.slope) + np.abs(line.amplitude * line.frequency),
     ).reshape(len(line.starts), -1)

@@ -80,7 +80,7 @@ def pace(plan: Plan) -> float:
     """Roughly how many events a day a busy person has."""
     timed = sum(1 / stays[0].mean for stays in plan.timeline.stays if stays[0] is not None)
     personal = [t.source is not None for t in plan.model.transitions]
-    return float(plan.timeline.ceilings()[:, personal].sum(axis=1).max()) + timed
+    return float(plan.timeline.upper_bounds()[:, personal].sum(axis=1).max()) + timed
 
 
 def _exits(

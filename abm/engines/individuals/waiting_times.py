@@ -29,8 +29,9 @@ class Rates(NamedTuple):
 def make_rates(timeline: Timeline) -> Rates:
     """Pack the timeline's arrays into records."""
     pieces = np.zeros(timeline.level.shape, _PIECE)
-    pieces["ceiling"] = timeline.ceilings()
-    for name in ("level", "slope", "swing", "frequency", "peak"):
+    pieces["ceiling"] = timeline.upper_bounds()
+    pieces["swing"] = timeline.amplitude
+    for name in ("level", "slope", "frequency", "peak"):
         pieces[name] = getattr(timeline, name)
     return Rates(constant(np.r_[timeline.starts, timeline.ends[-1]], "f8"), pieces)
 

@@ -36,7 +36,7 @@ def solve(scenario: Scenario, method: str, setting: float) -> xr.Dataset:
 def default_steps(scenario: Scenario) -> list[float]:
     """Seven halvings of about the shortest mean wait, as far as their cost is bearable."""
     timeline, model = plan_of(scenario).timeline, model_of(scenario)
-    hazards = timeline.ceilings()[:, [t.source is not None for t in model.transitions]]
+    hazards = timeline.upper_bounds()[:, [t.source is not None for t in model.transitions]]
     waits = [stay.variance / stay.mean for stays in timeline.stays for stay in stays if stay]
     shortest = min(1 / max(hazards.max(initial=0), 8 / scenario.days), *filter(None, waits), np.inf)
     largest = max(shortest, 2**6 * scenario.days / _MOST_STEPS)

@@ -141,7 +141,7 @@ def test_a_custom_agent_must_be_given_again_unchanged(monkeypatch):
 def test_format_1_still_opens():
     runs = abm.load(FIXTURES / "result-format-1.nc")
     scenario = abm.scenario_of(runs)
-    assert scenario.contacts._digest == school().contacts._digest
+    assert scenario.contacts.digest == school().contacts.digest
     assert list(scenario.contacts.labels) == list(school().contacts.labels)
     assert scenario.interventions == school().interventions
     assert (runs["S"] + runs["I"] + runs["R"] == 9).all()

@@ -110,7 +110,7 @@ def test_the_rung_of_groups_keeps_degrees_and_contact_between_groups_but_not_the
     drawn = scenario.replace(contacts=rung.graphs(np.random.default_rng(1)))
     assert (drawn.contacts.degrees == scenario.contacts.degrees).all()
     assert plan_of(drawn).timeline.mixing == pytest.approx(plan_of(scenario).timeline.mixing)
-    assert drawn.contacts._digest != scenario.contacts._digest
+    assert drawn.contacts.digest != scenario.contacts.digest
 
 
 def test_a_small_population_splits_as_the_exact_distribution_does():

@@ -71,7 +71,7 @@ def test_timed_edges_exist_on_the_union_of_their_intervals(meetings):
     rows = [(u, v, start, start + length) for (u, v, _), start, length in meetings]
     contacts = Contacts.from_intervals(rows, period=20)
     timing = contacts.timing
-    for e, ends in enumerate(zip(contacts._sources(), contacts.indices, strict=True)):
+    for e, ends in enumerate(zip(contacts.sources(), contacts.indices, strict=True)):
         pair = {contacts.labels[k] for k in ends}
         expected = {day for u, v, a, b in rows if {u, v} == pair for day in range(a, b)}
         own = range(timing.indptr[e], timing.indptr[e + 1])

@@ -52,16 +52,16 @@ def test_a_family_gives_a_simple_symmetric_graph_of_its_mean_degree(spelling, n)
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_the_seed_fixes_the_graph(spelling):
-    assert graph(spelling, 60, 1)._digest == graph(spelling, 60, 1)._digest
-    assert (graph(spelling, 60, 1)._digest == graph(spelling, 60, 2)._digest) == ("lat" in spelling)
+    assert graph(spelling, 60, 1).digest == graph(spelling, 60, 1).digest
+    assert (graph(spelling, 60, 1).digest == graph(spelling, 60, 2).digest) == ("lat" in spelling)
     assert str(Recipe.parse(spelling)) == spelling
 
 
 def test_runs_share_a_graph_unless_it_is_fresh():
     shared = Scenario(FLU, 50, contacts="er:4", initial={"I": 1})
     fresh = shared.replace(fresh_graph=True)
-    assert len({shared.realize(1, run).contacts._digest for run in range(3)}) == 1
-    assert len({fresh.realize(1, run).contacts._digest for run in range(3)}) == 3
+    assert len({shared.realize(1, run).contacts.digest for run in range(3)}) == 1
+    assert len({fresh.realize(1, run).contacts.digest for run in range(3)}) == 3
 
 
 def test_every_pair_of_an_erdos_renyi_graph_is_equally_likely(monkeypatch):
@@ -85,7 +85,7 @@ def test_extreme_densities():
 
 def test_graphs_with_given_degrees_are_drawn_uniformly():
     rng = np.random.default_rng(1)
-    seen = Counter(with_degrees(np.full(6, 2), rng)._digest for _ in range(1400))
+    seen = Counter(with_degrees(np.full(6, 2), rng).digest for _ in range(1400))
     assert len(seen) == 60 + 10  # Hexagons, and pairs of triangles.
     assert stats.chisquare(list(seen.values())).pvalue > ALPHA
 
@@ -118,7 +118,7 @@ def test_blocks_are_groups_and_households_are_layers():
     town = Scenario(
         FLU, 10, contacts="households:4:3", initial={"I": 1}, interventions=[Closing("community")]
     ).realize(1)
-    at_home = np.bincount(town.contacts._sources(), plan_of(town).mixing.open_share(0))
+    at_home = np.bincount(town.contacts.sources(), plan_of(town).mixing.open_share(0))
     assert at_home.tolist() == [3] * 8 + [1] * 2
 
 

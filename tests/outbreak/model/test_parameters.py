@@ -77,7 +77,7 @@ POINTS = st.dictionaries(st.integers(1, 150), st.floats(0, 5), max_size=4).map({
 @given(POINTS.map(Interpolated) | st.builds(Seasonal, POINTS, st.floats(0, 1), st.floats(1, 400)))
 def test_ceilings_bound_the_rates_of_their_segment(beta):
     line = timeline(beta)
-    for k, ceiling in enumerate(line.ceilings()):
+    for k, ceiling in enumerate(line.upper_bounds()):
         for day in np.linspace(line.starts[k], line.ends[k], 20):
             assert (line.rates(day, k) <= ceiling + 1e-12).all()
 

@@ -146,7 +146,7 @@ def surprises(scenario, result):
     for j, t in enumerate(model.transitions):
         a, b = (names.index(name) if name else -1 for name in (t.source, t.target))
         hazard = line.level[k, j] + line.slope[k, j] * (middle - line.starts[k, None])
-        hazard += line.swing[k, j] * np.cos(line.frequency[j] * (middle - line.peak[j]))
+        hazard += line.amplitude[k, j] * np.cos(line.frequency[j] * (middle - line.peak[j]))
         hazard *= counts[..., a]
         if t.by:
             shares = (counts * line.sources[j]).sum(axis=2) / living

@@ -35,10 +35,10 @@ def assert_same(a, b):
     assert (a.disease, a.interventions, a.groups) == (b.disease, b.interventions, b.groups)
     assert to_mapping(a) == to_mapping(b)
     a, b = plan_of(a.realize(1)), plan_of(b.realize(1))
-    for name in ("starts", "level", "slope", "swing", "mixing"):
+    for name in ("starts", "level", "slope", "amplitude", "mixing"):
         np.testing.assert_array_equal(getattr(a.timeline, name), getattr(b.timeline, name))
     np.testing.assert_array_equal(a.seeding.expected, b.seeding.expected)
-    assert (a.graph and a.graph._digest) == (b.graph and b.graph._digest)
+    assert (a.graph and a.graph.digest) == (b.graph and b.graph.digest)
 
 
 def test_format_1_opens_whole():
@@ -157,7 +157,7 @@ def test_any_value_anywhere_gives_a_valid_scenario_or_an_input_error(data):
         node = node[key]
     node[last] = data.draw(JUNK)
     with suppress(InputError):
-        assert np.isfinite(plan_of(from_mapping(mapping)).timeline.ceilings()).all()
+        assert np.isfinite(plan_of(from_mapping(mapping)).timeline.upper_bounds()).all()
 
 
 def test_a_changed_graph_file_is_noticed(tmp_path):
