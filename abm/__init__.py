@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from outbreak.lazy import lazy_names
+from _epigap import lazy_names
 
 if TYPE_CHECKING:
     from abm.engines.agents.model import EpidemicModel
@@ -16,17 +16,17 @@ if TYPE_CHECKING:
 __getattr__ = lazy_names(
     __name__,
     {
-        "EpidemicModel": "engines.agents.model",
-        "Person": "engines.agents.person",
-        "extend": "rerun",
-        "load": "results.netcdf",
-        "node_states": "results.transmission",
-        "repeat": "rerun",
-        "save": "results.netcdf",
-        "scenario_of": "results.provenance",
-        "simulate": "ensemble",
-        "summarise": "ensemble",
-        "transmission_tree": "results.transmission",
+        "EpidemicModel": ".engines.agents.model",
+        "Person": ".engines.agents.person",
+        "extend": ".rerun",
+        "load": ".results.netcdf",
+        "node_states": ".results.transmission",
+        "repeat": ".rerun",
+        "save": ".results.netcdf",
+        "scenario_of": ".results.provenance",
+        "simulate": ".ensemble",
+        "summarise": ".ensemble",
+        "transmission_tree": ".results.transmission",
     },
 )
 

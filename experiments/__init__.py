@@ -2,19 +2,20 @@
 
 from typing import TYPE_CHECKING
 
-from outbreak.lazy import lazy_names
+from _epigap import lazy_names, users_folders
 
 if TYPE_CHECKING:
     from experiments.analysis.averted import cases_averted
     from experiments.comparison.compare import compare
     from experiments.ladder.explain import explain_gap
 
+__path__ += users_folders(__name__)
 __getattr__ = lazy_names(
     __name__,
     {
-        "compare": "comparison.compare",
-        "explain_gap": "ladder.explain",
-        "cases_averted": "analysis.averted",
+        "compare": ".comparison.compare",
+        "explain_gap": ".ladder.explain",
+        "cases_averted": ".analysis.averted",
     },
 )
 

@@ -4,8 +4,6 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from outbreak.errors import unknown
-
 COMMANDS = {
     "compare_abm_ode": "Lay ensembles of agents over the ODE, and judge the gap.",
     "mixing": "Split the gap into its causes, and rank better equations.",
@@ -32,6 +30,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0
     name = first.replace("-", "_")
     if name not in COMMANDS:
+        from outbreak.errors import unknown
+
         print(f"Error: {unknown('command', first, COMMANDS)}", file=sys.stderr)
         return 2
     status: int = import_module(f"experiments.{name}").main(rest)

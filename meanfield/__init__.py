@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from outbreak.lazy import lazy_names
+from _epigap import lazy_names
 
 if TYPE_CHECKING:
     from meanfield.fitting.fitter import fit
@@ -29,24 +29,24 @@ if TYPE_CHECKING:
 __getattr__ = lazy_names(
     __name__,
     {
-        "doubling_time": "formulas.growth",
-        "effective_reproduction_number": "formulas.thresholds",
-        "endemic_equilibrium": "formulas.equilibrium",
-        "final_size": "formulas.sizes",
-        "final_size_distribution": "stochastic.final_size",
-        "fit": "fitting.fitter",
-        "graph_threshold": "stochastic.threshold",
-        "growth_rate": "formulas.growth",
-        "linear_noise": "stochastic.linear_noise",
-        "major_outbreak_probability": "stochastic.branching",
-        "master_equation": "stochastic.master_equation",
-        "peak_size": "formulas.sizes",
-        "r0_from_final_size": "formulas.sizes",
-        "r0_from_growth": "formulas.growth",
-        "reproduction_number": "formulas.thresholds",
-        "solve": "solving",
-        "susceptible_at_peak": "formulas.sizes",
-        "vaccination_threshold": "formulas.thresholds",
+        "doubling_time": ".formulas.growth",
+        "effective_reproduction_number": ".formulas.thresholds",
+        "endemic_equilibrium": ".formulas.equilibrium",
+        "final_size": ".formulas.sizes",
+        "final_size_distribution": ".stochastic.final_size",
+        "fit": ".fitting.fitter",
+        "graph_threshold": ".stochastic.threshold",
+        "growth_rate": ".formulas.growth",
+        "linear_noise": ".stochastic.linear_noise",
+        "major_outbreak_probability": ".stochastic.branching",
+        "master_equation": ".stochastic.master_equation",
+        "peak_size": ".formulas.sizes",
+        "r0_from_final_size": ".formulas.sizes",
+        "r0_from_growth": ".formulas.growth",
+        "reproduction_number": ".formulas.thresholds",
+        "solve": ".solving",
+        "susceptible_at_peak": ".formulas.sizes",
+        "vaccination_threshold": ".formulas.thresholds",
     },
 )
 

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+from _epigap import lazy_names
 from outbreak.errors import InputError, Notice
 from outbreak.graphs.contacts import Contacts
-from outbreak.lazy import lazy_names
 from outbreak.model.disease import Disease
 from outbreak.model.distributions import Fixed, Gamma, Lognormal, Weibull
 from outbreak.model.groups import Groups
@@ -21,10 +21,10 @@ if TYPE_CHECKING:
 __getattr__ = lazy_names(
     __name__,
     {
-        "load_scenario": "files.scenarios.read_write",
-        "save_scenario": "files.scenarios.read_write",
-        "read_contacts": "files.networks.read",
-        "read_series": "files.cases.read",
+        "load_scenario": ".files.scenarios.read_write",
+        "save_scenario": ".files.scenarios.read_write",
+        "read_contacts": ".files.networks.read",
+        "read_series": ".files.cases.read",
     },
 )
 

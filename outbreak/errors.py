@@ -1,13 +1,16 @@
 """What the user is told: errors that they can mend, and notices that stop nothing."""
 
 import difflib
+import os
 import sys
 import traceback
 import warnings
 from collections.abc import Iterable
 from itertools import takewhile
 
-_PACKAGES = ("outbreak", "abm", "meanfield", "experiments")
+from _epigap import NEEDS, ROOT
+
+_FOLDERS = tuple(f"{ROOT / package}{os.sep}" for package in NEEDS)
 
 
 class InputError(ValueError):
@@ -33,8 +36,8 @@ def notify(message: str | Notice) -> None:
     another scenario.
     """
     frames = traceback.walk_stack(sys._getframe())
-    packages = [frame.f_globals.get("__package__") or "" for frame, _ in frames]
-    depth = len(list(takewhile(lambda name: name.partition(".")[0] in _PACKAGES, packages)))
+    files = (str(frame.f_globals.get("__file__")) for frame, _ in frames)
+    depth = len(list(takewhile(lambda file: file.startswith(_FOLDERS), files)))
     warnings.warn(message, Notice, stacklevel=depth + 1)
 
 
