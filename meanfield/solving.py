@@ -1,24 +1,21 @@
 """From a scenario to the solution of its equations."""
 
 import math
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from meanfield.closures.homogeneous import Homogeneous
+from meanfield.closures import CLOSURES, build, needs_graph
 from meanfield.ode.integrator import Method, Path, integrate
 from meanfield.ode.peak_and_end import Landmarks
 from meanfield.ode.steppers import DEEPEST, FIXED, Field
-from meanfield.ode.system import System
 from outbreak import checks
 from outbreak.errors import InputError, Notice, UnfinishedNotice, unknown
 from outbreak.graphs.recipe import Recipe
 from outbreak.results import add_notice, make_result
-from outbreak.scenario import Scenario, known_plan, model_of, plan_of, require_scenario
+from outbreak.scenario import Scenario, known_plan, plan_of, require_scenario
 
-CLOSURES = ("homogeneous", "heterogeneous", "pairwise", "edge_based", "individual")
 MAX_STEPS = 10_000_000
 
 
@@ -39,8 +36,8 @@ def solve(
     12.0782
 
     Args:
-        closure: "homogeneous" mixing, or on a graph "heterogeneous", "pairwise", "edge_based" or
-            "individual".
+        closure: "homogeneous" mixing, or equations that see the graph, such as "pairwise".
+            `meanfield.closures.CLOSURES` lists them all, simplest first.
         method: "adaptive" is accurate. "euler" and "rk4" show what a fixed step does, and are
             never clipped.
         step: Days in a fixed step. Steps end on its multiples, and also wherever a rate changes
@@ -56,24 +53,25 @@ def solve(
         adds `negative_day` and `blowup_day`, which are NaN if that did not happen.
     """
     require_scenario(scenario)
-    if closure not in CLOSURES:
+    if not isinstance(closure, str) or closure not in CLOSURES:
         raise unknown("closure", closure, CLOSURES)
     step, tolerance = _check_method(method, step, tolerance, scenario.days)
     seed = None if seed is None else checks.whole(seed, "seed")
     attrs: dict[str, Any] = {"closure": closure, "method": method}
     notices = []
-    needs_graph = closure != "homogeneous" or known_plan(scenario) is None
-    if needs_graph and isinstance(scenario.contacts, Recipe):
+    uses_graph = needs_graph(closure) or known_plan(scenario) is None
+    if uses_graph and isinstance(scenario.contacts, Recipe):
         attrs["seed"] = seed = checks.new_seed() if seed is None else seed
         if scenario.fresh_graph:
             notices.append("Each run has a graph of its own; the equations use that of run 0.")
         scenario = scenario.realize(seed)
 
-    system = _build(closure, scenario)
+    plan = plan_of(scenario)
+    system = build(closure, plan)
     how = Method(method, step, tolerance or system.tolerance)
     field = Field(system)
-    marks = Landmarks(field, model_of(scenario), 0.0 if step else min(300 * how.tolerance, 1e-4))
-    path = integrate(field, plan_of(scenario), scenario.times, how, marks)
+    marks = Landmarks(field, plan.model, 0.0 if step else min(300 * how.tolerance, 1e-4))
+    path = integrate(field, plan, plan.times, how, marks)
     attrs |= {"evaluations": field.evaluations, "steps": path.steps}
     result = _label(scenario, path, marks, how, attrs)
     for notice in [*notices, *system.notices, *_findings(scenario, path, marks, how)]:
@@ -106,12 +104,6 @@ def _check_method(
             "use a larger step."
         )
     return size, None
-
-
-def _build(closure: str, scenario: Scenario) -> System:
-    if closure == "homogeneous":
-        return Homogeneous(scenario)
-    return import_module("meanfield.closures").build(closure, scenario)
 
 
 def _label(

@@ -9,12 +9,9 @@ from experiments.analysis.case import Analysis
 from experiments.analysis.formatting import percent
 from experiments.analysis.notices import without_notices
 from experiments.analysis.verdict import Verdict
+from meanfield.closures import CLOSURES, needs_graph
 from outbreak import InputError
 from outbreak.scenario import plan_of
-
-SIMPLEST_FIRST = ("homogeneous", "heterogeneous", "edge_based", "pairwise", "individual")
-"""By the number of equations on a graph with many different degrees."""
-_MOST_EDGES = 500_000
 
 
 class Ranking(NamedTuple):
@@ -34,7 +31,7 @@ class Ranking(NamedTuple):
     def simplest(self) -> str | None:
         """The simplest closure that is adequate."""
         adequate = [name for name in self.judged if self.outcome(name) == "adequate"]
-        return min(adequate, key=SIMPLEST_FIRST.index, default=None)
+        return min(adequate, key=list(CLOSURES).index, default=None)
 
     @property
     def sentence(self) -> str:
@@ -62,9 +59,11 @@ def rank_closures(case: Analysis) -> Ranking:
     """Judge every closure that applies against the case's runs."""
     judged, refused, caveats = {}, {}, {}
     graph = plan_of(case.realized).graph
-    for name in SIMPLEST_FIRST if graph else SIMPLEST_FIRST[:1]:
-        if name == "individual" and graph and graph.n_edges > _MOST_EDGES:
-            refused[name] = f"It is left out above {_MOST_EDGES:,} edges, where it takes minutes."
+    for name, closure in CLOSURES.items():
+        if graph is None and needs_graph(name):
+            continue
+        if graph is not None and graph.n_edges > (limit := closure.max_ranked_edges):
+            refused[name] = f"It is left out above {limit:,} edges, where it takes minutes."
             continue
         try:
             with without_notices():

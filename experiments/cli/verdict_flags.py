@@ -6,10 +6,10 @@ from typing import Annotated
 
 from experiments.cli import flags
 from experiments.cli.flags import Flags, flag
+from meanfield.closures import CLOSURES, needs_graph
 from outbreak import Scenario
 from outbreak.errors import unknown
 
-CLOSURES = ("homogeneous", "heterogeneous", "pairwise", "edge_based", "individual")
 DEFAULTS = {"closure": "homogeneous", "tolerance": "5%"}
 
 
@@ -41,6 +41,6 @@ class VerdictFlags(Flags):
     def equations(self, scenarios: Sequence[Scenario]) -> str:
         """The closure for those of the scenarios that have a graph."""
         closure: str = self.value("closure").replace("-", "_")
-        if closure != "homogeneous" and all(each.contacts is None for each in scenarios):
+        if needs_graph(closure) and all(each.contacts is None for each in scenarios):
             self.refuse("closure", because="without a graph, like --network er:10")
         return closure

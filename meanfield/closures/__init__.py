@@ -1,39 +1,65 @@
-"""Equations that see the contact graph, each derived from the scenario's own disease."""
+"""The closures: ways to reduce a stochastic epidemic to a finite set of differential equations.
 
-from collections.abc import Callable
+`CLOSURES` is the only list of them; docs/extending.md says how to add one. The command line reads
+it for `--help`, so a closure's module, which needs scipy, is imported only when it is built.
+"""
 
-from meanfield.closures.edge_based import EdgeBased
-from meanfield.closures.heterogeneous import Heterogeneous
-from meanfield.closures.individual import Individual
-from meanfield.closures.pairwise import Pairwise
-from meanfield.ode.system import System
-from outbreak.errors import InputError, unknown
-from outbreak.graphs.contacts import Contacts
-from outbreak.scenario import Scenario, plan_of
+import math
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple
 
-_CLOSURES: dict[str, Callable[[Scenario, Contacts], System]] = {
-    "heterogeneous": Heterogeneous,
-    "pairwise": Pairwise,
-    "edge_based": EdgeBased,
-    "individual": Individual,
+from outbreak.errors import InputError
+
+if TYPE_CHECKING:
+    from meanfield.ode.system import System
+    from outbreak.graphs.contacts import Contacts
+    from outbreak.plan import Plan
+
+
+class Closure(NamedTuple):
+    """Where a closure's equations are, and what must be known of it without importing them."""
+
+    module: str
+    """A module of this package."""
+    system: str
+    """The subclass of `System` in that module. It is made from a `Plan`."""
+    max_ranked_edges: float = math.inf
+    """On a graph with more edges it takes minutes, so a ranking of all closures leaves it out."""
+
+
+CLOSURES = {
+    "homogeneous": Closure("homogeneous", "Homogeneous"),
+    "heterogeneous": Closure("heterogeneous", "Heterogeneous"),
+    "edge_based": Closure("edge_based", "EdgeBased"),
+    "pairwise": Closure("pairwise", "Pairwise"),
+    "individual": Closure("individual", "Individual", max_ranked_edges=500_000),
 }
-NAMES = tuple(_CLOSURES)
+"""Simplest first, by the number of equations on a graph with many different degrees."""
 
 
-def build(name: str, scenario: Scenario) -> System:
-    """The equations of one closure for a realized scenario, or the reason that there are none."""
-    if name not in _CLOSURES:
-        raise unknown("closure", name, NAMES)
-    graph = plan_of(scenario).graph
-    if graph is None:
+def needs_graph(name: str) -> bool:
+    """Whether a closure reads the contact graph, as all do but homogeneous mixing."""
+    return name != "homogeneous"
+
+
+def build(name: str, plan: "Plan") -> "System":
+    """A closure's equations for a plan. Raises `InputError` if the closure does not cover it."""
+    if needs_graph(name) and plan.graph is None:
         raise InputError(
             f'The {name} closure needs a contact graph, such as contacts="er:10". '
             'In a well-mixed population use closure="homogeneous".'
         )
-    system = _CLOSURES[name](scenario, graph)
-    if graph.timing is not None:
+    closure = CLOSURES[name]
+    system: System = getattr(import_module(f"{__name__}.{closure.module}"), closure.system)(plan)
+    if needs_graph(name) and graph_of(plan).timing is not None:
         system.notices = [
             *system.notices,
             f"The {name} closure does not see when contacts happen; it uses the aggregated graph.",
         ]
     return system
+
+
+def graph_of(plan: "Plan") -> "Contacts":
+    """`plan.graph` within a closure, to which `build` gives only plans that have one."""
+    assert plan.graph is not None
+    return plan.graph

@@ -13,6 +13,7 @@ susceptible, and the neighbour's chances divided by theta, which keeps them from
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meanfield.closures import graph_of
 from meanfield.closures.node_classes import (
     Start,
     averaging_notices,
@@ -26,10 +27,8 @@ from meanfield.closures.person_states import Person
 from meanfield.ode.system import System
 from outbreak.arrays import Array
 from outbreak.errors import InputError
-from outbreak.graphs.contacts import Contacts
 from outbreak.plan import Plan
 from outbreak.plan.campaigns import Campaign
-from outbreak.scenario import Scenario, plan_of
 
 _NOBODY = 1e-300
 
@@ -42,11 +41,11 @@ class EdgeBased(System):
     (state, group, exposed, test node's group).
     """
 
-    def __init__(self, scenario: Scenario, graph: Contacts) -> None:
+    def __init__(self, plan: Plan) -> None:
+        self._graph = graph = graph_of(plan)
         require_undirected("edge_based", graph)
-        plan, self._graph = plan_of(scenario), graph
         _check_one_way(plan)
-        self._person = person = Person(plan, scenario.infectiousness)
+        self._person = person = Person(plan, plan.infectiousness)
         self._classes = classes = classify(plan, graph)
         susceptible = person.compartment == plan.model.compartments.index(plan.model.susceptible)
         leaving = person.source[: person.contacts]

@@ -6,19 +6,19 @@ case has few contacts and uses them up, so on a regular graph it is homogeneous 
 
 import numpy as np
 
+from meanfield.closures import graph_of
 from meanfield.closures.classwise import Independent
 from meanfield.closures.node_classes import Start, averaging_notices, classify
 from meanfield.closures.person_states import Person
 from outbreak.arrays import Array
-from outbreak.graphs.contacts import Contacts
-from outbreak.scenario import Scenario, plan_of
+from outbreak.plan import Plan
 
 
 class Heterogeneous(Independent):
     """On a directed graph the classes are by edges in and edges out."""
 
-    def __init__(self, scenario: Scenario, graph: Contacts) -> None:
-        plan = plan_of(scenario)
+    def __init__(self, plan: Plan) -> None:
+        graph = graph_of(plan)
         classes = classify(plan, graph)
         super().__init__(graph, Person(plan), classes, Start(plan, graph))
         self._mixing = plan.timeline.mixing
@@ -30,7 +30,7 @@ class Heterogeneous(Independent):
         self._giving = classes.degree / edges_out
         self._taking = classes.in_degree * plan.members.sizes[classes.group] / edges_in
         self.notices = [*self.notices, *averaging_notices("heterogeneous", plan, graph)]
-        self._note_spread("heterogeneous", scenario.infectiousness)
+        self._note_spread("heterogeneous", plan.infectiousness)
 
     def _exposure(self, emitted: Array, segment: int) -> Array:
         along_an_edge = self._classes.total(emitted * self._giving)

@@ -8,8 +8,8 @@ from scipy import sparse
 from meanfield.ode.reactions import Reactions, matrix
 from meanfield.ode.system import System
 from outbreak.arrays import Array
+from outbreak.plan import Plan
 from outbreak.plan.campaigns import Campaign
-from outbreak.scenario import Scenario, plan_of
 
 
 class Homogeneous(System):
@@ -20,9 +20,8 @@ class Homogeneous(System):
 
     tolerance = 1e-11
 
-    def __init__(self, scenario: Scenario, counts: Array | None = None) -> None:
-        plan = plan_of(scenario)
-        self.reactions = reactions = Reactions(plan, living=scenario.living)
+    def __init__(self, plan: Plan, counts: Array | None = None) -> None:
+        self.reactions = reactions = Reactions(plan, living=plan.living)
         self._n = n = reactions.size
         groups = len(plan.members.names)
         people = reactions.place(plan.seeding.expected if counts is None else counts)
@@ -31,16 +30,16 @@ class Homogeneous(System):
 
         signs, variables, columns = reactions.changes()
         infecting = np.flatnonzero(reactions.is_infection)
-        self._changes = matrix(
+        self.changes = matrix(
             np.r_[signs, np.ones(len(infecting))],
             np.r_[variables, n + reactions.reaction_group[infecting]],
             np.r_[columns, infecting],
             (n + groups, len(reactions.source)),
         )
-        self.notices = [*reactions.notices, *_left_out(scenario)]
+        self.notices = [*reactions.notices, *_left_out(plan)]
 
     def derivative(self, day: float, state: Array, segment: int) -> Array:
-        return self._changes.dot(self.reactions.fluxes(day, state[: self._n], segment))
+        return self.changes.dot(self.reactions.fluxes(day, state[: self._n], segment))
 
     def counts(self, states: Array) -> Array:
         return self.reactions.counts(states[..., : self._n])
@@ -54,18 +53,18 @@ class Homogeneous(System):
 
     def jacobian(self, day: float, state: Array, segment: int) -> Any:
         fluxes = self.reactions.flux_jacobian(day, state[: self._n], segment)
-        slopes = sparse.csr_array(self._changes) @ fluxes
+        slopes = sparse.csr_array(self.changes) @ fluxes
         slopes.resize((len(state), len(state)))
         return slopes
 
 
-def _left_out(scenario: Scenario) -> list[str]:
-    strategies = sorted({c.strategy for c in plan_of(scenario).timeline.campaigns} - {"random"})
+def _left_out(plan: Plan) -> list[str]:
+    strategies = sorted({c.strategy for c in plan.timeline.campaigns} - {"random"})
     notices = [
         f"Homogeneous mixing knows no contact graph, so vaccination by {name} is treated as random."
         for name in strategies
     ]
-    if scenario.infectiousness is not None and scenario.infectiousness.variance:
+    if plan.infectiousness is not None and plan.infectiousness.variance:
         notices.append(
             "Under homogeneous mixing only the mean of individual infectiousness matters, "
             "so the equations are the same as without it."

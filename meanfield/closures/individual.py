@@ -7,12 +7,12 @@ neighbour whom it might itself have infected, and so overstates spread where con
 import numpy as np
 from scipy import sparse
 
+from meanfield.closures import graph_of
 from meanfield.closures.classwise import Independent
 from meanfield.closures.node_classes import Start, classify
 from meanfield.closures.person_states import Person
 from outbreak.arrays import Array
-from outbreak.graphs.contacts import Contacts
-from outbreak.scenario import Scenario, plan_of
+from outbreak.plan import Plan
 
 MOST_STAGES = 50
 
@@ -20,15 +20,15 @@ MOST_STAGES = 50
 class Individual(Independent):
     """Every node is a class of its own."""
 
-    def __init__(self, scenario: Scenario, graph: Contacts) -> None:
-        self._plan = plan = plan_of(scenario)
+    def __init__(self, plan: Plan) -> None:
+        self._plan, graph = plan, graph_of(plan)
         classes = classify(plan, graph, each_node=True)
         super().__init__(graph, Person(plan, stages=MOST_STAGES), classes, Start(plan, graph))
         # On a large graph a step is dear, and the nodes' errors average out in the totals.
         self.tolerance = max(self.tolerance, 1e-6 if graph.n_nodes > 10_000 else 1e-8)
         self._node = np.argsort(classes.of_node)
         self._known: tuple[int, sparse.csc_array] | None = None
-        self._note_spread("individual", scenario.infectiousness)
+        self._note_spread("individual", plan.infectiousness)
 
     def _exposure(self, emitted: Array, segment: int) -> Array:
         if self._known is None or self._known[0] != segment:

@@ -15,6 +15,7 @@ import math
 
 import numpy as np
 
+from meanfield.closures import graph_of
 from meanfield.closures.classwise import Classwise
 from meanfield.closures.node_classes import (
     Start,
@@ -29,8 +30,8 @@ from outbreak.arrays import Array
 from outbreak.errors import InputError
 from outbreak.graphs.contacts import Contacts
 from outbreak.graphs.describe import transitivity
+from outbreak.plan import Plan
 from outbreak.plan.campaigns import Campaign
-from outbreak.scenario import Scenario, plan_of
 
 MOST_STAGES = 50
 MOST_ENDS = 1000
@@ -41,9 +42,9 @@ LEAST_CLUSTERING = 0.002
 class Pairwise(Classwise):
     """After the people and infections come the pairs, (state, group) by (state, group)."""
 
-    def __init__(self, scenario: Scenario, graph: Contacts) -> None:
+    def __init__(self, plan: Plan) -> None:
+        graph, spread = graph_of(plan), plan.infectiousness
         require_undirected("pairwise", graph)
-        plan, spread = plan_of(scenario), scenario.infectiousness
         stages = MOST_STAGES // (LEVELS // 2 if spread and spread.variance else 1)
         person, start = Person(plan, spread, stages), Start(plan, graph)
         self._ends = person.size * person.groups

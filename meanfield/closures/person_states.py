@@ -44,7 +44,8 @@ class Person:
                 "levels of it."
             )
         # Digits beyond the error of an approximation are not worth their many steps.
-        self.tolerance = 1e-7 if self.notices else 1e-9
+        is_exact = self._reactions.is_exact and len(factors) == 1
+        self.tolerance = 1e-9 if is_exact else 1e-7
         self._cases = plan.infected
         self._number = self._list_states()
         self.size = len(self._number)

@@ -24,7 +24,7 @@ from meanfield.formulas.thresholds import reproduction_number
 from outbreak import checks
 from outbreak.arrays import Array
 from outbreak.errors import InputError, Notice, notify, unknown
-from outbreak.scenario import Scenario, require_scenario
+from outbreak.scenario import Scenario, plan_of, require_scenario
 
 MAX_STARTS = 1000
 
@@ -50,6 +50,10 @@ class Fit:
     """A row for each count: `column`, `since`, `day`, `observed`, `fitted`, `residual`."""
     iterates: pd.DataFrame = field(repr=False)
     """The values and the `loss` after each step of the search that won."""
+    caveats: tuple[str, ...] = field(repr=False)
+    """The `notices` about the fit itself, without those about how the table was read."""
+    days_per_row: float | None = field(repr=False)
+    """The days that a row of new cases covers; `None` if it covers all since the row before."""
     _problem: Problem = field(repr=False)
 
     def predict(self, days: ArrayLike) -> pd.DataFrame:
@@ -168,14 +172,15 @@ def _conclude(
         except InputError:
             return math.nan
 
-    notices = [*observations.notices, *Homogeneous(fitted).notices]
+    caveats = list(Homogeneous(plan_of(fitted)).notices)
     if scenario.contacts is not None:
-        notices.append("The fit uses the equations of homogeneous mixing, which ignore the graph.")
+        caveats.append("The fit uses the equations of homogeneous mixing, which ignore the graph.")
     if not best.converged:
-        notices.append(
+        caveats.append(
             f"The search had not converged after {len(best.way) - 1} steps, so these "
             "values may not be the best."
         )
+    caveats += doubts(problem, valley, ends, rivals)
     means = problem.means(best.logs)
     steps = pd.DataFrame(
         [[*unknowns.values(logs), loss] for logs, loss in best.way], columns=[*names, "loss"]
@@ -187,9 +192,11 @@ def _conclude(
         r0_interval=valley.derived(r0),
         loss=best.loss,
         dispersion=problem.dispersion(best.logs),
-        notices=(*notices, *doubts(problem, valley, ends, rivals)),
+        notices=(*observations.notices, *caveats),
         scenario=fitted,
         residuals=observations.cells.assign(fitted=means, residual=valley.residuals),
         iterates=steps.rename_axis("step"),
+        caveats=tuple(caveats),
+        days_per_row=observations.interval,
         _problem=problem,
     )

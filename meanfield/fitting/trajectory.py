@@ -25,7 +25,8 @@ def sample(setting: Setting, times: Array) -> Path:
     quicker than stepping from Python, which takes over where LSODA fails or would need too large
     a Jacobian.
     """
-    system, plan = Homogeneous(setting.scenario, setting.counts), plan_of(setting.scenario)
+    plan = plan_of(setting.scenario)
+    system = Homogeneous(plan, setting.counts)
     if len(system.start) <= SMALL:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", ODEintWarning)

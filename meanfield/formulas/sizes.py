@@ -132,7 +132,7 @@ def r0_from_final_size(
 
 def start_of(scenario: Scenario) -> tuple[Homogeneous, Array]:
     """A scenario's equations, and their state once the campaigns of day 0 are over."""
-    system = Homogeneous(scenario)
+    system = Homogeneous(plan_of(scenario))
     return system, vaccinate(system, system.start, plan_of(scenario).timeline, 0.0)
 
 

@@ -30,6 +30,7 @@ class Reactions:
         first: (group, compartment): the variable that people enter.
         transition, reaction_group: Of each reaction.
         is_contact, is_infection: Of each reaction.
+        is_exact: Whether every stay has exactly the distribution of its chain.
         notices: One for each stay that its chain only approximates.
     """
 
@@ -46,6 +47,7 @@ class Reactions:
                     lengths[g, c] = len(links.out)
                     notices += [] if links.exact else [approximation(t.source, stay, links)]
         self.notices = list(dict.fromkeys(notices))
+        self.is_exact = all(links.exact for links in self._chains.values())
         self._lengths = lengths
         self.size = int(lengths.sum())
         self.first = np.cumsum(lengths).reshape(lengths.shape) - lengths

@@ -48,7 +48,7 @@ def master_equation(scenario: Scenario) -> xr.Dataset:
             "own; use final_size_distribution or linear_noise, which can, or simulate."
         )
     reactions = Reactions(plan, living=scenario.living)
-    if reactions.notices:
+    if not reactions.is_exact:
         raise InputError(
             "The master equation is exact only for stays that are rates, or Gamma with a whole "
             "shape; use one of those, or final_size_distribution, or simulate."

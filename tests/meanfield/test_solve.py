@@ -34,6 +34,7 @@ from outbreak import (
     sirs,
     sis,
 )
+from outbreak.scenario import plan_of
 
 FLU = Scenario(sir(beta=0.5, gamma=0.2), 50, initial={"I": 1}, days=100)
 TOWN = FLU.replace(population=1000, initial={"I": 5}, days=60)
@@ -233,11 +234,8 @@ def test_the_jacobian_is_that_of_the_derivative():
         infected=["I"],
     )
     for living in False, True:
-        system = Homogeneous(
-            TOWN.replace(
-                disease=disease, groups=Groups({"a": 1, "b": 1}, [[1, 2], [2, 5]]), living=living
-            )
-        )
+        groups = Groups({"a": 1, "b": 1}, [[1, 2], [2, 5]])
+        system = Homogeneous(plan_of(TOWN.replace(disease=disease, groups=groups, living=living)))
         state = np.random.default_rng(1).uniform(1, 100, len(system.start))
         numerical = [
             (system.derivative(0, state + h, 0) - system.derivative(0, state - h, 0)) / 2e-3

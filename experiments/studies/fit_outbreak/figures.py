@@ -52,7 +52,7 @@ def _days(
     """The days to draw a column on and, for new cases, those that they are counted from."""
     if not quantity(name, fit.scenario).is_new:
         return None, grid
-    interval = fit._problem.observations.interval
+    interval = fit.days_per_row
     if interval is None:
         days = task.table.index.to_numpy(dtype=float)
         return np.r_[0.0, days[:-1]], days

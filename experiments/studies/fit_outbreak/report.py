@@ -90,8 +90,7 @@ def _finding(task: Task, fit: Fit, options: Mapping[str, Any]) -> list[str]:
         f"By {_LOSSES[options['loss']][0]}, the {len(fit.residuals):,} counts give {values}. "
         f"R₀ on day 0 is {number(fit.r0)} (95% interval {_span(*fit.r0_interval)})."
     ]
-    doubts = [text for text in fit.notices if text not in fit._problem.observations.notices]
-    return lines + doubts
+    return [*lines, *fit.caveats]
 
 
 def _fit_section(

@@ -2,13 +2,12 @@
 
 import subprocess
 import sys
-from importlib import import_module
 
 import pytest
 
 import abm
 from experiments.__main__ import COMMANDS, main
-from experiments.cli import ScenarioFlags, command, verdict_flags
+from experiments.cli import ScenarioFlags, command
 from outbreak import Gamma, Scenario, save_scenario, sir
 from outbreak.scenario import plan_of
 
@@ -173,7 +172,3 @@ def test_help_and_refusals_load_no_heavy_library(tmp_path):
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-
-
-def test_the_closures_that_the_flag_accepts_are_the_librarys():
-    assert verdict_flags.CLOSURES == import_module("meanfield.solving").CLOSURES

@@ -7,7 +7,6 @@ from scipy import integrate, optimize, stats
 from scipy.sparse import coo_array
 
 from meanfield import solve
-from meanfield.closures import NAMES
 from outbreak import (
     ByGroup,
     Closing,
@@ -25,6 +24,7 @@ from outbreak import (
     sir,
     sirs,
 )
+from tests.meanfield.closures import ON_GRAPHS
 
 FLU = sir(tau=0.06, gamma=0.2)
 
@@ -138,7 +138,7 @@ def test_pairwise_and_edge_based_agree_where_both_apply(settings):
     assert_same(pairwise, solve(scenario, closure="edge_based"))
 
 
-@pytest.mark.parametrize("closure", NAMES)
+@pytest.mark.parametrize("closure", ON_GRAPHS)
 def test_separate_edges_transmit_exactly(closure):
     graph = nx.Graph([(0, 1), (2, 3)])
     nx.set_node_attributes(graph, dict(enumerate("abab")), "side")

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from meanfield import solve
-from meanfield.closures import NAMES, build
+from meanfield.closures import build
 from meanfield.closures.pairwise import excess_clustering
 from outbreak import (
     Contacts,
@@ -19,12 +19,13 @@ from outbreak import (
     sis,
 )
 from outbreak.scenario import plan_of
+from tests.meanfield.closures import ON_GRAPHS
 
 FLU = sir(beta=0.5, gamma=0.2)
 KARATE = Scenario(FLU, contacts=nx.karate_club_graph(), initial={"I": 1}, days=20)
 
 
-@pytest.mark.parametrize("closure", NAMES)
+@pytest.mark.parametrize("closure", ON_GRAPHS)
 @pytest.mark.parametrize(
     "changes",
     [
@@ -49,7 +50,7 @@ def test_it_starts_as_the_agents_do_and_keeps_everyone(closure, changes):
 
 def test_clustered_pairs_keep_each_state_its_edges():
     scenario = Scenario(sis(beta=1, gamma=0.2), 500, contacts="ws:6:0.1", initial={"I": "20%"})
-    system = build("pairwise", scenario.realize(1))
+    system = build("pairwise", plan_of(scenario.realize(1)))
     state = system.start
     for _ in range(20):
         state = state + 0.1 * system.derivative(0.0, state, 0)
@@ -64,7 +65,7 @@ def test_only_clustering_beyond_chance_counts():
     assert excess_clustering(ring) == pytest.approx(0.5, abs=1e-3)
 
 
-@pytest.mark.parametrize("closure", NAMES)
+@pytest.mark.parametrize("closure", ON_GRAPHS)
 def test_what_a_closure_cannot_see_gets_a_notice(closure):
     notices = solve(KARATE.replace(infectiousness=Gamma(1, 2)), closure=closure).attrs["notices"]
     assert ("does not see weights" in notices) == (closure != "individual")
@@ -84,7 +85,7 @@ LEAKY = Disease(["S -> I by I: 1", "V -> I by I: 0.3", "I -> R: 0.2"])
 @pytest.mark.parametrize(
     ("closure", "changes", "reason"),
     [
-        *((name, {"contacts": None}, "needs a contact graph") for name in NAMES),
+        *((name, {"contacts": None}, "needs a contact graph") for name in ON_GRAPHS),
         ("pairwise", {"contacts": nx.DiGraph([(0, 1)])}, "directed.*individual"),
         ("edge_based", {"contacts": nx.DiGraph([(0, 1)])}, "directed.*individual"),
         ("edge_based", {"disease": sis(beta=1, gamma=1)}, "no way back.*I -> S.*pairwise"),
