@@ -1,23 +1,23 @@
-"""Running an ensemble."""
+"""Running an ensemble: check the arguments, choose an engine, make batches of runs, gather them."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import xarray as xr
 
 from abm.engines.job import Job
-from abm.engines.selection import check_engine, choose
+from abm.engines.selection import ENGINES, check_engine, choose
 from abm.execution.pools import Pool, Processes, Threads
 from abm.execution.scheduler import run_batches
 from abm.options import (
+    Execution,
     Folder,
-    Means,
     Progress,
-    Request,
+    check_execution,
     check_keep,
-    check_means,
     check_seed,
     run_numbers,
 )
@@ -31,6 +31,7 @@ from outbreak.results import add_notice
 from outbreak.scenario import require_scenario
 
 Gatherer = type[Collector] | type[Summary]
+"""What gathers batches into a result: every run's curves, or only their mean and spread."""
 
 _latest: "WeakKeyDictionary[Scenario, tuple[int, Scenario]]" = WeakKeyDictionary()
 """The scenario last realized, with its seed: calling again need not generate the graph again."""
@@ -76,10 +77,10 @@ def simulate(
         Each compartment and `incidence` over (run, time), and `final_size`, `peak`, `peak_time`,
         `duration`, `active` and `events` over (run).
     """
-    means = check_means(workers, progress, client, checkpoint, resume)
-    numbers, seed = run_numbers(runs, first_run), check_seed(seed, means.checkpoint)
-    request = Request(scenario, numbers, seed, engine, agent, check_keep(keep))
-    return add_notices(make_runs(Collector, request, means))
+    execution = check_execution(workers, progress, client, checkpoint, resume)
+    numbers, seed = run_numbers(runs, first_run), check_seed(seed, execution.checkpoint)
+    job = Job(scenario, numbers, seed, engine, agent, check_keep(keep))
+    return add_notices(make_runs(Collector, job, execution))
 
 
 def summarise(
@@ -101,10 +102,10 @@ def summarise(
         The mean of each series over (time), with its standard deviation as `I_sd` and so on,
         and each run's `final_size`, `peak`, `peak_time`, `duration`, `active` and `events`.
     """
-    means = check_means(workers, progress, client, checkpoint, resume)
-    numbers, seed = run_numbers(runs, 0), check_seed(seed, means.checkpoint)
-    request = Request(scenario, numbers, seed, engine, agent, ())
-    return add_notices(make_runs(Summary, request, means))
+    execution = check_execution(workers, progress, client, checkpoint, resume)
+    numbers, seed = run_numbers(runs, 0), check_seed(seed, execution.checkpoint)
+    job = Job(scenario, numbers, seed, engine, agent, ())
+    return add_notices(make_runs(Summary, job, execution))
 
 
 def check_job(
@@ -125,48 +126,49 @@ def check_job(
 
 
 def realize(scenario: Scenario, seed: int, run: int) -> Scenario:
-    """`scenario.realize`, remembered while the scenario lives and no other is realized."""
+    """`scenario.realize`, which generates the graph, with a cache of the latest one."""
     if scenario.fresh_graph or not isinstance(scenario.contacts, Recipe):
         return scenario.realize(seed, run)
     if (known := _latest.get(scenario)) and known[0] == seed:
         return known[1]
-    del known
+    del known  # Frees the old graph before the new one takes up memory.
     _latest.clear()
     realized = scenario.realize(seed)
     _latest[scenario] = seed, realized
     return realized
 
 
-def make_runs(kind: Gatherer, request: Request, means: Means) -> xr.Dataset:
+def make_runs(kind: Gatherer, asked: Job, execution: Execution) -> xr.Dataset:
     """Check all that can be checked, cheapest first; then make the runs and gather them."""
-    scenario, runs, seed, engine, agent, keep = request
-    check_job(scenario, len(runs), engine=engine, agent=agent, keep=keep, kind=kind)
-    engine, reason = choose(scenario, engine, agent, bool(keep))
-    realized = realize(scenario, seed, runs.start)
+    scenario, runs, agent, keep = asked.scenario, asked.runs, asked.agent, asked.keep
+    check_job(scenario, len(runs), engine=asked.engine, agent=agent, keep=keep, kind=kind)
+    engine, reason = choose(scenario, asked.engine, agent, bool(keep))
+    realized = realize(scenario, asked.seed, runs.start)
     kind.require_room(realized, len(runs))
-    job = Job(scenario if scenario.fresh_graph else realized, seed, engine, agent, keep)
+    job = replace(asked, scenario=scenario if scenario.fresh_graph else realized, engine=engine)
     attrs = provenance.describe_job(scenario, job, reason)
-    if means.client is None:
-        job.warm(realized)
-    if means.checkpoint:
-        means.checkpoint.begin(attrs)
+    if execution.client is None:
+        job.warm_up(realized)
+    if execution.checkpoint:
+        execution.checkpoint.begin(attrs)
     gathered = kind(realized, runs)
     history_bytes = 64 * scenario.population if keep else 0
-    _gather(gathered, job, runs, run_bytes(realized) + history_bytes, means)
+    _gather(gathered, job, run_bytes(realized) + history_bytes, execution)
     result = gathered.result()
     result.attrs |= attrs
     result.encoding[provenance.HELD] = scenario
     return result
 
 
-def _gather(into: Collector | Summary, job: Job, runs: range, size: int, means: Means) -> None:
-    saved, done = means.checkpoint, 0
-    progress = means.progress or (lambda done, total: None)
+def _gather(into: Collector | Summary, job: Job, size: int, execution: Execution) -> None:
+    """Take what runs the checkpoint holds, and make the rest. `size` is the bytes of one run."""
+    runs, saved, done = job.runs, execution.checkpoint, 0
+    progress = execution.progress or (lambda done, total: None)
     for first, batch in saved.read(runs) if saved else ():
         into.add(first, batch)
         done += len(batch.peak)
     progress(done, len(runs))
-    with closing(_pool(job, len(runs) - done, means)) as pool:
+    with closing(_pool(job, len(runs) - done, execution)) as pool:
         for first, batch, _ in run_batches(pool, saved.missing(runs) if saved else [runs], size):
             if saved:
                 saved.write(first, batch)
@@ -175,21 +177,24 @@ def _gather(into: Collector | Summary, job: Job, runs: range, size: int, means: 
             progress(done, len(runs))
 
 
-def _pool(job: Job, runs: int, means: Means) -> Pool:
-    if means.client is not None:
+def _pool(job: Job, runs: int, execution: Execution) -> Pool:
+    if execution.client is not None:
         from abm.execution.cluster import Cluster
 
-        return Cluster(job, means.client)
-    if job.engine == "mesa":
-        return Processes(job, means.workers, runs)
-    return Threads(job, means.workers)
+        return Cluster(job, execution.client)
+    if ENGINES[job.engine].compiled:
+        return Threads(job, execution.workers)
+    return Processes(job, execution.workers, runs)
 
 
 def notices_of(result: xr.Dataset) -> Iterator[Notice]:
-    """What a reader of an ensemble's numbers must know."""
+    """The caveats on an ensemble: that its runs are approximate, or that some have not ended."""
     if result.attrs["approximate"]:
+        engine = result.attrs["engine"]
+        # A saved result may come from a version that has other engines.
+        method = ENGINES[engine].title if engine in ENGINES else engine
         yield ApproximateNotice(
-            f"These runs are approximate (tau-leaping), because {result.attrs['engine_reason']}; "
+            f"These runs are approximate ({method}), because {result.attrs['engine_reason']}; "
             'engine="fast" is exact.'
         )
     if active := int(result["active"].values.sum()):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from abm.execution.checkpoint import Checkpoint
-from outbreak import InputError, Scenario, checks
+from outbreak import InputError, checks
 from outbreak.errors import unknown
 from outbreak.limits import usable_cores
 
@@ -16,19 +16,8 @@ KEEP = ("history", "risk")
 _LARGEST = 2**63 - 1
 
 
-class Request(NamedTuple):
-    """What decides the result."""
-
-    scenario: Scenario
-    runs: range
-    seed: int
-    engine: str
-    agent: type | None
-    keep: tuple[str, ...]
-
-
-class Means(NamedTuple):
-    """What does not."""
+class Execution(NamedTuple):
+    """Where the runs are made, and how they are reported and saved. None of it changes a result."""
 
     workers: int = 1
     progress: Progress | None = None
@@ -45,10 +34,10 @@ def run_numbers(runs: object, first_run: object) -> range:
     return range(first, end)
 
 
-def check_means(
+def check_execution(
     workers: object, progress: Progress | None, client: Any, folder: Folder | None, resume: bool
-) -> Means:
-    """Refuse options that are wrong, or that could not take effect."""
+) -> Execution:
+    """The options of execution; those that are wrong, or could not take effect, are refused."""
     count = worker_count(workers)
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function of (done, total), not {progress!r}.")
@@ -60,11 +49,13 @@ def check_means(
         raise InputError(f"resume must be True or False, not {resume!r}.")
     if resume and folder is None:
         raise InputError("There is nothing to resume from; name the `checkpoint` folder.")
-    return Means(count, progress, client, None if folder is None else Checkpoint(folder, resume))
+    return Execution(
+        count, progress, client, None if folder is None else Checkpoint(folder, resume)
+    )
 
 
 def worker_count(workers: object) -> int:
-    """`workers` as a number."""
+    """`workers`, which may be "all", as a number."""
     if isinstance(workers, str):
         if workers != "all":
             raise InputError(f'workers must be a whole number or "all", not {workers!r}.')

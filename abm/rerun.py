@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from abm.engines.job import agent_identity
+from abm.engines.job import Job, agent_identity
 from abm.ensemble import add_notices, make_runs, realize
-from abm.options import Folder, Means, Progress, Request, check_keep, check_means, run_numbers
+from abm.options import Execution, Folder, Progress, check_execution, check_keep, run_numbers
 from abm.results import provenance
 from abm.results.collect import Collector
 from outbreak import InputError
@@ -39,14 +39,14 @@ def extend(
     if not result.sizes.get("run"):
         raise InputError("This result has no runs left to extend; give the whole ensemble.")
     numbers = run_numbers(runs, int(result["run"].values.max()) + 1)
-    means = check_means(workers, progress, client, checkpoint, resume)
-    request = _request(result, numbers, agent, result.attrs["keep"].split())
-    if not np.array_equal(result.coords.get("time", ()), request.scenario.times):
+    execution = check_execution(workers, progress, client, checkpoint, resume)
+    job = _recorded_job(result, numbers, agent, result.attrs["keep"].split())
+    if not np.array_equal(result.coords.get("time", ()), job.scenario.times):
         raise InputError("This result has lost some of its rows; extend it first, then select.")
-    Collector.require_room(request.scenario, 2 * (result.sizes["run"] + len(numbers)))
+    Collector.require_room(job.scenario, 2 * (result.sizes["run"] + len(numbers)))
     if change := provenance.version_change(result.attrs):
         notify(f"{change}, so the new runs may differ from those the old versions would make.")
-    return add_notices(_join(result, make_runs(Collector, request, means)))
+    return add_notices(_join(result, make_runs(Collector, job, execution)))
 
 
 def repeat(
@@ -60,7 +60,9 @@ def repeat(
     """
     provenance.recorded_scenario(result)
     position = provenance.run_position(result, run)
-    again = make_runs(Collector, _request(result, run_numbers(1, run), agent, keep), Means())
+    again = make_runs(
+        Collector, _recorded_job(result, run_numbers(1, run), agent, keep), Execution()
+    )
     for name in {"final_size", "peak", "peak_time", "events"} & set(result.data_vars):
         # Times may differ in their last digits between processors.
         stored = np.atleast_1d(result[name].values)[position]
@@ -74,7 +76,8 @@ def repeat(
     return add_notices(again)
 
 
-def _request(result: xr.Dataset, runs: range, agent: type | None, keep: object) -> Request:
+def _recorded_job(result: xr.Dataset, runs: range, agent: type | None, keep: object) -> Job:
+    """The job that makes these runs with the scenario, seed and engine that a result records."""
     made_with = result.attrs["agent"]
     if agent_identity(agent) != made_with:
         name = made_with.partition(" ")[0]
@@ -86,10 +89,11 @@ def _request(result: xr.Dataset, runs: range, agent: type | None, keep: object) 
     scenario, seed = provenance.scenario_of(result), int(result.attrs["seed"])
     if not scenario.fresh_graph:
         provenance.check_graph(result, realize(scenario, seed, 0))
-    return Request(scenario, runs, seed, result.attrs["engine"], agent, check_keep(keep))
+    return Job(scenario, runs, seed, result.attrs["engine"], agent, check_keep(keep))
 
 
 def _join(old: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
+    """The runs of both results as one. Each node's risk is taken afresh over all of them."""
     if added := set(map(str, old.data_vars)) - set(map(str, new.data_vars)):
         raise InputError(f"The new runs have no {min(added)!r}; drop it, extend, and add it again.")
     if any(old.sizes.get(dim) not in (None, new.sizes.get(dim)) for dim in ("node", "group")):

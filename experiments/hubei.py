@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
+from abm.engines.selection import ENGINES
 from experiments.cli import Invocation, ObservedFlags, RunFlags, command, flag, flags
 from experiments.studies.hubei.source import LATEST_SHIFT
 from outbreak import InputError
@@ -32,7 +33,7 @@ def main(
         raise InputError(
             f"A lockdown {days} days earlier is before day 0; use up to {LATEST_SHIFT}."
         )
-    if running.engine == "mesa":
+    if running.engine in ENGINES and ENGINES[running.engine].mesa_agents:
         raise InputError(
             "58.5 million Mesa agents do not fit in memory; use --engine leap or fast."
         )

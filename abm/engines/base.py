@@ -41,6 +41,7 @@ class Batch:
     incidence: NDArray[np.int64]
     """(run, time, group): infections in the interval that ends at each output time."""
     peak: NDArray[np.int64]
+    """The most people infectious at any moment, whether or not that is an output time."""
     peak_time: NDArray[np.float64]
     duration: NDArray[np.float64]
     """When the infected last fell to zero: 0 if there never were any, NaN if some are left."""
@@ -48,11 +49,11 @@ class Batch:
     """Transitions made; vaccinations are not counted."""
     histories: list[History] = field(default_factory=list)
     infected: NDArray[np.int64] | None = None
-    """(node): in how many of the runs it was infected. The runner fills this in, not engines."""
+    """(node): in how many of the runs it was infected. `Job` fills this in, not engines."""
 
     @classmethod
     def zeros(cls, plan: Plan, runs: int) -> "Batch":
-        """Room for so many runs of a realized scenario."""
+        """A batch of zeros, for an engine to fill with so many runs."""
         shape = (runs, len(plan.times), len(plan.members.names))
         return cls(
             counts=np.zeros((*shape, len(plan.model.compartments)), dtype=np.int64),
@@ -76,10 +77,11 @@ PER_RUN = ("counts", "incidence", "peak", "peak_time", "duration", "events")
 
 
 class Engine(Protocol):
-    """A realized scenario made ready to run, by an engine's `prepare(plan, *, history)`.
+    """A scenario made ready to run, by the `prepare` of a line in `selection.ENGINES`.
 
-    `prepare` raises `InputError` for what the engine cannot do exactly, or has no memory for.
-    Whether `history` is kept changes no result.
+    The scenario is realized: if it names a family of graphs, one has been generated. `prepare`
+    raises `InputError` for what the engine cannot do, or has no memory for. With `history`, each
+    run also records a `History`, which must change none of its other results.
     """
 
     def run(self, seed: int, first: int, count: int, stop: Stop) -> Batch:
@@ -93,12 +95,12 @@ class Engine(Protocol):
 
 
 def new_stop() -> Stop:
-    """A flag that is not set."""
+    """A stop flag that is not yet set."""
     return np.zeros(1, dtype=np.uint8)
 
 
 def interruptibly(work: Callable[[Stop], T]) -> T:
-    """Do one piece of compiled work, and stop it on Ctrl-C."""
+    """Call `work(stop)` in another thread, so that this one can see Ctrl-C and set the flag."""
     stop = new_stop()
     with ThreadPoolExecutor(1, "epigap") as executor:
         try:

@@ -18,7 +18,7 @@ from outbreak.scenario import model_of, plan_of
 
 
 class Done(NamedTuple):
-    """A finished batch."""
+    """A batch, with the number of its first run and the time that it took."""
 
     first: int
     batch: Batch
@@ -27,9 +27,14 @@ class Done(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """`scenario` is realized, unless each run has a fresh graph."""
+    """The arguments of `simulate` that decide its result.
+
+    A job starts as the user gave it. Before any run, `ensemble.make_runs` replaces "auto" by an
+    engine's name, and generates the scenario's graph unless each run has a fresh one.
+    """
 
     scenario: Scenario
+    runs: range
     seed: int
     engine: str
     agent: type | None
@@ -48,7 +53,7 @@ class Job:
             batch.histories = []
         return Done(first, batch, time.perf_counter() - began)
 
-    def warm(self, realized: Scenario) -> None:
+    def warm_up(self, realized: Scenario) -> None:
         """Compile, and let the engine refuse what it cannot do, before any run starts."""
         engine = self._prepare(realized) if self.scenario.fresh_graph else self._engine
         engine.run(self.seed, 0, 0, new_stop())
@@ -73,6 +78,7 @@ class Job:
         return batch
 
     def _infected(self, histories: list[History]) -> NDArray[np.int64]:
+        """For each of the original nodes, in how many of these runs it was infected."""
         model = model_of(self.scenario)
         cases = [model.compartments.index(name) for name in model.infected]
         runs = np.zeros(self.scenario.population, dtype=np.int64)
@@ -83,6 +89,7 @@ class Job:
         return runs
 
     def __getstate__(self) -> dict[str, Any]:
+        # Another process prepares an engine of its own.
         return {name: value for name, value in self.__dict__.items() if name != "_engine"}
 
 

@@ -1,10 +1,16 @@
-"""Which engine runs a scenario.
+"""The table of engines, and the choice of one for a scenario.
+
+All that the rest of the project knows about an engine is its line in `ENGINES`; docs/extending.md
+shows how to add one. An engine is imported only when it is prepared, so that a command's `--help`
+and the checks of arguments load neither Mesa nor numba.
 
 The choice never looks at the seed, the number of runs, the workers or the machine, so that run k
 is the same however it is asked for.
 """
 
 import math
+from collections.abc import Callable
+from importlib import import_module
 from typing import NamedTuple
 
 from abm.engines.base import Engine, interruptibly, new_stop
@@ -12,38 +18,105 @@ from outbreak import InputError, Scenario
 from outbreak.errors import unknown
 from outbreak.scenario import model_of, plan_of
 
-ENGINES = ("auto", "mesa", "fast", "leap")
 MESA_PEOPLE = 500
+"""Up to this population, "auto" takes Mesa agents."""
 _MESA_EVENTS = 1e6
-"""An open population may outgrow its start; with more events a run, it is no small model."""
+"""With births, a small population may grow; above so many events a run, Mesa is too slow."""
 _EXACT_EVENTS = 2.5e8
 """A run of so many events takes about a second, and an ensemble of a hundred takes minutes."""
 _LEAP_PEOPLE = 100_000
-"""Among fewer, counts are seldom large enough to leap."""
+"""In a smaller population, counts are seldom large enough for tau-leaping to save time."""
 _PILOT_RUNS = 32
 
 
+class EngineSpec(NamedTuple):
+    """What is known of an engine without importing it."""
+
+    title: str
+    """What notices and figures call it."""
+    prepare: Callable[..., Engine]
+    """`prepare(scenario, *, history)` makes a realized scenario ready to run; see `Engine`."""
+    exact: bool = True
+    """Whether it samples the stochastic process exactly. Otherwise its results carry a notice."""
+    compiled: bool = False
+    """Whether it releases Python's global lock, so that threads can share its runs. Otherwise
+    several workers need processes."""
+    counts_only: bool = False
+    """Whether it cannot tell people apart. It is then refused `keep`, and all that
+    `needs_individuals` names."""
+    mesa_agents: bool = False
+    """Whether its people are Mesa agents, so that its `prepare` also takes a custom `agent`."""
+
+
+def prepare_in(module: str) -> Callable[..., Engine]:
+    """The function `prepare` of a module, which is imported when the function is called."""
+    return lambda scenario, **options: import_module(module).prepare(scenario, **options)
+
+
+def _prepare_fast(scenario: Scenario, *, history: bool) -> Engine:
+    """Two compiled engines share this name. That on counts is the faster, where it applies."""
+    if needs_individuals(scenario):
+        from abm.engines.individuals import engine as individuals
+
+        return individuals.prepare(plan_of(scenario), history=history)
+    from abm.engines.counts.engine import CountsEngine
+
+    return CountsEngine(plan_of(scenario), history=history, leaping=False)
+
+
+def _prepare_leap(scenario: Scenario, *, history: bool) -> Engine:
+    from abm.engines.counts.engine import CountsEngine
+
+    return CountsEngine(plan_of(scenario), history=history, leaping=True)
+
+
+ENGINES = {
+    "mesa": EngineSpec("Mesa agents", prepare_in("abm.engines.agents.engine"), mesa_agents=True),
+    "fast": EngineSpec("compiled agents", _prepare_fast, compiled=True),
+    "leap": EngineSpec("tau-leaping", _prepare_leap, exact=False, compiled=True, counts_only=True),
+}
+"""By the name that users give as `engine`, and that results and checkpoints record."""
+
+
 class Choice(NamedTuple):
+    """The name of an engine in `ENGINES`, and why it runs, in words that follow "because"."""
+
     engine: str
     reason: str
 
 
-def check_engine(scenario: Scenario, engine: str, agent: type | None, keep: bool) -> None:
-    """Refuse an engine that cannot do what is asked. The graph need not exist yet."""
+def engine_names() -> tuple[str, ...]:
+    """All that a user may give as `engine`."""
+    return ("auto", *ENGINES)
+
+
+def engine_spec(engine: object) -> EngineSpec:
+    """The line of `ENGINES` with this name. For "auto", call `choose` first."""
     if not isinstance(engine, str) or engine not in ENGINES:
-        raise unknown("engine", engine, ENGINES)
+        raise unknown("engine", engine, engine_names())
+    return ENGINES[engine]
+
+
+def check_engine(scenario: Scenario, engine: str, agent: type | None, keep: bool) -> None:
+    """Refuse an engine whose line in `ENGINES` rules out what is asked.
+
+    The graph need not exist yet. The engine's own `prepare` may refuse more, later.
+    """
+    spec = None if isinstance(engine, str) and engine == "auto" else engine_spec(engine)
     if agent is not None and not isinstance(agent, type):
         raise InputError(f"agent must be a subclass of abm.Person, not {agent!r}.")
-    if agent is not None and engine not in ("auto", "mesa"):
+    if spec is None:
+        return
+    if agent is not None and not spec.mesa_agents:
         raise InputError(f'The {engine} engine cannot run a custom agent; use engine="mesa".')
-    if engine == "leap" and (need := needs_individuals(scenario) or ("`keep`" if keep else "")):
+    if spec.counts_only and (need := needs_individuals(scenario) or ("`keep`" if keep else "")):
         raise InputError(
-            f'The leap engine moves people in bulk, so it cannot do {need}; use engine="fast".'
+            f'The {engine} engine keeps only counts, so it cannot do {need}; use engine="fast".'
         )
 
 
 def choose(scenario: Scenario, engine: str, agent: type | None, keep: bool) -> Choice:
-    """The engine that `engine` stands for, and why, in words that follow "because"."""
+    """The engine that was asked for or, for "auto", the one that suits the scenario."""
     if engine != "auto":
         return Choice(engine, "it was asked for")
     if agent is not None:
@@ -62,7 +135,7 @@ def choose(scenario: Scenario, engine: str, agent: type | None, keep: bool) -> C
 
 
 def needs_individuals(scenario: Scenario) -> str:
-    """What keeps counts from being the whole state of a run; empty if nothing does."""
+    """The feature for which a run must follow each person; empty if counts are enough."""
     if scenario.contacts is not None:
         return "a contact graph"
     if scenario.infectiousness is not None:
@@ -71,18 +144,9 @@ def needs_individuals(scenario: Scenario) -> str:
 
 
 def prepare(scenario: Scenario, engine: str, agent: type | None, history: bool) -> Engine:
-    """Make a realized scenario ready to run, importing only the engine that it needs."""
-    if engine == "mesa":
-        from abm.engines.agents import engine as agents
-
-        return agents.prepare(scenario, history=history, agent=agent)
-    if needs_individuals(scenario):
-        from abm.engines.individuals import engine as individuals
-
-        return individuals.prepare(plan_of(scenario), history=history)
-    from abm.engines.counts.engine import CountsEngine
-
-    return CountsEngine(plan_of(scenario), history=history, leaping=engine == "leap")
+    """Make a realized scenario ready to run on an engine that `check_engine` has accepted."""
+    custom = {} if agent is None else {"agent": agent}
+    return ENGINES[engine].prepare(scenario, history=history, **custom)
 
 
 def _most_events(scenario: Scenario) -> float:
@@ -92,18 +156,19 @@ def _most_events(scenario: Scenario) -> float:
     contacts = line.mixing.sum(axis=2).max() * line.sources.max(axis=(1, 2))
     people, each, growth = float(scenario.population), 1.0, 0.0
     for j, t in enumerate(model.transitions):
-        exposure = lengths @ line.upper_bounds()[:, j]
+        # By group, a bound on the integral of the rate over the whole run.
+        integral = lengths @ line.upper_bounds()[:, j]
         if t.per_capita and scenario.living:
-            growth += exposure.max()
+            growth += integral.max()
         elif t.source is None:
-            people += (exposure * (plan_of(scenario).members.sizes if t.per_capita else 1)).sum()
+            people += (integral * (plan_of(scenario).members.sizes if t.per_capita else 1)).sum()
         else:
-            each += exposure.max() * (contacts[j] if t.by else 1)
+            each += integral.max() * (contacts[j] if t.by else 1)
     return float(people) * float(each) * math.exp(min(growth, 100))
 
 
 def _pilot_events(scenario: Scenario) -> float:
     """The mean events of a few leaping runs, always with the same seed."""
-    pilot = prepare(scenario.replace(spacing=scenario.days), "leap", None, False)
-    pilot.run(0, 0, 0, new_stop())
+    pilot = _prepare_leap(scenario.replace(spacing=scenario.days), history=False)
+    pilot.run(0, 0, 0, new_stop())  # Compiles in this thread, where Ctrl-C can interrupt it.
     return float(interruptibly(lambda stop: pilot.run(0, 0, _PILOT_RUNS, stop)).events.mean())

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from abm.engines.job import Job, agent_identity
+from abm.engines.selection import ENGINES
 from outbreak import Contacts, InputError, Scenario, checks
 from outbreak.files.scenarios.read_write import from_mapping, to_mapping
 from outbreak.graphs.recipe import Recipe
@@ -31,7 +32,7 @@ def describe_job(declared: Scenario, job: Job, reason: str) -> dict[str, Any]:
         "format": FORMAT,
         "engine": job.engine,
         "engine_reason": reason,
-        "approximate": int(job.engine == "leap"),
+        "approximate": int(not ENGINES[job.engine].exact),
         "seed": job.seed,
         "agent": agent_identity(job.agent),
         "keep": " ".join(job.keep),

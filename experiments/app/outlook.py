@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 import abm
+from abm.engines.selection import ENGINES
 from abm.options import Progress
 from experiments.app import charts
 from experiments.app.settings import Settings
@@ -59,7 +60,9 @@ def first_look(settings: Settings, progress: Progress | None = None) -> Outlook:
     scenario, seed = settings.scenario(), settings.seed_number()
     runs = abm.simulate(scenario, _FIRST_RUNS, seed=seed, progress=progress)
     picture = (
-        node_layout.picture(scenario.realize(seed)) if runs.attrs["engine"] == "mesa" else None
+        node_layout.picture(scenario.realize(seed))
+        if ENGINES[runs.attrs["engine"]].mesa_agents
+        else None
     )
     return _outlook(settings, scenario, picture, runs)
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from abm.engines.selection import ENGINES, check_engine
+from abm.engines.selection import check_engine, engine_names
 from experiments.cli import flags
 from experiments.cli.flags import Flags, flag
 from outbreak import Scenario
@@ -17,7 +17,7 @@ DEFAULTS: dict[str, Any] = {"engine": "auto", "runs": 200}
 class RunFlags(Flags):
     """Runs"""
 
-    engine: Annotated[str | None, flag(f"One of {', '.join(ENGINES)}.", "NAME")] = None
+    engine: Annotated[str | None, flag(f"One of {', '.join(engine_names())}.", "NAME")] = None
     runs: Annotated[str | None, flag("Runs in each ensemble.", "COUNT")] = None
     seed: Annotated[
         str | None, flag("Fixes the runs and generated graphs; else one is drawn.", "SEED")
@@ -29,8 +29,8 @@ class RunFlags(Flags):
     ] = None
 
     def __post_init__(self) -> None:
-        if self.value("engine", "auto") not in ENGINES:
-            raise unknown("engine", self.engine, ENGINES)
+        if self.value("engine", "auto") not in engine_names():
+            raise unknown("engine", self.engine, engine_names())
         for name in self.given("runs", "seed", "workers"):
             value = flags.count(getattr(self, name), f"--{name}", least=int(name != "seed"))
             if value >= 2**63:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 import abm
+from abm.engines.selection import engine_spec
 from experiments.analysis.case import Analysis
 from experiments.figures import node_layout, style
 from outbreak import Scenario
@@ -69,7 +70,7 @@ def _rows(run: xr.Dataset, ode: xr.Dataset) -> list[int]:
 
 def _replayed(case: Analysis, number: int, rows: list[int]) -> Iterator[NDArray[np.int64]]:
     options = {"seed": int(case.attrs["seed"]), "engine": case.attrs["engine"]}
-    if options["engine"] == "leap":
+    if engine_spec(options["engine"]).counts_only:
         yield from _in_proportion(case.scenario, case.ensemble.kept.sel(run=number), rows)
         return
     again = abm.simulate(case.scenario, 1, first_run=number, keep="history", **options)

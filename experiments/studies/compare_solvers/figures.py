@@ -10,21 +10,21 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from abm.engines.selection import ENGINES
 from experiments.figures import phones, style
 from experiments.figures.overlay import overlay
 from experiments.studies.compare_solvers import trials
-from experiments.studies.compare_solvers.timing import ENGINES
 from experiments.studies.compare_solvers.trials import FIXED, NAMES
 from outbreak import Scenario
 from outbreak.results import prevalence
 
 FAILURES = {"negative": "turns negative", "blowup": "blows up"}
-_CONTENDERS = [*NAMES.values(), *ENGINES.values()]
+_CONTENDERS = [*NAMES.values(), *(spec.title for spec in ENGINES.values())]
 _ERROR = "largest error (share of N)"
 
 
 def _look(contender: str) -> dict[str, Any]:
-    k = _CONTENDERS.index(contender)
+    k = _CONTENDERS.index(contender) % 6  # Further engines take the solvers' colours, dotted.
     line = "-" if contender in NAMES.values() else ":"
     colour = (style.BLUE, style.GREEN, style.INK, style.VERMILION, style.ORANGE, style.PURPLE)[k]
     return {"color": colour, "marker": style.MARKERS[k], "markersize": 5, "linestyle": line}

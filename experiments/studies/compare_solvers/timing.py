@@ -7,6 +7,7 @@ from functools import partial
 import pandas as pd
 
 import abm
+from abm.engines.selection import ENGINES
 from experiments.analysis.notices import without_notices
 from experiments.analysis.resizing import resized
 from experiments.studies.compare_solvers import trials
@@ -17,10 +18,10 @@ from outbreak.model.parameters import variants
 SIZES = (50, 500, 5_000, 50_000, 500_000, 5_000_000)
 HORIZONS = (0.25, 0.5, 1, 2, 4, 8)
 """Multiples of the scenario's days."""
-ENGINES = {"mesa": "Mesa agents", "fast": "compiled agents", "leap": "tau-leaping"}
 TOLERANCE = 1e-10
 _ENOUGH, _TOO_LONG = 0.02, 0.05
-"""Seconds: repeats go on until the first, and a series ends at a run longer than the second."""
+"""Seconds. Work is repeated until it has taken `_ENOUGH` to be timed well, and no larger scenario
+is tried after one whose single run takes over `_TOO_LONG`."""
 
 Work = Callable[[Scenario, int], object]
 """Solves or runs a scenario so many times."""
@@ -36,12 +37,12 @@ def rates_follow_population(scenario: Scenario) -> bool:
 def timings(
     scenario: Scenario, step: float, seed: int, advance: Callable[[int, int], None]
 ) -> pd.DataFrame:
-    """A row for each contender and each value of "population" or "days"."""
+    """The seconds that each solver and engine takes, at each value of "population" or "days"."""
     works: dict[str, Work] = {
         trials.NAMES[method]: partial(_solve, method, setting)
         for method, setting in [("euler", step), ("rk4", step), ("adaptive", TOLERANCE)]
     }
-    works |= {name: partial(_simulate, engine, seed) for engine, name in ENGINES.items()}
+    works |= {spec.title: partial(_simulate, engine, seed) for engine, spec in ENGINES.items()}
     series: dict[str, dict[float, Callable[[], Scenario]]] = {
         "population": {n: partial(resized, scenario, n) for n in SIZES},
         "days": {

@@ -91,7 +91,12 @@ def test_a_step_of_one_day_is_the_daily_recursion_beside_the_ode(out, summary):
 
 def test_solvers_and_agents_are_timed_against_n_and_the_horizon(out):
     points = pd.read_csv(out / "timings.csv").groupby(["contender", "varied"]).size().unstack()
-    assert set(points.index) == {*trials.NAMES.values(), *timing.ENGINES.values()}
+    assert set(points.index) == {
+        *trials.NAMES.values(),
+        "Mesa agents",
+        "compiled agents",
+        "tau-leaping",
+    }
     assert (points[["population", "days"]] >= 3).all(axis=None)
 
 
