@@ -1,10 +1,13 @@
-"""All that decides an epidemic, validated once."""
+"""The `Scenario`: all that decides an epidemic, checked once and turned into a `Plan`.
+
+Other packages reach its numbers through `plan_of`, `known_plan` and `model_of`. The rest of the
+file is the steps of `Scenario.__init__`, in their order.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import date
-from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -20,12 +23,15 @@ from outbreak.model import periods
 from outbreak.model.disease import TRANSMISSION, Disease
 from outbreak.model.distributions import Distribution
 from outbreak.model.groups import EVERYONE, Groups, Membership, by_attribute, by_size
-from outbreak.model.interventions import Closing, Intervention, Vaccination, extend
+from outbreak.model.interventions import Effects, Intervention
 from outbreak.plan import Plan
 from outbreak.plan.build_timeline import mixed_r0, plan_timeline
 from outbreak.plan.campaigns import plan_campaign
 from outbreak.plan.contact_matrix import Mixing
 from outbreak.plan.seeding import Amount, frozen_initial, plan_seeding
+
+_GRAPHS = 0x67726170
+"""Keeps the random streams of graphs apart from those of runs."""
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -112,22 +118,19 @@ class Scenario:
                 f"{MAX_ROWS:,} output rows; use fewer days or a larger spacing."
             )
         _check_combination(self)
-        self.__dict__["_checked"] = _make_plan(self)
+        effects = Effects(disease, self.interventions, first_day, on_graph=contacts is not None)
+        self.__dict__["_model"] = effects.model()
+        self.__dict__["_checked"] = _make_plan(self, effects)
 
     @property
     def initial(self) -> Mapping[str, Amount]:
         """The first cases as they were given."""
         return MappingProxyType(frozen_initial(self._initial))
 
-    @cached_property
-    def _model(self) -> Disease:
-        """The disease with what the interventions add to it."""
-        return extend(self.disease, self.interventions, self.start)
-
     @property
     def compartments(self) -> tuple[str, ...]:
         """The compartments of the results: the disease's, and any that interventions add."""
-        return self._model.compartments
+        return model_of(self).compartments
 
     @property
     def times(self) -> NDArray[np.float64]:
@@ -139,7 +142,7 @@ class Scenario:
     def r0(self) -> float:
         """The homogeneous-mixing reproduction number on day 0, without interventions."""
         plan = plan_of(self)
-        return mixed_r0(self._model, plan.timeline, plan.timeline.rates(0.0), plan.seeding.expected)
+        return mixed_r0(plan.model, plan.timeline, plan.timeline.rates(0.0), plan.seeding.expected)
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with other settings or parameters: `replace(days=50, gamma=0.1)`."""
@@ -206,11 +209,8 @@ def known_plan(scenario: Scenario) -> Plan | None:
 
 def model_of(scenario: Scenario) -> Disease:
     """`Plan.model`, which is known even before a graph is generated."""
-    return scenario._model
-
-
-_GRAPHS = 0x67726170
-"""Keeps the random streams of graphs apart from those of runs."""
+    model: Disease = scenario.__dict__["_model"]
+    return model
 
 
 def _settings() -> list[str]:
@@ -239,7 +239,7 @@ def as_contacts(given: Any) -> Contacts | Recipe | None:
 
 
 def _headcount(groups: object) -> float | None:
-    """The people in `Groups`, unless their sizes can only be proportions."""
+    """The total size of `Groups`; `None` if some size is a fraction, and so a proportion."""
     sizes = [size for _, size in groups.sizes] if isinstance(groups, Groups) else []
     return sum(sizes) if sizes and all(size.is_integer() for size in sizes) else None
 
@@ -293,13 +293,6 @@ def _check_combination(scenario: Scenario) -> None:
             "infectiousness must be a distribution of mean 1, like Gamma(mean=1, shape=0.2); "
             "beta sets the average."
         )
-    for measure in scenario.interventions:
-        if not isinstance(measure, Intervention):
-            raise InputError(f"{measure!r} is none of Vaccination, Isolation and Closing.")
-        if isinstance(measure, Vaccination) and measure.strategy != "random" and not on_graph:
-            raise InputError(
-                f'Vaccination by {measure.strategy} needs a graph; well mixed, use "random".'
-            )
 
 
 def _check_living(scenario: Scenario) -> None:
@@ -319,11 +312,13 @@ def _check_living(scenario: Scenario) -> None:
         )
 
 
-def _make_plan(scenario: Scenario) -> Plan | None:
-    """Check a scenario by working it out; `None` if the numbers await a generated graph."""
-    model, start, groups = scenario._model, scenario.start, scenario.groups
+def _make_plan(scenario: Scenario, effects: Effects) -> Plan | None:
+    """Work out the scenario's numbers, which also finds the remaining faults in it.
+
+    Returns `None` where groups, closings or `tau` depend on a graph that is yet to be generated.
+    """
+    model, start, groups = model_of(scenario), scenario.start, scenario.groups
     graph = scenario.contacts if isinstance(scenario.contacts, Contacts) else None
-    closings = [m for m in scenario.interventions if isinstance(m, Closing)]
     pending = isinstance(scenario.contacts, Recipe)
     if pending and groups is not None:
         return None
@@ -336,18 +331,16 @@ def _make_plan(scenario: Scenario) -> Plan | None:
         members = Membership((EVERYONE,), np.array([scenario.population]))
     seeding = plan_seeding(scenario._initial, model, members, graph)
     matrix = groups if isinstance(groups, Groups) else None
-    mixing = Mixing(members, graph, matrix, [] if pending else closings, start)
-    vaccinations = [m for m in scenario.interventions if isinstance(m, Vaccination)]
-    campaigns = [plan_campaign(m, model, members, start) for m in vaccinations]
+    mixing = Mixing(members, graph, matrix, [] if pending else effects.closings, start)
+    campaigns = [plan_campaign(m, model, members, start) for m in effects.vaccinations]
     timeline = plan_timeline(
-        model, members, mixing, campaigns, seeding.expected, scenario.days, start
+        model, members, mixing, campaigns, effects.rates, seeding.expected, scenario.days, start
     )
     for measure in scenario.interventions:
-        first = measure.day if isinstance(measure, Vaccination) else measure.start
-        if checks.day_number(first, start) >= scenario.days:
+        if checks.day_number(measure.begins, start) >= scenario.days:
             kind = type(measure).__name__
             notify(f"{kind} begins after the {scenario.days:g} days, so it has no effect.")
-    if pending and (closings or "tau" in model.parameters):
+    if pending and (effects.closings or "tau" in model.parameters):
         return None
     return Plan(
         model,

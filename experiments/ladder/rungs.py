@@ -1,13 +1,12 @@
 """The scenarios between the textbook model and the user's, each one assumption from the last."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from experiments.ladder import simpler_contacts, simpler_disease
-from outbreak import Contacts, Disease, Groups, Scenario, Vaccination
+from outbreak import Contacts, Disease, Groups, Scenario
 from outbreak.graphs.recipe import Recipe
 from outbreak.scenario import plan_of
 
@@ -34,10 +33,7 @@ def build_rungs(scenario: Scenario, seed: int) -> list[Rung]:
     disease = simpler_disease.with_beta(real)
     exponential = simpler_disease.exponential(disease, real)
     plain = simpler_disease.averaged(exponential, real)
-    untargeted = tuple(
-        replace(m, strategy="random") if isinstance(m, Vaccination) else m
-        for m in real.interventions
-    )
+    untargeted = tuple(measure.untargeted() for measure in real.interventions)
     settings = {"disease": plain, "infectiousness": None, "interventions": untargeted}
     rungs = [
         Rung("finite population", real.replace(**settings, **simpler_contacts.well_mixed(real)))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from outbreak import Closing, Contacts, Groups, Scenario
+from outbreak import Contacts, Groups, Scenario
 from outbreak.graphs.convert import from_edges, layer_weights
 from outbreak.graphs.describe import skeleton
 from outbreak.model.groups import EVERYONE
@@ -25,7 +25,7 @@ def well_mixed(scenario: Scenario) -> dict[str, Any]:
     """The settings under which everyone meets everyone alike."""
     plan = plan_of(scenario)
     names, sizes = plan.members.names, plan.members.sizes
-    closes_layer = any(isinstance(m, Closing) and m.layer for m in scenario.interventions)
+    closes_layer = plan.mixing.closes_layer
     matrix = None
     if closes_layer:
         alike = np.tile(sizes / sizes.sum(), (len(sizes), 1))

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from outbreak import ByGroup, Disease, Interpolated, Scenario, Seasonal, checks
+from outbreak import ByGroup, Disease, Scenario, checks
 from outbreak.model.distributions import Distribution
-from outbreak.model.parameters import Steps, Value
+from outbreak.model.parameters import Schedule, Value
 from outbreak.scenario import plan_of
 
 
@@ -27,12 +27,8 @@ def _scaled(value: Value, gain: Callable[[checks.Day], float]) -> Value:
     match value:
         case ByGroup():
             return ByGroup({name: _scaled(item, gain) for name, item in value.values})
-        case Steps() | Interpolated():
-            return type(value)({day: level * gain(day) for day, level in value.points})
-        case Seasonal():
-            mean = _scaled(value.mean, gain)
-            assert isinstance(mean, float | Steps)
-            return Seasonal(mean, value.amplitude, value.period, value.peak)
+        case Schedule():
+            return value.scaled(gain)
     assert isinstance(value, float)
     return value * gain(0.0)
 

@@ -2,13 +2,12 @@
 
 import re
 import unicodedata
-from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 from experiments.analysis import formatting
-from outbreak import ByGroup, Contacts, Disease, Groups, Interpolated, Scenario
+from outbreak import Contacts, Disease, Groups, Scenario
 from outbreak.graphs.recipe import FAMILIES, Recipe
-from outbreak.model.parameters import Steps
+from outbreak.model.declaration import Declaration
 
 _GREEK = {
     unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda"): letter
@@ -55,24 +54,12 @@ def settings_of(scenario: Scenario) -> dict[str, str]:
     return {name: text for name, text in settings.items() if text}
 
 
-def _day(day: object) -> str:
-    return f"day {day:g}" if isinstance(day, float | int) else str(day)
-
-
 def _value(value: object) -> str:
     """Like `repr`, but with short numbers, short lists and no empty fields."""
     if isinstance(value, float):
         return formatting.number(value, 6)
-    if isinstance(value, ByGroup):
-        return f"by group ({_value(dict(value.values))})"
-    if isinstance(value, Steps | Interpolated):
-        word = "from" if isinstance(value, Steps) else "on"
-        points = tuple(f"{_value(level)} {word} {_day(day)}" for day, level in value.points)
-        return _value(points).strip("[]") + ", and linear between" * (word == "on")
-    if is_dataclass(value):
-        given = {f.name: getattr(value, f.name) for f in fields(value)}
-        parts = [f"{name} {_value(v)}" for name, v in given.items() if v not in (None, ())]
-        return f"{type(value).__name__} ({', '.join(parts)})"
+    if isinstance(value, Declaration):
+        return value.describe(_value)
     if isinstance(value, dict):
         return ", ".join(f"{key}: {_value(item)}" for key, item in value.items())
     if isinstance(value, tuple):

@@ -13,7 +13,7 @@ from outbreak.errors import InputError, unknown
 from outbreak.model import periods
 from outbreak.model.disease import TRANSMISSION
 from outbreak.model.distributions import Distribution
-from outbreak.model.parameters import ByGroup, Interpolated, Steps
+from outbreak.model.parameters import ByGroup, Points
 from outbreak.scenario import Scenario, plan_of
 
 REPORTING = "reporting"
@@ -213,7 +213,7 @@ class Unknowns:
     def _parts(self, value: Any) -> dict[str, Any]:
         """The numbers within a parameter: by day, by group or by field."""
         pairs: list[tuple[str, Any]]
-        if isinstance(value, Steps | Interpolated):
+        if isinstance(value, Points):
             pairs = [
                 (f"{day:g}", x) for day, x in value.dated(self._scenario.start, "a rate").points
             ]
@@ -224,7 +224,7 @@ class Unknowns:
         return {part: x for part, x in pairs if isinstance(x, float)}
 
     def _with_part(self, value: Any, part: str, number: float) -> Any:
-        if isinstance(value, Steps | Interpolated):
+        if isinstance(value, Points):
             points = value.dated(self._scenario.start, "a rate").points
             return type(value)(
                 {d: number if f"{d:g}" == self._part(part) else x for d, x in points}

@@ -10,7 +10,6 @@ from meanfield.quadrature import fine_rule
 from outbreak.errors import InputError
 from outbreak.model.compartments import reachable
 from outbreak.model.distributions import Distribution, Fixed, Gamma
-from outbreak.model.interventions import ISOLATION
 from outbreak.plan import Plan
 
 
@@ -95,7 +94,7 @@ def exits(plan: Plan, group: int, compartment: int, *, isolation: bool = True) -
     rates = plan.timeline.rates(0.0)[:, group]
     found = Exits([], None, None)
     for j, source, target in moves(plan, by_contact=False):
-        left_out = not isolation and plan.model.transitions[j].rate == ISOLATION
+        left_out = not isolation and plan.timeline.by_intervention[j]
         if source != compartment or left_out:
             continue
         if stay := plan.timeline.stays[j][group]:

@@ -7,10 +7,11 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from outbreak import checks
+from outbreak.model.declaration import Declaration
 
 
 @dataclass(frozen=True)
-class Distribution(ABC):
+class Distribution(Declaration, ABC):
     """A distribution given by its mean; every field is above zero."""
 
     mean: float

@@ -1,17 +1,19 @@
 """The values a parameter can take: a number, a schedule, a stay, or one of those for each group."""
 
 import math
+from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from outbreak import checks
 from outbreak.checks import Day
 from outbreak.errors import InputError
-from outbreak.model.distributions import Distribution
+from outbreak.model.declaration import Declaration, Show
+from outbreak.model.distributions import Distribution, Fixed, Gamma, Lognormal, Weibull
 
 
 class Piece(NamedTuple):
@@ -28,8 +30,46 @@ class Piece(NamedTuple):
         return self.level + self.amplitude * math.cos(self.frequency * (day - self.peak))
 
 
+Gain = Callable[[Day], float]
+"""A factor that may depend on the day."""
+
+
+class Schedule(Declaration, ABC):
+    """A rate that changes in time. A new kind is a subclass and a line in `VALUE_TYPES`.
+
+    `days`, `r0_days` and `piece` are asked only of the copy that `dated` returns.
+    """
+
+    is_smooth: ClassVar[bool] = True
+    """Whether it may vary between its breaks. A rule's rate must then be linear in it."""
+
+    @abstractmethod
+    def dated(self, start: date | None, name: str) -> "Schedule":
+        """The same rate with day numbers in place of dates; `name` is what errors call it."""
+
+    @property
+    @abstractmethod
+    def days(self) -> list[float]:
+        """Its breaks: the days on which a new piece begins."""
+
+    @abstractmethod
+    def piece(self, day: float) -> Piece:
+        """The rate from any `day` to the next break. All pieces share one frequency and peak."""
+
+    @abstractmethod
+    def scaled(self, gain: Gain) -> "Schedule":
+        """The rate times `gain(day)`, which changes only on `r0_days`."""
+
+    @property
+    def r0_days(self) -> list[float]:
+        """Given as `r0`, the days on which it is converted to beta with that day's other rates."""
+        return [0.0]
+
+
 @dataclass(frozen=True, init=False)
-class _Points:
+class Points(Schedule):
+    """A schedule given as `{day: value}`. Subclasses say what happens between the days."""
+
     points: tuple[tuple[Day, float], ...]
 
     def __init__(self, points: Mapping[Any, float], name: str = "the rate") -> None:
@@ -54,22 +94,42 @@ class _Points:
         return tuple(points)
 
     def dated(self, start: date | None, name: str) -> Self:
-        """The same schedule, with day numbers in place of dates."""
         return type(self)(dict(self._numbered(start, name)), name)
 
     @cached_property
     def days(self) -> list[float]:
         return [checks.day_number(day, None) for day, _ in self.points]
 
+    def scaled(self, gain: Gain) -> Self:
+        return type(self)({day: value * gain(day) for day, value in self.points})
 
-class Steps(_Points):
+    def arguments(self) -> dict[str, Any]:
+        return {"points": dict(self.points)}
+
+    def _listed(self, show: Show, preposition: str) -> str:
+        """Such as "0.5 from day 0, 0.2 from 2020-03-12"."""
+        days = [str(day) if isinstance(day, date) else f"day {day:g}" for day, _ in self.points]
+        values = [show(value) for _, value in self.points]
+        return show(tuple(map(f" {preposition} ".join, zip(values, days, strict=True)))).strip("[]")
+
+
+class Steps(Points):
     """A rate that jumps to each value on its day. Users write it as a plain `{day: value}`."""
+
+    is_smooth = False
 
     def piece(self, day: float) -> Piece:
         return Piece(self.points[bisect_right(self.days, day) - 1][1])
 
+    @property
+    def r0_days(self) -> list[float]:
+        return self.days
 
-class Interpolated(_Points):
+    def describe(self, show: Show) -> str:
+        return self._listed(show, "from")
+
+
+class Interpolated(Points):
     """A rate that runs in straight lines through `{day: value}`, and keeps the last value."""
 
     def piece(self, day: float) -> Piece:
@@ -81,9 +141,12 @@ class Interpolated(_Points):
         slope = (self.points[k + 1][1] - value) / (days[k + 1] - days[k])
         return Piece(value + slope * (day - days[k]), slope)
 
+    def describe(self, show: Show) -> str:
+        return f"{self._listed(show, 'on')}, and linear between"
+
 
 @dataclass(frozen=True, init=False)
-class Seasonal:
+class Seasonal(Schedule):
     """`mean * (1 + amplitude * cos(2 pi (t - peak) / period))`; the mean may change in steps."""
 
     mean: float | Steps
@@ -110,7 +173,6 @@ class Seasonal:
         )
 
     def dated(self, start: date | None, name: str) -> "Seasonal":
-        """The same rate, with day numbers in place of dates."""
         mean = self.mean.dated(start, name) if isinstance(self.mean, Steps) else self.mean
         return Seasonal(mean, self.amplitude, self.period, checks.day_number(self.peak, start))
 
@@ -123,9 +185,17 @@ class Seasonal:
         peak = checks.day_number(self.peak, None)
         return Piece(mean, 0.0, mean * self.amplitude, math.tau / self.period, peak)
 
+    def scaled(self, gain: Gain) -> "Seasonal":
+        mean = self.mean.scaled(gain) if isinstance(self.mean, Steps) else self.mean * gain(0.0)
+        return Seasonal(mean, self.amplitude, self.period, self.peak)
+
+    @property
+    def r0_days(self) -> list[float]:
+        return self.days
+
 
 @dataclass(frozen=True)
-class ContactLaw:
+class ContactLaw(Declaration):
     """A `beta` that depends on the population: contacts a day, times the `chance` of transmission.
 
     Contacts a day are `contacts + a*N/(1 + b*N)`, and one of `contacts` and `a` is given:
@@ -158,12 +228,11 @@ class ContactLaw:
         return self.chance * ((self.contacts or 0.0) + growing)
 
 
-Schedule = Steps | Interpolated | Seasonal
 Single = float | Schedule | Distribution | ContactLaw
 
 
 @dataclass(frozen=True, init=False)
-class ByGroup:
+class ByGroup(Declaration):
     """A parameter with a value for each group: `ByGroup({"child": 0.2, "adult": 0.1})`."""
 
     values: tuple[tuple[str, Single], ...]
@@ -178,8 +247,26 @@ class ByGroup:
             )
         object.__setattr__(self, "values", pairs)
 
+    def arguments(self) -> dict[str, Any]:
+        return {"values": dict(self.values)}
+
+    def describe(self, show: Show) -> str:
+        return f"by group ({show(dict(self.values))})"
+
 
 Value = Single | ByGroup
+
+VALUE_TYPES: dict[str, type[Declaration]] = {
+    "fixed": Fixed,
+    "gamma": Gamma,
+    "lognormal": Lognormal,
+    "weibull": Weibull,
+    "seasonal": Seasonal,
+    "interpolated": Interpolated,
+    "contact_law": ContactLaw,
+    "by_group": ByGroup,
+}
+"""Every kind of value by its `type` in a scenario file. Numbers and `Steps` need none."""
 
 
 def _single(value: object, name: str) -> Single:

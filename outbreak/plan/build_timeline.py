@@ -1,7 +1,7 @@
 """From the parameters as the user gave them to the `Timeline`."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -13,17 +13,7 @@ from outbreak.model import expressions
 from outbreak.model.disease import Disease
 from outbreak.model.distributions import Distribution
 from outbreak.model.groups import Membership
-from outbreak.model.interventions import ISOLATION
-from outbreak.model.parameters import (
-    ByGroup,
-    ContactLaw,
-    Interpolated,
-    Piece,
-    Schedule,
-    Seasonal,
-    Single,
-    Steps,
-)
+from outbreak.model.parameters import ByGroup, ContactLaw, Piece, Schedule, Single
 from outbreak.model.transitions import Transition
 from outbreak.plan.campaigns import Campaign
 from outbreak.plan.contact_matrix import Mixing
@@ -38,11 +28,16 @@ def plan_timeline(
     members: Membership,
     mixing: Mixing,
     campaigns: Sequence[Campaign],
+    added: Collection[str],
     expected: NDArray[np.float64],
     days: float,
     start: date | None,
 ) -> Timeline:
-    """Evaluate every transition's rate in every segment and group."""
+    """Evaluate every transition's rate in every segment and group.
+
+    `added` names the parameters that interventions added to `model`, and `expected` is the
+    (group, compartment) counts of day 0, for which `r0` is converted to beta.
+    """
     values = _group_values(model, members, start)
     schedules = [v for group in values for v in group.values() if isinstance(v, Schedule)]
     breaks = {0.0, *mixing.days, *(c.day for c in campaigns)}.union(*(v.days for v in schedules))
@@ -58,6 +53,7 @@ def plan_timeline(
             for j, t in enumerate(model.transitions):
                 if not model.is_timed(t):
                     pieces[k, j, g] = _rate(t, group, now, ends[k] - day)
+    # An inflow of so many people a day is shared among the groups by size, unless given by group.
     for j, t in enumerate(model.transitions):
         own = any(isinstance(model.parameters.get(name), ByGroup) for name in t.parameters)
         if t.source is None and not t.per_capita and not own:
@@ -78,6 +74,7 @@ def plan_timeline(
         tuple(sorted((c for c in campaigns if c.day < days), key=lambda c: c.day)),
         np.full(len(starts), scale),
         min((day for day in breaks if day >= days), default=math.inf),
+        np.array([t.rate in added for t in model.transitions]),
     )
     if "r0" in model.parameters:
         return _scaled_to_r0(timeline, model, values, expected)
@@ -87,9 +84,8 @@ def plan_timeline(
 def mixed_r0(
     model: Disease, timeline: Timeline, rates: NDArray[np.float64], expected: NDArray[np.float64]
 ) -> float:
-    """R0 if everyone met everyone alike and nobody were isolated: the mean over people."""
-    isolating = [t.rate == ISOLATION for t in model.transitions]
-    rates = np.where(np.array(isolating)[:, None], 0.0, rates)
+    """R0 if everyone met everyone alike and nobody intervened: the mean over people."""
+    rates = np.where(timeline.by_intervention[:, None], 0.0, rates)
     each = [
         homogeneous_r0(
             model, rates[:, g], [stays[g] for stays in timeline.stays], timeline.sources[:, g], row
@@ -126,6 +122,7 @@ def _group_values(
 
 
 def _pieces(values: Mapping[str, Single], day: float, scale: float) -> dict[str, Piece]:
+    """Each parameter from `day` on. N is 1, since engines multiply by it themselves."""
     pieces = {"N": Piece(1.0)}
     for name, value in values.items():
         if isinstance(value, float | Schedule):
@@ -145,9 +142,10 @@ def _affine(piece: Piece, offset: float, gain: float) -> Piece:
 def _rate(
     t: Transition, values: Mapping[str, Single], now: Mapping[str, Piece], length: float
 ) -> Piece:
+    """A transition's rate over a segment of `length` days, from its parameters' pieces `now`."""
     levels = {name: piece.level for name, piece in now.items()}
     used = expressions.names(t.rate)
-    smooth = {name for name in used if isinstance(values.get(name), Seasonal | Interpolated)}
+    smooth = {name for name in used if isinstance(v := values.get(name), Schedule) and v.is_smooth}
     if not smooth:
         piece = Piece(expressions.evaluate(t.rate, levels))
     elif len(smooth) == 1 and expressions.degrees(t.rate, smooth)[1] == 1:
@@ -169,6 +167,7 @@ def _rate(
 
 
 def _sources(t: Transition, model: Disease, values: Mapping[str, Single]) -> NDArray[np.float64]:
+    """(compartment): how infectious its people are for this transition."""
     constants = {name: value for name, value in values.items() if isinstance(value, float)}
     row = np.zeros(len(model.compartments))
     for name, weight in t.by:
@@ -205,7 +204,7 @@ def _scaled_to_r0(
             raise InputError(f'r0 cannot set "{t}", which is no multiple of beta; give beta.')
     r0 = values[0]["beta"]
     to_beta = timeline.to_beta.copy()
-    for day in r0.days if isinstance(r0, Steps | Seasonal) else [0.0]:
+    for day in r0.r0_days if isinstance(r0, Schedule) else [0.0]:
         if day >= timeline.ends[-1]:
             break
         rates = timeline.rates(day)

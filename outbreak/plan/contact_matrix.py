@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from outbreak.errors import InputError, unknown
 from outbreak.graphs.contacts import Contacts
 from outbreak.model.groups import EVERYONE, Groups, Membership, contact_layers
-from outbreak.model.interventions import Closing, span
+from outbreak.model.interventions import Closing
 
 
 class Mixing:
@@ -44,12 +44,17 @@ class Mixing:
             if closing.layer is not None and closing.layer not in layers:
                 raise unknown("layer of contacts", closing.layer, layers)
             shut = members.chosen(closing.groups)
-            self._closings.append((*span(closing, start), closing.layer, shut))
+            self._closings.append((*closing.span(start), closing.layer, shut))
 
     @property
     def days(self) -> list[float]:
         """The days on which contacts close or open."""
         return [day for first, last, _, _ in self._closings for day in (first, last)]
+
+    @property
+    def closes_layer(self) -> bool:
+        """Whether any closing names a layer."""
+        return any(layer for _, _, layer, _ in self._closings)
 
     def _open_pairs(self, day: float, layer: str | None) -> NDArray[np.bool_]:
         """(group, group): whether the two still meet in a layer; `None` is outside any layer."""

@@ -47,7 +47,9 @@ class Timeline:
     to_beta: NDArray[np.float64]
     """(segment): what the user's `beta`, `tau` or `r0` was multiplied by to give `beta`."""
     next_change: float
-    """The first break that the last segment leaves out; infinite if there is none."""
+    """The first break on or after the last day; infinite if there is none."""
+    by_intervention: NDArray[np.bool_]
+    """(transition): whether an intervention sets its rate, as for going into isolation."""
 
     @property
     def is_smooth(self) -> bool:

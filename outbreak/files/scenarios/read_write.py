@@ -20,18 +20,16 @@ from outbreak.files.scenarios.schema import (
     ScenarioTable,
     validated,
 )
-from outbreak.files.scenarios.values import decode, encode, encode_fields
+from outbreak.files.scenarios.values import decode, encode
 from outbreak.graphs.contacts import Contacts
 from outbreak.graphs.recipe import FAMILIES
 from outbreak.model.disease import TRANSMISSION, Disease
 from outbreak.model.groups import EVERYONE, Groups
-from outbreak.model.interventions import Closing, Isolation, Vaccination
+from outbreak.model.interventions import INTERVENTIONS, of_kind
 from outbreak.model.periods import PERIODS
 from outbreak.model.textbook import MODELS
 from outbreak.model.transitions import parse_rule
 from outbreak.scenario import Scenario
-
-_MEASURES = {"vaccination": Vaccination, "isolation": Isolation, "closing": Closing}
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
@@ -74,7 +72,7 @@ def from_mapping(
     """The scenario of a file's tables. `contacts`, if given, stands in for the graph they name."""
     table = validated(mapping)
     folder = folder or Path()
-    settings = table.given("format", *_MEASURES)
+    settings = table.given("format", *INTERVENTIONS)
     disease = _disease(table.disease)
     settings |= {
         "disease": disease,
@@ -84,7 +82,7 @@ def from_mapping(
         "infectiousness": decode(table.infectiousness, "infectiousness"),
         "interventions": [
             measure(**entry.given())
-            for key, measure in _MEASURES.items()
+            for key, measure in INTERVENTIONS.items()
             for entry in getattr(table, key) or ()
         ],
     }
@@ -107,8 +105,8 @@ def to_mapping(scenario: Scenario) -> dict[str, Any]:
         "disease": _disease_table(scenario.disease),
         "initial": {name: _amount(amount) for name, amount in scenario.initial.items()},
     }
-    for key, kind in _MEASURES.items():
-        entries = [encode_fields(m) for m in scenario.interventions if isinstance(m, kind)]
+    for key in INTERVENTIONS:
+        entries = [encode(measure.arguments()) for measure in of_kind(key, scenario.interventions)]
         mapping[key] = entries or None
     return {key: value for key, value in mapping.items() if value is not None}
 

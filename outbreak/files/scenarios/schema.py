@@ -1,11 +1,14 @@
 """The tables and keys of a scenario file. Values are checked by the classes that they make."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, fields
+from functools import cache
 from typing import Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, create_model, model_validator
 
 from outbreak.errors import InputError, unknown
+from outbreak.model.interventions import INTERVENTIONS, Intervention
 
 FORMAT = 1
 
@@ -14,7 +17,8 @@ class Table(BaseModel):
     """Keys are read in any letter case; an unknown one is refused, and the nearest suggested."""
 
     model_config = ConfigDict(strict=True, extra="forbid")
-    kind: ClassVar[str]
+    title: ClassVar[str]
+    """What messages call the table."""
 
     @model_validator(mode="before")
     @classmethod
@@ -26,9 +30,9 @@ class Table(BaseModel):
             if key.lower() in cls.model_fields:
                 key = key.lower()
             elif cls.model_config["extra"] == "forbid":
-                raise unknown(f"key of {cls.kind}", key, cls.model_fields)
+                raise unknown(f"key of {cls.title}", key, cls.model_fields)
             if key in table:
-                raise InputError(f"{key} is given twice in {cls.kind}; keep one.")
+                raise InputError(f"{key} is given twice in {cls.title}; keep one.")
             table[key] = value
         return table
 
@@ -41,7 +45,7 @@ class DiseaseTable(Table):
     """Any further key is a parameter. Those named like a key go in `parameters`."""
 
     model_config = ConfigDict(extra="allow")
-    kind = "[disease]"
+    title = "[disease]"
     model: str | None = None
     transitions: list[str] | None = None
     name: str | None = None
@@ -52,7 +56,7 @@ class DiseaseTable(Table):
 
 
 class ReplayTable(Table):
-    kind = "[contacts.replay]"
+    title = "[contacts.replay]"
     unit: str
     duration: float
     period: float | None = None
@@ -62,7 +66,7 @@ class ContactsTable(Table):
     """Any further key is an option of `read_contacts`."""
 
     model_config = ConfigDict(extra="allow")
-    kind = "[contacts]"
+    title = "[contacts]"
     file: str | None = None
     sha256: str | None = None
     replay: ReplayTable | None = None
@@ -70,7 +74,7 @@ class ContactsTable(Table):
 
 
 class GroupsTable(Table):
-    kind = "[groups]"
+    title = "[groups]"
     sizes: dict[str, float] | str
     matrix: Any = None
     reciprocal: bool = False
@@ -79,32 +83,10 @@ class GroupsTable(Table):
     decimal: str | None = None
 
 
-class VaccinationTable(Table):
-    kind = "[[vaccination]]"
-    coverage: Any
-    day: Any = None
-    strategy: str | None = None
-    groups: list[str | int] | None = None
-    to: str | None = None
-
-
-class IsolationTable(Table):
-    kind = "[[isolation]]"
-    rate: Any
-    start: Any = None
-    end: Any = None
-
-
-class ClosingTable(Table):
-    kind = "[[closing]]"
-    layer: str | None = None
-    groups: list[str | int] | None = None
-    start: Any = None
-    end: Any = None
-
-
 class ScenarioTable(Table):
-    kind = "a scenario file"
+    """The top level of a file, but for its interventions."""
+
+    title = "a scenario file"
     format: int = FORMAT
     population: Any = None
     days: Any = None
@@ -117,9 +99,29 @@ class ScenarioTable(Table):
     groups: GroupsTable | str | None = None
     disease: DiseaseTable
     initial: dict[str, Any]
-    vaccination: list[VaccinationTable] | None = None
-    isolation: list[IsolationTable] | None = None
-    closing: list[ClosingTable] | None = None
+
+
+_KEY_TYPES: dict[object, Any] = {
+    str: str | None,
+    str | None: str | None,
+    Sequence[str]: list[str | int] | None,
+}
+"""What a file may hold for an intervention's field of each type. Other fields take anything."""
+
+
+@cache
+def _with_interventions(*kinds: tuple[str, type[Intervention]]) -> type[ScenarioTable]:
+    """`ScenarioTable` with a list of tables for each kind, whose keys are the class's fields."""
+    lists: dict[str, Any] = {}
+    for name, kind in kinds:
+        keys: dict[str, Any] = {
+            field.name: (_KEY_TYPES.get(field.type, Any), ... if field.default is MISSING else None)
+            for field in fields(kind)
+        }
+        table: Any = create_model(kind.__name__, __base__=Table, **keys)
+        table.title = f"[[{name}]]"
+        lists[name] = (list[table] | None, None)
+    return create_model("ScenarioFile", __base__=ScenarioTable, **lists)
 
 
 def validated(mapping: Mapping[str, Any]) -> ScenarioTable:
@@ -131,7 +133,7 @@ def validated(mapping: Mapping[str, Any]) -> ScenarioTable:
             f"The scenario has format {version}, and this epigap reads {FORMAT}; {mend}."
         )
     try:
-        return ScenarioTable.model_validate(mapping)
+        return _with_interventions(*INTERVENTIONS.items()).model_validate(mapping)
     except ValidationError as error:
         problems = error.errors()
     for problem in problems:

@@ -9,20 +9,8 @@ from datetime import date
 from typing import Any
 
 from outbreak.errors import InputError, unknown
-from outbreak.model.distributions import Fixed, Gamma, Lognormal, Weibull
-from outbreak.model.parameters import ByGroup, ContactLaw, Interpolated, Seasonal, Steps
-
-_TYPES: dict[str, Any] = {
-    "fixed": Fixed,
-    "gamma": Gamma,
-    "lognormal": Lognormal,
-    "weibull": Weibull,
-    "seasonal": Seasonal,
-    "interpolated": Interpolated,
-    "contact_law": ContactLaw,
-    "by_group": ByGroup,
-}
-_NAMES = {kind: name for name, kind in _TYPES.items()}
+from outbreak.model.declaration import key_in
+from outbreak.model.parameters import VALUE_TYPES, Steps
 
 
 def decode(value: Any, name: str) -> Any:
@@ -35,16 +23,16 @@ def decode(value: Any, name: str) -> Any:
             raise InputError(f'A day of {name} with a decimal point needs quotes: "10.5" = 0.3.')
         return value
     kind = str(table.pop("type")).lower()
-    if kind not in _TYPES:
-        raise unknown(f"type of {name}", kind, _TYPES)
-    keys = [field.name for field in fields(_TYPES[kind])]
+    if kind not in VALUE_TYPES:
+        raise unknown(f"type of {name}", kind, VALUE_TYPES)
+    keys = [field.name for field in fields(VALUE_TYPES[kind])]
     for key in table:
         if key not in keys:
             raise unknown(f"key of {name}", key, keys)
     if kind == "by_group" and isinstance(table.get("values"), Mapping):
         table["values"] = {group: decode(item, name) for group, item in table["values"].items()}
     try:
-        return _TYPES[kind](**table)
+        return VALUE_TYPES[kind](**table)
     except TypeError:
         raise InputError(f"{name} lacks a key; the type {kind} has {', '.join(keys)}.") from None
 
@@ -54,21 +42,14 @@ def encode(value: Any) -> Any:
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, Steps):
-        return _points(value)
-    if isinstance(value, Interpolated):
-        return {"type": "interpolated", "points": _points(value)}
-    if isinstance(value, ByGroup):
-        return {"type": "by_group", "values": {name: encode(item) for name, item in value.values}}
-    if type(value) in _NAMES:
-        return {"type": _NAMES[type(value)], **encode_fields(value)}
+        return encode(dict(value.points))
+    if kind := key_in(VALUE_TYPES, value):
+        return {"type": kind, **encode(value.arguments())}
+    if isinstance(value, Mapping):
+        return {_key(key): encode(item) for key, item in value.items()}
     return [encode(item) for item in value] if isinstance(value, tuple) else value
 
 
-def encode_fields(instance: Any) -> dict[str, Any]:
-    """The fields of a dataclass that are set."""
-    values = {field.name: getattr(instance, field.name) for field in fields(instance)}
-    return {key: encode(value) for key, value in values.items() if value not in (None, ())}
-
-
-def _points(schedule: Steps | Interpolated) -> dict[str, float]:
-    return {str(encode(day)).removesuffix(".0"): value for day, value in schedule.points}
+def _key(key: object) -> str:
+    """A name as it is, and a day as "10", "10.5" or "2020-03-12"."""
+    return key if isinstance(key, str) else str(encode(key)).removesuffix(".0")
