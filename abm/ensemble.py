@@ -120,7 +120,7 @@ def check_job(
     """Raise what `simulate` would, as far as that is known without the graph or an engine."""
     require_scenario(scenario)
     check_engine(scenario, engine, agent, bool(keep))
-    kind.require_room(scenario, len(run_numbers(runs, 0)))
+    kind.check_memory(scenario, len(run_numbers(runs, 0)))
     if keep:
         check_keepable(scenario)
 
@@ -144,7 +144,7 @@ def make_runs(kind: Gatherer, asked: Job, execution: Execution) -> xr.Dataset:
     check_job(scenario, len(runs), engine=asked.engine, agent=agent, keep=keep, kind=kind)
     engine, reason = choose(scenario, asked.engine, agent, bool(keep))
     realized = realize(scenario, asked.seed, runs.start)
-    kind.require_room(realized, len(runs))
+    kind.check_memory(realized, len(runs))
     job = replace(asked, scenario=scenario if scenario.fresh_graph else realized, engine=engine)
     attrs = provenance.describe_job(scenario, job, reason)
     if execution.client is None:

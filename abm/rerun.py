@@ -43,7 +43,7 @@ def extend(
     job = _recorded_job(result, numbers, agent, result.attrs["keep"].split())
     if not np.array_equal(result.coords.get("time", ()), job.scenario.times):
         raise InputError("This result has lost some of its rows; extend it first, then select.")
-    Collector.require_room(job.scenario, 2 * (result.sizes["run"] + len(numbers)))
+    Collector.check_memory(job.scenario, 2 * (result.sizes["run"] + len(numbers)))
     if change := provenance.version_change(result.attrs):
         notify(f"{change}, so the new runs may differ from those the old versions would make.")
     return add_notices(_join(result, make_runs(Collector, job, execution)))

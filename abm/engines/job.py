@@ -17,7 +17,7 @@ from outbreak import Scenario
 from outbreak.scenario import model_of, plan_of
 
 
-class Done(NamedTuple):
+class FinishedBatch(NamedTuple):
     """A batch, with the number of its first run and the time that it took."""
 
     first: int
@@ -40,7 +40,7 @@ class Job:
     agent: type | None
     keep: tuple[str, ...]
 
-    def run(self, first: int, count: int, stop: Stop) -> Done:
+    def run(self, first: int, count: int, stop: Stop) -> FinishedBatch:
         """Make runs `first` to `first + count - 1`."""
         began = time.perf_counter()
         if self.scenario.fresh_graph:
@@ -51,7 +51,7 @@ class Job:
             batch.infected = self._infected(batch.histories)
         if "history" not in self.keep:
             batch.histories = []
-        return Done(first, batch, time.perf_counter() - began)
+        return FinishedBatch(first, batch, time.perf_counter() - began)
 
     def warm_up(self, realized: Scenario) -> None:
         """Compile, and let the engine refuse what it cannot do, before any run starts."""

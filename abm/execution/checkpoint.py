@@ -1,4 +1,4 @@
-"""A folder of finished batches, from which a broken job goes on.
+"""A folder of finished batches, from which an interrupted job is resumed.
 
 It holds `job.json`, and a file `runs-FIRST-END.npz` for each batch. Every file appears whole or
 not at all and none is ever rewritten, so a job may be killed at any moment.
@@ -27,7 +27,7 @@ _BATCH = re.compile(r"runs-(\d+)-(\d+)\.npz")
 
 
 class Checkpoint:
-    """The folder of one ensemble."""
+    """The checkpoint folder of one ensemble. Call `begin`, then `read`, then `missing`."""
 
     def __init__(self, folder: str | os.PathLike[str], resume: bool) -> None:
         if not isinstance(folder, str | os.PathLike):
@@ -51,7 +51,7 @@ class Checkpoint:
 
     def begin(self, attrs: Mapping[str, Any]) -> None:
         """Record the job, or make sure that it is the one recorded."""
-        decides = _deciding(attrs)
+        decides = _deciding_settings(attrs)
         job = {"format": FORMAT, "decides": decides, "versions": attrs["versions"]}
         if self._job:
             saved = self._job["decides"]
@@ -103,7 +103,7 @@ class Checkpoint:
             np.savez(temporary, **arrays)
 
 
-def _deciding(attrs: Mapping[str, Any]) -> dict[str, Any]:
+def _deciding_settings(attrs: Mapping[str, Any]) -> dict[str, Any]:
     """All that decides the runs. A graph counts by its contents, so its file may move."""
     scenario = json.loads(attrs["scenario"])
     if attrs["graph_digest"]:
@@ -137,7 +137,7 @@ def _batches(folder: Path) -> list[tuple[range, Path]]:
 
 
 def _read_batch(path: Path, runs: int) -> Batch:
-    """A zip file carries a checksum of each array, so damage does not pass."""
+    """A saved batch. A damaged file raises, since the zip format has a checksum for each array."""
     with path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
         arrays = {name: saved[name] for name in saved.files}
     for name in {"counts", "incidence", "infected"} & set(arrays):

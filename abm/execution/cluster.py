@@ -1,9 +1,11 @@
 """Running batches on a Dask cluster.
 
-The graph is the result of one task, which Dask can make again if workers die. A batch does not
-depend on that task, since Dask drops spare copies of a result and would send it over and over.
-Instead each worker keeps the graph, and one that lacks it hands its batch back to be sent again
-with it. The rest of the job is small, and goes with every batch.
+A contact graph can be large, so it should travel to each worker only once. It is sent as the
+result of one task, which Dask can make again if workers die. Batches do not as a rule depend on
+that task, since Dask drops spare copies of a result and would send it over and over. Instead each
+worker caches the graph. One that lacks it answers a batch with its own address, and the batch is
+then submitted to it again, this time with the graph. The rest of the job is small, and goes with
+every batch.
 """
 
 import asyncio
@@ -20,7 +22,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from abm.engines.base import Stop, new_stop
-from abm.engines.job import Done, Job
+from abm.engines.job import FinishedBatch, Job
 from abm.results.provenance import versions
 from outbreak import Contacts, InputError
 from outbreak.errors import notify
@@ -34,23 +36,25 @@ _sent: "WeakKeyDictionary[Any, dict[str, Any]]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
-class Parcel:
-    """What goes with every batch."""
+class _PackedJob:
+    """What goes with every batch: the pickled job without its graph, and the key of that graph."""
 
     name: str
+    """Unique to the job; workers keep its prepared engine under this name."""
     version: str
     job: bytes
     graph_key: str
 
 
 @dataclass
-class _Order:
-    """One batch, however many tasks it takes."""
+class _PendingBatch:
+    """A batch that has been asked for. It takes several tasks if a worker lacks the graph."""
 
     first: int
     count: int
-    outcome: "Future[Done]"
+    outcome: "Future[FinishedBatch]"
     awaited: Any = None
+    """The latest delivery of the graph that this batch has made or waited for."""
 
     def fail(self, error: BaseException) -> None:
         cancelled = isinstance(error, CancelledError | asyncio.CancelledError)
@@ -65,67 +69,73 @@ class Cluster:
         graph = job.scenario.contacts if isinstance(job.scenario.contacts, Contacts) else None
         packed = _pack(job, graph)
         self._running: set[Any] = set()
-        self._carriers: dict[str, Any] = {}
+        self._deliveries: dict[str, Any] = {}
+        """By a worker's address, the latest task that took the graph to it."""
         self._closed = False
         self._threads = self._wait_for_workers()
         self._graph = _send(graph, client) if graph else None
         key = self._graph.key if self._graph is not None else ""
-        self._parcel = Parcel(uuid.uuid4().hex, versions()["epigap"], packed, key)
+        self._packed_job = _PackedJob(uuid.uuid4().hex, versions()["epigap"], packed, key)
 
     @property
     def slots(self) -> int:
         return max(sum(self._threads.values()), 1)
 
-    def submit(self, first: int, count: int) -> "Future[Done]":
+    def submit(self, first: int, count: int) -> "Future[FinishedBatch]":
         try:
             self._threads = self._client.nthreads()
         except (OSError, RuntimeError, AttributeError):
             raise InputError(_LOST) from None
-        order = _Order(first, count, Future())
-        self._start(order, None, None)
-        return order.outcome
+        batch = _PendingBatch(first, count, Future())
+        self._start(batch, None, None)
+        return batch.outcome
 
-    def _start(self, order: _Order, worker: str | None, graph: Any) -> Any:
+    def _start(self, batch: _PendingBatch, worker: str | None, graph: Any) -> Any:
         try:
             if self._closed:
                 raise CancelledError
             task = self._client.submit(
                 _run,
-                *(self._parcel, graph, order.first, order.count),
+                *(self._packed_job, graph, batch.first, batch.count),
                 pure=False,
                 workers=worker,
                 allow_other_workers=worker is not None,
             )
         except Exception as error:
-            order.fail(error)
+            batch.fail(error)
             return None
         self._running.add(task)
-        task.add_done_callback(partial(self._relay, order))
+        task.add_done_callback(partial(self._on_task_done, batch))
         return task
 
-    def _relay(self, order: _Order, task: Any) -> None:
-        """Dask calls this, and all other callbacks, in one thread of its own."""
+    def _on_task_done(self, batch: _PendingBatch, task: Any) -> None:
+        """Pass on a task's batch or error, or submit it again if its worker lacked the graph.
+
+        Dask makes all callbacks in one thread of its own, so they need no lock.
+        """
         self._running.discard(task)
         try:
             answer = task.result()
         except (Exception, asyncio.CancelledError) as error:
-            order.fail(error)
+            batch.fail(error)
             return
         if not isinstance(answer, str):
-            order.outcome.set_result(answer)
-        elif (carrier := self._carriers.get(answer)) is not None and carrier is not order.awaited:
+            batch.outcome.set_result(answer)
+            return
+        delivery = self._deliveries.get(answer)
+        if delivery is not None and delivery is not batch.awaited:
             # Another batch is taking the graph to that worker, or just has.
-            order.awaited = carrier
-            carrier.add_done_callback(lambda _: self._start(order, answer, None))
+            batch.awaited = delivery
+            delivery.add_done_callback(lambda _: self._start(batch, answer, None))
         else:
-            order.awaited = self._carriers[answer] = self._start(order, answer, self._graph)
+            batch.awaited = self._deliveries[answer] = self._start(batch, answer, self._graph)
 
     def close(self) -> None:
         self._closed = True
         # A lost scheduler or worker must not hide the error, or the result, that ends the job.
         with suppress(Exception):
             self._client.cancel(list(self._running))
-            self._client.run(_forget, self._parcel.name, on_error="ignore", callback_timeout=1)
+            self._client.run(_forget, self._packed_job.name, on_error="ignore", callback_timeout=1)
 
     def _wait_for_workers(self) -> dict[str, int]:
         if self._client.status != "running":
@@ -140,7 +150,10 @@ class Cluster:
 
 
 def _send(graph: Contacts, client: Any) -> Any:
-    """Graphs are told apart by contents, since each step of a sweep generates its own anew."""
+    """The future of a graph on the cluster, which is sent unless it is there already.
+
+    Graphs are told apart by their contents, since each step of a sweep generates its own anew.
+    """
     from dask.base import tokenize
     from distributed import wait
 
@@ -159,6 +172,7 @@ def _send(graph: Contacts, client: Any) -> Any:
 
 
 def _remember(latest: dict[str, Any], key: str, value: Any) -> None:
+    """Add an entry to a cache of graphs, and drop the oldest beyond `_GRAPHS_KEPT`."""
     latest[key] = value
     for old in [other for other in list(latest) if other != key][: -_GRAPHS_KEPT + 1]:
         latest.pop(old, None)
@@ -171,7 +185,7 @@ def _dumps(graph: Contacts) -> bytes:
 
 
 def _pack(job: Job, graph: Contacts | None) -> bytes:
-    """The job with a gap where its graph was."""
+    """The job pickled, with a placeholder for its graph that `_run` fills in."""
     import cloudpickle
 
     class WithoutGraph(cloudpickle.Pickler):
@@ -201,31 +215,32 @@ def _unpack_graph(key: str, packed: bytes) -> Contacts:
     return graph
 
 
-def _run(parcel: Parcel, graph: Contacts | None, first: int, count: int) -> Done | str:
-    """A batch, or this worker's address if it needs the graph."""
+def _run(packed: _PackedJob, graph: Contacts | None, first: int, count: int) -> FinishedBatch | str:
+    """On a worker: make a batch, or return this worker's address if it lacks the graph."""
     from distributed import get_worker
 
-    if parcel.version != versions()["epigap"]:
+    if packed.version != versions()["epigap"]:
         raise InputError(
-            f"A worker has epigap {versions()['epigap']}, and this machine {parcel.version}; "
+            f"A worker has epigap {versions()['epigap']}, and this machine {packed.version}; "
             "install the same version on all."
         )
-    if parcel.graph_key and parcel.name not in _jobs:
-        if not (graph := graph or _graphs.get(parcel.graph_key)):
+    if packed.graph_key and packed.name not in _jobs:
+        if not (graph := graph or _graphs.get(packed.graph_key)):
             return str(get_worker().address)
-        _remember(_graphs, parcel.graph_key, graph)
+        _remember(_graphs, packed.graph_key, graph)
 
     class WithGraph(pickle.Unpickler):
         def persistent_load(self, _: object) -> Contacts | None:
             return graph
 
-    if parcel.name not in _jobs:
-        _jobs.setdefault(parcel.name, (WithGraph(io.BytesIO(parcel.job)).load(), new_stop()))
-    job, stop = _jobs[parcel.name]
+    if packed.name not in _jobs:
+        _jobs.setdefault(packed.name, (WithGraph(io.BytesIO(packed.job)).load(), new_stop()))
+    job, stop = _jobs[packed.name]
     return job.run(first, count, stop)
 
 
 def _forget(name: str) -> None:
+    """On a worker: stop a job's runs, and free its engine."""
     if name in _jobs:
         _, stop = _jobs.pop(name)
         stop[0] = 1

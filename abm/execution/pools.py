@@ -1,17 +1,17 @@
-"""Places where batches run on this machine: threads for compiled code, processes for Mesa."""
+"""Running batches on this machine: in threads for compiled engines, in processes for others."""
 
 import pickle
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol
 
 from abm.engines.base import new_stop
-from abm.engines.job import Done, Job
+from abm.engines.job import FinishedBatch, Job
 from outbreak.errors import notify
 
 _PROCESS_START = 2.5
 """About how many seconds a new process takes to import Mesa."""
-_MESA_PERSON = 2e-5
-"""About how many seconds Mesa takes for each person in a run, until runs have been timed."""
+_SECONDS_A_PERSON = 2e-5
+"""A guess, from Mesa, at what a run in Python takes for each person, until runs have been timed."""
 
 
 class Pool(Protocol):
@@ -22,8 +22,8 @@ class Pool(Protocol):
         """How many batches can run at once."""
         ...
 
-    def submit(self, first: int, count: int) -> "Future[Done]":
-        """Start a batch. Dask's futures serve too."""
+    def submit(self, first: int, count: int) -> "Future[FinishedBatch]":
+        """Start the batch of runs `first` to `first + count - 1`."""
         ...
 
     def close(self) -> None:
@@ -32,13 +32,17 @@ class Pool(Protocol):
 
 
 class Threads:
-    """Even one worker is a thread of its own, since compiled code does not see Ctrl-C."""
+    """A pool of threads, for engines that release Python's global lock.
+
+    Even a single worker has its own thread: compiled code cannot see Ctrl-C, so the main thread
+    stays free to see it and set the stop flag.
+    """
 
     def __init__(self, job: Job, workers: int) -> None:
         self.slots, self._job, self._stop = workers, job, new_stop()
         self._executor = ThreadPoolExecutor(workers, "epigap")
 
-    def submit(self, first: int, count: int) -> "Future[Done]":
+    def submit(self, first: int, count: int) -> "Future[FinishedBatch]":
         return self._executor.submit(self._job.run, first, count, self._stop)
 
     def close(self) -> None:
@@ -47,7 +51,10 @@ class Threads:
 
 
 class Processes:
-    """Python code runs in the calling thread, until what is left repays starting processes.
+    """A pool of processes, for engines in Python.
+
+    Processes take seconds to start, so batches run in the calling thread until their timings show
+    that processes would finish the remaining runs sooner.
 
     loky's processes do not import the main script, so it needs no `if __name__ == ...` guard,
     and agents defined in it or in a notebook can be sent to them.
@@ -58,17 +65,17 @@ class Processes:
         self._timed, self._seconds = 0, 0.0
         self._executor: Any = None
 
-    def submit(self, first: int, count: int) -> "Future[Done]":
-        if self._executor is None and self._pays():
+    def submit(self, first: int, count: int) -> "Future[FinishedBatch]":
+        if self._executor is None and self._processes_save_time():
             self._start()
         if self._executor is not None:
-            started: Future[Done] = self._executor.submit(_run_in_process, first, count)
+            started: Future[FinishedBatch] = self._executor.submit(_run_in_process, first, count)
             return started
         done = self._job.run(first, count, new_stop())
         self._left -= count
         self._timed += count
         self._seconds += done.seconds
-        finished: Future[Done] = Future()
+        finished: Future[FinishedBatch] = Future()
         finished.set_result(done)
         return finished
 
@@ -76,8 +83,8 @@ class Processes:
         if self._executor is not None:
             self._executor.shutdown(wait=True, kill_workers=True)
 
-    def _pays(self) -> bool:
-        guess = _MESA_PERSON * self._job.scenario.population
+    def _processes_save_time(self) -> bool:
+        guess = _SECONDS_A_PERSON * self._job.scenario.population
         each = (self._seconds + guess) / (self._timed + 1)
         return each * self._left * (1 - 1 / min(self._workers, self._left)) > _PROCESS_START
 
@@ -109,5 +116,5 @@ def _receive(packed: bytes) -> None:
     _received.append(pickle.loads(packed))
 
 
-def _run_in_process(first: int, count: int) -> Done:
+def _run_in_process(first: int, count: int) -> FinishedBatch:
     return _received[0].run(first, count, new_stop())

@@ -1,4 +1,4 @@
-"""Cutting runs into batches, whose sizes follow the clock and change no result."""
+"""Cutting runs into batches. Their sizes depend on how long runs take, and change no result."""
 
 import math
 import time
@@ -8,30 +8,32 @@ from concurrent.futures import Future
 from queue import Empty, SimpleQueue
 
 from abm.engines.base import POLL
-from abm.engines.job import Done
+from abm.engines.job import FinishedBatch
 from abm.execution.pools import Pool
 
 BATCH_BYTES = 2**24
-"""The most output in a batch of several runs."""
+"""The most bytes of output in a batch, unless a single run has more."""
 _SHORTEST, _USUAL, _LONGEST = 0.005, 0.2, 5.0
 """Seconds of work in a batch. Long jobs take longer ones, and so leave fewer checkpoint files."""
 _GROWTH = 8
-"""A batch is at most so many times the runs timed so far, which may all have died out early."""
+"""A batch has at most so many times the runs timed so far. If those all died out early, their
+times are too low a guess for the rest."""
 
 
-def run_batches(pool: Pool, wanted: Iterable[range], run_bytes: int) -> Iterator[Done]:
+def run_batches(pool: Pool, wanted: Iterable[range], run_bytes: int) -> Iterator[FinishedBatch]:
     """Make the wanted runs, and yield their batches in the order in which they finish."""
     todo = deque(runs for runs in wanted if runs)
-    finished: SimpleQueue[Future[Done]] = SimpleQueue()
-    running: set[Future[Done]] = set()
+    finished: SimpleQueue[Future[FinishedBatch]] = SimpleQueue()
+    running: set[Future[FinishedBatch]] = set()
     began, timed, seconds = time.perf_counter(), 0, 0.0
     while todo or running:
         # A second batch for each slot keeps it busy while this thread stores the first.
         while todo and len(running) < 2 * pool.slots - 1:
             left, elapsed = sum(map(len, todo)), time.perf_counter() - began
-            size = min(_size(left, pool.slots, timed, seconds, elapsed), BATCH_BYTES // run_bytes)
+            size = _batch_size(left, pool.slots, timed, seconds, elapsed)
+            size = max(min(size, BATCH_BYTES // run_bytes), 1)
             runs = todo.popleft()
-            runs, rest = runs[: max(size, 1)], runs[max(size, 1) :]
+            runs, rest = runs[:size], runs[size:]
             todo.extendleft([rest] if rest else [])
             future = pool.submit(runs.start, len(runs))
             running.add(future)
@@ -47,7 +49,8 @@ def run_batches(pool: Pool, wanted: Iterable[range], run_bytes: int) -> Iterator
         yield done
 
 
-def _size(left: int, slots: int, timed: int, seconds: float, elapsed: float) -> int:
+def _batch_size(left: int, slots: int, timed: int, seconds: float, elapsed: float) -> int:
+    """How many of the `left` runs to put in a batch, given that `timed` runs took `seconds`."""
     per_second = timed / max(seconds, 1e-9)
     size = per_second * min(max(_USUAL, elapsed / 50), _LONGEST)
     if slots > 1:

@@ -1,4 +1,8 @@
-"""Gathering batches into the Dataset that users get, with or without each run's curves."""
+"""Gathering batches into the Dataset that users get.
+
+`Collector`, for `simulate`, keeps every run's curves. `Summary`, for `summarise`, keeps only their
+mean and standard deviation. The two have the same methods, and take batches in any order.
+"""
 
 from typing import Any
 
@@ -13,19 +17,30 @@ from outbreak.results import make_result
 from outbreak.scenario import known_plan, plan_of
 
 _CHANGE_BYTES = 72
-"""One change of compartment in its run's history, and again in the result."""
+"""Memory for one change of compartment: once in its run's history, and again in the result."""
 
 
 def run_bytes(scenario: Scenario, rows: int | None = None) -> int:
-    """The output of one run. Groups that await a generated graph count as one."""
+    """The bytes of one run's output. Groups that depend on a graph not yet made count as one."""
     plan = known_plan(scenario)
     groups = len(plan.members.names) if plan else 1
     series = (len(scenario.compartments) + 1) * (groups + (groups > 1))
     return 8 * ((len(scenario.times) if rows is None else rows) * series + groups + 7)
 
 
+def label_runs(realized: Scenario, batch: Batch, runs: NDArray[Any]) -> xr.Dataset:
+    """A batch as a Dataset, in which its runs have the numbers `runs`."""
+    extras = {
+        "duration": batch.duration,
+        "active": np.isnan(batch.duration),
+        "events": batch.events,
+    }
+    series = batch.counts, batch.incidence
+    return make_result(realized, *series, batch.peak, batch.peak_time, runs=runs, extras=extras)
+
+
 class Collector:
-    """Keeps every run."""
+    """Keeps the curves of every run, and their histories if there are any."""
 
     def __init__(self, realized: Scenario, runs: range) -> None:
         self._scenario, self._runs = realized, runs
@@ -34,7 +49,7 @@ class Collector:
         self._changes = 0
 
     @staticmethod
-    def require_room(scenario: Scenario, runs: int) -> None:
+    def check_memory(scenario: Scenario, runs: int) -> None:
         """Refuse an ensemble that would not fit in memory."""
         require_memory(
             runs * run_bytes(scenario),
@@ -43,12 +58,13 @@ class Collector:
         )
 
     def add(self, first: int, batch: Batch) -> None:
-        """Take in a batch, in any order."""
+        """Take in a batch that starts at run `first`."""
         self._all.place(first - self._runs.start, batch)
         if batch.histories:
             self._histories.update(enumerate(batch.histories, first))
             self._changes += sum(len(history.time) for history in batch.histories)
-            # Nothing foretells the size of an outbreak as well as the first runs do.
+            # Scale the histories so far up to all runs, to refuse early what will not fit. The 9
+            # keeps a few large outbreaks at the start from refusing an ensemble that would.
             require_memory(
                 _CHANGE_BYTES
                 * self._changes
@@ -69,33 +85,25 @@ class Collector:
         return result
 
 
-def label_runs(realized: Scenario, batch: Batch, runs: NDArray[Any]) -> xr.Dataset:
-    """The series and single numbers of a batch."""
-    extras = {
-        "duration": batch.duration,
-        "active": np.isnan(batch.duration),
-        "events": batch.events,
-    }
-    series = batch.counts, batch.incidence
-    return make_result(realized, *series, batch.peak, batch.peak_time, runs=runs, extras=extras)
-
-
 class Summary:
-    """Sums of each series and of its square, as exact integers: batches may come in any order."""
+    """Keeps the sum over runs of each series and of its square, and each run's single numbers.
+
+    The sums are Python integers, which are exact, so the order of the batches changes no digit.
+    """
 
     def __init__(self, realized: Scenario, runs: range) -> None:
         self._scenario, self._runs = realized, runs
-        self._form = label_runs(realized, Batch.zeros(plan_of(realized), 0), np.arange(0))
+        self._template = label_runs(realized, Batch.zeros(plan_of(realized), 0), np.arange(0))
         self._sums: dict[Any, tuple[Any, Any]] = {}
-        self._each: dict[Any, NDArray[Any]] = {}
-        for name, variable in self._form.data_vars.items():
+        self._per_run: dict[Any, NDArray[Any]] = {}
+        for name, variable in self._template.data_vars.items():
             if "time" in variable.dims:
                 self._sums[name] = (0, 0)
             else:
-                self._each[name] = np.zeros((len(runs), *variable.shape[1:]), variable.dtype)
+                self._per_run[name] = np.zeros((len(runs), *variable.shape[1:]), variable.dtype)
 
     @staticmethod
-    def require_room(scenario: Scenario, runs: int) -> None:
+    def check_memory(scenario: Scenario, runs: int) -> None:
         """Refuse a summary that would not fit in memory."""
         require_memory(
             20 * run_bytes(scenario) + runs * run_bytes(scenario, rows=0),
@@ -104,15 +112,15 @@ class Summary:
         )
 
     def add(self, first: int, batch: Batch) -> None:
-        """Take in a batch."""
+        """Take in a batch that starts at run `first`."""
         start, count = first - self._runs.start, len(batch.peak)
         part = label_runs(self._scenario, batch, np.arange(count))
-        for name, values in self._each.items():
+        for name, values in self._per_run.items():
             values[start : start + count] = part[name].values
         for name, (total, squares) in self._sums.items():
             values = part[name].values
             if int(values.max()) ** 2 * count >= 2**63:
-                values = values.astype(object)
+                values = values.astype(object)  # The squares would overflow int64.
             self._sums[name] = (
                 total + values.sum(axis=0).astype(object),
                 squares + (values * values).sum(axis=0).astype(object),
@@ -122,10 +130,12 @@ class Summary:
         """Means and standard deviations of the series, and the single numbers of every run."""
         n, data = len(self._runs), {}
         for name, (total, squares) in self._sums.items():
-            dims = self._form[name].dims[1:]
+            dims = self._template[name].dims[1:]
             variance = (n * squares - total * total) / (n * (n - 1) or np.nan)
             data[name] = (dims, (total / n).astype(float))
             data[f"{name}_sd"] = (dims, np.sqrt(variance.astype(float)))
-        data |= {name: (self._form[name].dims, values) for name, values in self._each.items()}
-        coords = {**self._form.drop_dims("run").coords, "run": np.arange(n) + self._runs.start}
-        return xr.Dataset(data, coords, self._form.attrs)
+        data |= {
+            name: (self._template[name].dims, values) for name, values in self._per_run.items()
+        }
+        coords = {**self._template.drop_dims("run").coords, "run": np.arange(n) + self._runs.start}
+        return xr.Dataset(data, coords, self._template.attrs)

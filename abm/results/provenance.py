@@ -23,6 +23,7 @@ FORMAT = 1
 HELD = "scenario"
 """The key of a result's `encoding` under which it holds on to its scenario, graph included."""
 EMBEDDED = {"embedded": True}
+"""What a recorded scenario has as its `contacts` if the graph itself is saved with the result."""
 _PACKAGES = ("epigap", "numpy", "scipy", "numba", "mesa", "networkx")
 
 
@@ -72,7 +73,7 @@ def run_position(result: xr.Dataset, run: object) -> int:
 
 
 def recorded_scenario(result: object) -> dict[str, Any]:
-    """The tables of a result's scenario; anything but a result of ours is refused."""
+    """A result's scenario, as the tables of a scenario file. Anything but a result is refused."""
     if not isinstance(result, xr.Dataset) or not {"scenario", "seed"} <= set(result.attrs):
         raise InputError(
             "Expected a result of abm.simulate or abm.load, with its attributes; arithmetic on "

@@ -25,7 +25,7 @@ HISTORY = tuple(f"history_{name}" for name in ("run", *History._fields))
 
 
 def check_keepable(scenario: Scenario) -> None:
-    """Refuse `keep` where it has no meaning, or no room."""
+    """Refuse `keep` where it has no meaning, or would not fit in memory."""
     model = model_of(scenario)
     if model.susceptible in model.infected:
         raise InputError("Nobody is susceptible in this model, so there is nothing to `keep`.")
@@ -65,7 +65,7 @@ def add_individuals(
 
 
 def label_array(labels: Sequence[Hashable]) -> NDArray[Any]:
-    """Labels as they are: numpy on its own would make text of numbers, and rows of tuples."""
+    """Node labels as an array. `np.array` would turn mixed labels to text, and tuples to rows."""
     if isinstance(labels, range):
         return np.arange(labels.start, labels.stop, labels.step)
     if isinstance(labels, np.ndarray) and labels.dtype.kind in "iu":
@@ -88,6 +88,7 @@ def transmission_tree(result: xr.Dataset, run: int) -> "nx.DiGraph[Any]":
     names = result.attrs["compartments"].split()
     infected = {names.index(name) for name in roles["infected"].split()}
     people = _labels(result, history.node).tolist()
+    # A case is (person, which of their infections, time, position of the infector's case).
     cases: list[tuple[Hashable, int, float, int | None]] = []
     current: dict[int, int] = {}
     infections: Counter[int] = Counter()
@@ -148,7 +149,7 @@ def _history(result: xr.Dataset, run: int) -> History:
 
 
 def _labels(result: xr.Dataset, nodes: NDArray[np.int64]) -> NDArray[Any]:
-    """People are only born into a well-mixed population, where a label is the number itself."""
+    """The labels of nodes. Numbers past N arise only well mixed, where the label is the number."""
     labels = result["node"].values
     return nodes if nodes.max(initial=0) >= len(labels) else labels[nodes]
 

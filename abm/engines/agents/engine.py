@@ -9,13 +9,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 import numpy as np
-from numpy.typing import NDArray
 
 from abm.engines.agents.model import EpidemicModel
 from abm.engines.agents.person import Person
 from abm.engines.agents.process import check
 from abm.engines.agents.tables import Rules
-from abm.engines.base import Batch, Engine
+from abm.engines.base import Batch, Engine, Stop
 from outbreak import Scenario
 
 
@@ -31,10 +30,11 @@ class _Stopped(BaseException):
 
 
 @contextmanager
-def _collector_paused(wanted: bool) -> Iterator[None]:
-    """A plain run makes no garbage but itself, and searching it for some is a third of its cost.
+def _garbage_collection_paused(wanted: bool) -> Iterator[None]:
+    """Turn Python's garbage collector off for one run, if `wanted`.
 
-    A user's hooks may make any amount, so they run with the collector on.
+    A run of plain `Person`s leaves no garbage until it ends, yet the collector's searches take a
+    third of its time. A user's hooks may leave any amount, so they run with the collector on.
     """
     pause = wanted and gc.isenabled()
     try:
@@ -47,38 +47,46 @@ def _collector_paused(wanted: bool) -> Iterator[None]:
 
 
 class _MesaEngine:
+    """Makes each run with a new `EpidemicModel`, and copies its counts into the batch."""
+
     def __init__(self, rules: Rules, agent: type[Person], history: bool) -> None:
         self._rules, self._agent, self._history = rules, agent, history
 
-    def run(self, seed: int, first: int, count: int, stop: NDArray[np.uint8]) -> Batch:
-        def pulse() -> None:
+    def run(self, seed: int, first: int, count: int, stop: Stop) -> Batch:
+        def check_stop() -> None:
             if stop[0]:
                 raise _Stopped
 
         batch = Batch.zeros(self._rules.plan, count)
         with suppress(_Stopped):
             for k in range(count):
-                with _collector_paused(self._agent is Person):
-                    self._fill(batch, k, int(seed), int(first) + k, pulse)
+                with _garbage_collection_paused(self._agent is Person):
+                    self._fill(batch, k, int(seed), int(first) + k, check_stop)
         return batch
 
-    def _fill(self, batch: Batch, k: int, seed: int, run: int, pulse: Callable[[], None]) -> None:
+    def _fill(
+        self, batch: Batch, k: int, seed: int, run: int, check_stop: Callable[[], None]
+    ) -> None:
+        # This skips __init__, which would build the rules again and a DataCollector for each run.
         model = EpidemicModel.__new__(EpidemicModel)
-        model._begin(self._rules, self._agent, seed, run, history=self._history, pulse=pulse)
-        agenda, ledger = model._process.agenda, model._process.ledger
+        model._begin(
+            self._rules, self._agent, seed, run, history=self._history, check_stop=check_stop
+        )
+        queue, recorder = model._process.queue, model._process.recorder
         counts: list[int] = []
         infections: list[int] = []
         for row, day in enumerate(self._rules.times):
-            agenda.run_until(day)
-            for group in ledger.counts:
+            queue.run_until(day)
+            for group in recorder.counts:
                 counts += group
-            infections += ledger.infections
+            infections += recorder.infections
             if not row & 63:
-                pulse()
+                check_stop()
         shape = batch.incidence[k].shape
+        # The last state is OUTSIDE, which is no compartment.
         batch.counts[k] = np.reshape(counts, (*shape, -1))[..., :-1]
         batch.incidence[k, 1:] = np.diff(np.reshape(infections, shape), axis=0)
-        batch.peak[k], batch.peak_time[k], batch.duration[k] = ledger.landmarks()
-        batch.events[k] = ledger.events
+        batch.peak[k], batch.peak_time[k], batch.duration[k] = recorder.peak_and_duration()
+        batch.events[k] = recorder.events
         if self._history:
-            batch.histories.append(ledger.history())
+            batch.histories.append(recorder.history())

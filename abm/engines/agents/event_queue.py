@@ -6,21 +6,22 @@ from itertools import count
 from typing import Any
 
 
-class Agenda:
-    """Events run in order of time, and at one instant in the order in which they were added.
+class EventQueue:
+    """Events run in order of time, and at one instant in the order in which they were scheduled.
 
-    Nothing is taken off the agenda: an event that has been overtaken sees so, and does nothing.
+    There is no cancelling: an event must itself check its stamp, and do nothing if it is obsolete.
     """
 
-    def __init__(self, horizon: float, pulse: Callable[[], None]) -> None:
+    def __init__(self, horizon: float, check_stop: Callable[[], None]) -> None:
         self.day = 0.0
         self.horizon = horizon
-        self.pulse = pulse
-        """Called now and then during long work, which it may end by raising."""
+        """The last day of the run."""
+        self.check_stop = check_stop
+        """To be called often during long work. It raises if the run is no longer wanted."""
         self._heap: list[tuple[float, int, Callable[..., object], tuple[Any, ...]]] = []
         self._order = count()
 
-    def add(self, day: float, event: Callable[..., object], *arguments: Any) -> None:
+    def schedule(self, day: float, event: Callable[..., object], *arguments: Any) -> None:
         """Call `event(*arguments)` on `day`, unless the run is over by then."""
         if day <= self.horizon:
             heappush(self._heap, (day, next(self._order), event, arguments))
@@ -33,5 +34,5 @@ class Agenda:
             event(*arguments)
             done += 1
             if not done & 63:
-                self.pulse()
+                self.check_stop()
         self.day = end

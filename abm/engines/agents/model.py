@@ -58,9 +58,9 @@ class EpidemicModel(compat.Model):
         own = {"time": "day", **columns, "incidence": "_incidence"}
         if taken := own.keys() & (model_reporters or {}):
             raise InputError(f"The model reports {min(taken)!r} itself; choose another name.")
-        self._begin(Rules(scenario), agent, seed, run, history=False, pulse=lambda: None)
+        self._begin(Rules(scenario), agent, seed, run, history=False, check_stop=lambda: None)
         self._row = self._incidence = 0
-        self._infections = sum(self._process.ledger.infections)
+        self._infections = sum(self._process.recorder.infections)
         reporters = own | dict(model_reporters or {})
         self.datacollector = mesa.DataCollector(reporters, dict(agent_reporters or {}))
         self.datacollector.collect(self)
@@ -73,13 +73,13 @@ class EpidemicModel(compat.Model):
         run: int,
         *,
         history: bool,
-        pulse: Callable[[], None],
+        check_stop: Callable[[], None],
     ) -> None:
-        """All of the set-up that an ensemble needs; its runs share `rules` and collect no table."""
+        """Set up a run without a `datacollector`. An ensemble calls this in place of `__init__`."""
         super().__init__(rng=seed << 64 | run)
         self.seed = seed
-        self._process = Process(self, rules, agent, history, pulse)
-        self.grid = self._process.edges.space if self._process.edges else None
+        self._process = Process(self, rules, agent, history, check_stop)
+        self.grid = self._process.on_graph.space if self._process.on_graph else None
         self._process.start()
 
     @property
@@ -90,12 +90,12 @@ class EpidemicModel(compat.Model):
     @property
     def day(self) -> float:
         """The epidemic's clock; inside a hook, the exact time of the event."""
-        return self._process.agenda.day
+        return self._process.queue.day
 
     @property
     def counts(self) -> dict[str, int]:
         """How many people are in each compartment now."""
-        totals = map(sum, zip(*self._process.ledger.counts, strict=True))
+        totals = map(sum, zip(*self._process.recorder.counts, strict=True))
         return dict(zip(self._process.rules.number, totals, strict=False))
 
     @property
@@ -114,8 +114,8 @@ class EpidemicModel(compat.Model):
             notify(f"The scenario ended on day {times[-1]:g}; give it more `days` to step further.")
             return
         self._row += 1
-        self._process.agenda.run_until(times[self._row])
-        before, self._infections = self._infections, sum(self._process.ledger.infections)
+        self._process.queue.run_until(times[self._row])
+        before, self._infections = self._infections, sum(self._process.recorder.infections)
         self._incidence = self._infections - before
         self.datacollector.collect(self)
         if self._row + 1 == len(times):

@@ -14,13 +14,12 @@ from outbreak.errors import unknown
 
 if TYPE_CHECKING:
     from abm.engines.agents.model import EpidemicModel
-    from abm.engines.agents.on_graph import Edges
 
 _HOOKS = ("on_start", "on_change", "on_neighbour_change")
 
 
 class _Factor:
-    """A person's multiplier on rates of contact. Setting it resets the clocks that it affects."""
+    """A person's multiplier on rates of contact. Setting it reschedules their contacts."""
 
     def __init__(self, doc: str) -> None:
         self.__doc__ = doc
@@ -62,7 +61,7 @@ class Person(FixedAgent):
         "what a case draws from the scenario's `infectiousness`."
     )
 
-    _activity = _susceptibility = _infectiousness = _potency = 1.0
+    _activity = _susceptibility = _infectiousness = _drawn_infectiousness = 1.0
     _infector: "Person | None" = None
 
     def __init__(self, model: "EpidemicModel") -> None:
@@ -73,13 +72,14 @@ class Person(FixedAgent):
         process.expected = None
         self._process = process
         self._state = OUTSIDE
-        self._gives = self._takes = 1.0
-        # An event is void once the counter that it was planned under has moved on.
-        self._visit = self._stamp = 0
-        self._leaves = NEVER
+        self._outgoing_factor = self._incoming_factor = 1.0
+        # Raising `_stay_stamp` cancels the scheduled exit from the compartment, and raising
+        # `_stamp` the scheduled infections of and by this person.
+        self._stay_stamp = self._stamp = 0
+        self._exit_day = NEVER
         super().__init__(model)
-        if process.edges is not None:
-            self.cell = process.edges.space._places[self.node]
+        if process.on_graph is not None:
+            self.cell = process.on_graph.space._node_cells[self.node]
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -145,7 +145,9 @@ class Person(FixedAgent):
     @property
     def neighbours(self) -> list["Person"]:
         """Those now connected to this person, in either direction. It needs a graph."""
-        return self._edges("neighbours").neighbours(self)
+        self._require_graph("neighbours")
+        people: list[Person] = self._process.on_graph.neighbours(self)
+        return people
 
     def become(self, compartment: str) -> None:
         """Move to a compartment now. Entering an infected one from outside counts as a case."""
@@ -164,10 +166,10 @@ class Person(FixedAgent):
         """
         if weight is not None:
             weight = checks.number(weight, "The weight of an edge")
-        edges = self._edges("connect and disconnect")
+        self._require_graph("connect and disconnect")
         if not isinstance(other, Person) or other is self or other.model is not self.model:
             raise InputError(f"An edge must lead to another person of this model, not {other!r}.")
-        edges.rewire(self, other, weight)
+        self._process.on_graph.rewire(self, other, weight)
 
     def disconnect(self, other: "Person") -> None:
         """Remove the edge to `other`, if there is one: both ways, unless the graph is directed."""
@@ -177,12 +179,12 @@ class Person(FixedAgent):
         """Call `action()` so many days from now, unless this person has left by then."""
         if not callable(action):
             raise InputError(f"`after` needs a function to call, without (); got {action!r}.")
-        agenda = self._process.agenda
-        agenda.add(agenda.day + checks.number(days, "The delay"), self._act, action)
+        queue = self._process.queue
+        queue.schedule(queue.day + checks.number(days, "The delay"), self._act, action)
 
     def remove(self) -> None:
         """Leave a well-mixed population for good."""
-        if self._process.edges is not None:
+        if self._process.on_graph is not None:
             raise InputError("Nobody can leave a graph; set activity = 0, or use become().")
         if self._state != OUTSIDE:
             self._process.move(self, OUTSIDE)
@@ -195,8 +197,9 @@ class Person(FixedAgent):
         mesa.Agent.remove(self)
 
     def _combine_factors(self) -> None:
-        self._gives = self._activity * self._infectiousness * self._potency
-        self._takes = self._activity * self._susceptibility
+        """The products that multiply the rates at which this person infects, and is infected."""
+        self._outgoing_factor = self._activity * self._infectiousness * self._drawn_infectiousness
+        self._incoming_factor = self._activity * self._susceptibility
 
     def _require_present(self, action: str) -> None:
         if self._state == OUTSIDE:
@@ -205,15 +208,13 @@ class Person(FixedAgent):
                 "Act in on_start() rather than __init__, and not after leaving."
             )
 
-    def _edges(self, action: str) -> "Edges":
-        edges: Edges | None = self._process.edges
-        if edges is None:
+    def _require_graph(self, action: str) -> None:
+        if self._process.on_graph is None:
             raise InputError(
                 f"Well mixed, people have no {action}. Give the scenario contacts, such as "
                 '"er:10", or change their `activity`.'
             )
         self._require_present(action)
-        return edges
 
 
 def overrides(agent: type[Person], hook: str) -> bool:

@@ -1,4 +1,4 @@
-"""The account that a run keeps of its changes of state."""
+"""What a run records: counts, infections, the peak, the end and, if asked, every change."""
 
 import math
 
@@ -8,8 +8,8 @@ from abm.engines.agents.tables import Rules
 from abm.engines.base import History
 
 
-class Ledger:
-    """Counts, and the landmarks of the path.
+class Recorder:
+    """Follows the counts through every change, and so finds the peak between output times too.
 
     Several changes can fall on one instant, as when fixed stays end together. Only the state
     after the last of them lasts for any time, so only that can be a peak or an end.
@@ -23,13 +23,14 @@ class Ledger:
         """By group, so far."""
         self.events = 0
         self.changes: list[tuple[float, int, int, int]] | None = [] if history else None
+        """The rows of a `History`, if one is kept."""
         self._now_infected = self._now_infectious = self._peak = 0
         self._instant = self._peak_time = self._duration = 0.0
 
     def record(self, day: float, group: int, old: int, new: int) -> None:
         """Count one person's move."""
         if day != self._instant:
-            self._settle()
+            self._update_peak()
             self._instant = day
         counts = self.counts[group]
         counts[old] -= 1
@@ -41,13 +42,14 @@ class Ledger:
             if change > 0:
                 self.infections[group] += 1
 
-    def _settle(self) -> None:
+    def _update_peak(self) -> None:
+        """Take the state after the last change of an instant as the peak, if it is the highest."""
         if self._now_infectious > self._peak:
             self._peak, self._peak_time = self._now_infectious, self._instant
 
-    def landmarks(self) -> tuple[int, float, float]:
+    def peak_and_duration(self) -> tuple[int, float, float]:
         """The peak, its day, and the day the infected last fell to zero (NaN if some are left)."""
-        self._settle()
+        self._update_peak()
         return self._peak, self._peak_time, math.nan if self._now_infected else self._duration
 
     def history(self) -> History:

@@ -5,10 +5,11 @@ from typing import Generic, TypeVar
 Member = TypeVar("Member")
 
 
-class Pool(Generic[Member]):
+class SumTree(Generic[Member]):
     """A binary tree of sums: node i adds up nodes 2i and 2i + 1, and the leaves are the weights.
 
-    Sums are recomputed rather than adjusted, so no rounding is left behind by those who leave.
+    Changing a weight and drawing a member both take O(log n). Sums are recomputed from their two
+    parts, not adjusted by a difference, so a member who leaves leaves no rounding error behind.
     """
 
     def __init__(self) -> None:
@@ -18,7 +19,7 @@ class Pool(Generic[Member]):
         self._slots: dict[Member, int] = {}
         self._members: dict[int, Member] = {}
 
-    def weigh(self, member: Member, weight: float) -> None:
+    def set_weight(self, member: Member, weight: float) -> None:
         """Give a member, new or old, its weight; zero takes it out."""
         slot = self._slots.get(member)
         if slot is None:
@@ -41,7 +42,7 @@ class Pool(Generic[Member]):
         self.total = weight
 
     def pick(self, uniform: float) -> Member:
-        """The member at that share of the total, which must be above zero."""
+        """The member whom a uniform draw from [0, 1) selects. `total` must be above zero."""
         sums, leaves = self._sums, len(self._sums) >> 1
         i, rest = 1, uniform * self.total
         while i < leaves:
@@ -52,6 +53,7 @@ class Pool(Generic[Member]):
         return self._members[i - leaves]
 
     def _grow(self) -> None:
+        """Double the number of leaves."""
         old = len(self._sums) >> 1
         sums = self._sums = [0.0] * (2 * old) + self._sums[old:] + [0.0] * old
         for i in range(2 * old - 1, 0, -1):

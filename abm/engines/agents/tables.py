@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from abm.engines.agents.space import Wiring
+from abm.engines.agents.graph_tables import GraphTables
 from abm.engines.agents.waiting_times import Rate
 from outbreak import Scenario
 from outbreak.model.distributions import Distribution
@@ -16,10 +16,11 @@ class Exit(NamedTuple):
     """A way to leave a compartment without any contact."""
 
     target: int
-    timer: Rate | Distribution
+    wait: Rate | Distribution
+    """The hazard of leaving this way, or the distribution of the stay before it."""
 
 
-class Route(NamedTuple):
+class ContactTransition(NamedTuple):
     """A transition that needs contact."""
 
     source: int
@@ -27,7 +28,10 @@ class Route(NamedTuple):
     rates: list[Rate]
     """By the group of the recipient."""
     strength: dict[int, list[float]]
-    """For each state that induces it, by the group of the person in that state."""
+    """`strength[state][group]`: how strongly such a person causes it in their contacts.
+
+    It has only the states that cause it: for an infection, the infectious ones.
+    """
 
 
 class Inflow(NamedTuple):
@@ -52,12 +56,12 @@ class Rules:
         self.infected = [name in model.infected for name in self.names]
         self.infectious = [name in model.infectious for name in self.names]
         self.living = [name is not None and name not in model.dead for name in self.names]
-        self.wiring = None if plan.graph is None else Wiring(plan.graph, plan.mixing)
+        self.graph_tables = None if plan.graph is None else GraphTables(plan.graph, plan.mixing)
 
         groups = range(len(plan.members.names))
         self.exits: list[list[list[Exit]]] = [[[] for _ in self.names] for _ in groups]
         """By group and state."""
-        self.routes: list[Route] = []
+        self.by_contact: list[ContactTransition] = []
         self.inflows: list[Inflow] = []
         for j, t in enumerate(model.transitions):
             target = OUTSIDE if t.target is None else self.number[t.target]
@@ -67,12 +71,16 @@ class Rules:
             elif t.by:
                 inducers = [self.number[name] for name, _ in t.by]
                 strength = {c: timeline.sources[j, :, c].tolist() for c in inducers}
-                self.routes.append(Route(self.number[t.source], target, rates, strength))
+                self.by_contact.append(
+                    ContactTransition(self.number[t.source], target, rates, strength)
+                )
             else:
                 for g, stay in enumerate(timeline.stays[j]):
                     if stay is not None or rates[g].constant != 0:
                         self.exits[g][self.number[t.source]].append(Exit(target, stay or rates[g]))
 
         states = range(len(self.names))
-        self.induced_by = [[r for r in self.routes if c in r.strength] for c in states]
-        self.open_to = [[r for r in self.routes if c == r.source] for c in states]
+        self.induced_by = [[t for t in self.by_contact if c in t.strength] for c in states]
+        """By state: the transitions that a person in it can cause in others."""
+        self.exposed_to = [[t for t in self.by_contact if c == t.source] for c in states]
+        """By state: the transitions that others can cause in a person in it."""
