@@ -15,10 +15,11 @@ Rule = tuple[NDArray[np.float64], NDArray[np.float64]]
 
 @lru_cache(maxsize=64)
 def fine_rule(distribution: Distribution | None) -> Rule:
-    """A few hundred values that are good to near rounding error. `None` is always 1.
+    """A quadrature rule of a few hundred points, accurate to near rounding error.
 
-    As a function of the normal score an average is a smooth integral against a Gaussian, on which
-    the trapezoid rule converges exponentially, however skewed the distribution is.
+    `None` stands for the constant 1. As a function of the normal score an average is a smooth
+    integral against a Gaussian, on which the trapezoid rule converges exponentially, however skewed
+    the distribution is.
     """
     if distribution is None or distribution.variance == 0:
         return np.array([distribution.mean if distribution else 1.0]), np.ones(1)

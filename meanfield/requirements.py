@@ -33,7 +33,10 @@ def mixed_plan(scenario: Scenario, what: str) -> Plan:
 
 
 def require_constant(plan: Plan, refusal: Callable[[str], InputError], reason: str) -> None:
-    """For a result that looks past the scenario's last day, where its timeline has ended."""
+    """Refuse rates that change, for a result that looks past the scenario's last day.
+
+    A change after that day is not in the timeline, so it gets a notice that it is left out.
+    """
     timeline = plan.timeline
     if not timeline.is_constant:
         raise refusal(reason)

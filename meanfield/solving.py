@@ -8,8 +8,8 @@ import xarray as xr
 
 from meanfield.closures import CLOSURES, build, needs_graph
 from meanfield.ode.integrator import Method, Path, integrate
-from meanfield.ode.peak_and_end import Landmarks
-from meanfield.ode.steppers import DEEPEST, FIXED, Field
+from meanfield.ode.peak_and_end import PeakAndEnd
+from meanfield.ode.steppers import FIXED, MIN_INFECTED, RightHandSide
 from outbreak import checks
 from outbreak.errors import InputError, Notice, UnfinishedNotice, unknown
 from outbreak.graphs.recipe import Recipe
@@ -69,12 +69,12 @@ def solve(
     plan = plan_of(scenario)
     system = build(closure, plan)
     how = Method(method, step, tolerance or system.tolerance)
-    field = Field(system)
-    marks = Landmarks(field, plan.model, 0.0 if step else min(300 * how.tolerance, 1e-4))
-    path = integrate(field, plan, plan.times, how, marks)
-    attrs |= {"evaluations": field.evaluations, "steps": path.steps}
-    result = _label(scenario, path, marks, how, attrs)
-    for notice in [*notices, *system.notices, *_findings(scenario, path, marks, how)]:
+    rhs = RightHandSide(system)
+    tracker = PeakAndEnd(rhs, plan.model, 0.0 if step else min(300 * how.tolerance, 1e-4))
+    path = integrate(rhs, plan, plan.times, how, tracker)
+    attrs |= {"evaluations": rhs.evaluations, "steps": path.steps}
+    result = _label(scenario, path, tracker, how, attrs)
+    for notice in [*notices, *system.notices, *_notices(scenario, path, tracker, how)]:
         add_notice(result, notice)
     return result
 
@@ -107,7 +107,7 @@ def _check_method(
 
 
 def _label(
-    scenario: Scenario, path: Path, marks: Landmarks, how: Method, attrs: dict[str, Any]
+    scenario: Scenario, path: Path, tracker: PeakAndEnd, how: Method, attrs: dict[str, Any]
 ) -> xr.Dataset:
     counts = path.counts
     with np.errstate(all="ignore"):
@@ -120,12 +120,14 @@ def _label(
             counts, incidence = np.maximum(counts, 0.0), np.maximum(incidence, 0.0)
             attrs |= {"tolerance": how.tolerance}
         whole = bool(np.isfinite(counts[-1]).all())
-        peak = (marks.peak, marks.peak_time) if whole else (math.nan, math.nan)
-        extras = {"duration": marks.duration if whole else math.nan, "active": marks.active}
+        peak = (tracker.peak, tracker.peak_time) if whole else (math.nan, math.nan)
+        extras = {"duration": tracker.duration if whole else math.nan, "active": tracker.active}
         return make_result(scenario, counts, incidence, *peak, extras=extras, attrs=attrs)
 
 
-def _findings(scenario: Scenario, path: Path, marks: Landmarks, how: Method) -> list[str | Notice]:
+def _notices(
+    scenario: Scenario, path: Path, tracker: PeakAndEnd, how: Method
+) -> list[str | Notice]:
     faults = [
         f"{what} on day {day:g}"
         for what, day in [("turns negative", path.negative_day), ("blows up", path.blowup_day)]
@@ -137,23 +139,23 @@ def _findings(scenario: Scenario, path: Path, marks: Landmarks, how: Method) -> 
             "Nothing was clipped; use a smaller step or the adaptive solver."
         ]
     notices: list[str | Notice] = []
-    fewest, day = marks.trough
+    fewest, day = tracker.trough
     if fewest < math.inf:
         notices.append(
             f"In the equations the infected fall to {max(fewest, 0):.2g} people near day "
             f"{day:.0f} and come back. Among whole people the infection would probably die out."
         )
-    if marks.active:
+    if tracker.active:
         notices.append(
             UnfinishedNotice(
                 f"The epidemic is still active in the equations on day {scenario.days:g}, with "
-                f"{marks.infected:,.4g} infected; final_size counts the infections until then."
+                f"{tracker.infected:,.4g} infected; final_size counts the infections until then."
             )
         )
     timeline = plan_of(scenario).timeline
-    if marks.lowest[0] < DEEPEST and not timeline.is_constant:
+    if tracker.lowest[0] < MIN_INFECTED and not timeline.is_constant:
         notices.append(
-            f"The infected fall below {DEEPEST:g}, the limit of the arithmetic; "
+            f"The infected fall below {MIN_INFECTED:g}, the limit of the arithmetic; "
             "the equations cannot show a later wave that would grow from so few."
         )
     return notices

@@ -1,11 +1,11 @@
-"""What closures have in common that follow the people in each state of each class of nodes."""
+"""Base classes for closures whose variables are the people in each state and class of nodes."""
 
 from abc import abstractmethod
 
 import numpy as np
 
-from meanfield.closures.node_classes import Classes, Start, vaccination_chances
-from meanfield.closures.person_states import Person
+from meanfield.closures.node_classes import Classes, InitialState, vaccination_chances
+from meanfield.closures.person_states import PersonStates
 from meanfield.ode.system import System
 from outbreak.arrays import Array
 from outbreak.graphs.contacts import Contacts
@@ -15,9 +15,11 @@ from outbreak.plan.campaigns import Campaign
 
 
 class Classwise(System):
-    """The state begins with (state, class) people, and then each group's infections so far."""
+    """The state vector begins with (state, class) people, then each group's infections so far."""
 
-    def __init__(self, graph: Contacts, person: Person, classes: Classes, start: Start) -> None:
+    def __init__(
+        self, graph: Contacts, person: PersonStates, classes: Classes, start: InitialState
+    ) -> None:
         self._graph, self._person, self._classes = graph, person, classes
         self._shape = (person.size, len(classes.group))
         self._cells = person.size * len(classes.group)
@@ -28,14 +30,18 @@ class Classwise(System):
         )
         self.start = np.r_[person.place(start.people(classes)).ravel(), np.zeros(person.groups)]
         infected = np.repeat(person.is_infected, len(classes.group))
-        self.fading = np.r_[infected, np.zeros(person.groups, dtype=bool)]
+        self.vanishing = np.r_[infected, np.zeros(person.groups, dtype=bool)]
         self.notices, self.tolerance = person.notices, person.tolerance
 
     def _people(self, states: Array) -> Array:
         return states[..., : self._cells].reshape(*states.shape[:-1], *self._shape)
 
     def _flows(self, people: Array, rates: Array, exposure: Array) -> list[Array]:
-        """The derivative's two parts, if contact moves happen at `exposure` times their rates."""
+        """The derivatives of the people, and of the infections so far.
+
+        `rates` are (move, group). Those of moves by contact are multiplied by `exposure`, which is
+        (contact move, class).
+        """
         person = self._person
         fluxes = people[person.source]
         fluxes *= rates if person.groups == 1 else rates[:, self._classes.group]
@@ -72,10 +78,14 @@ class Independent(Classwise):
 
     @abstractmethod
     def _exposure(self, emitted: Array, segment: int) -> Array:
-        """(kind, class): one node's hazard over `beta`, from the infectiousness of each class."""
+        """(kind, class): the force of infection on one node, divided by `beta`.
 
-    def _note_spread(self, name: str, spread: Distribution | None) -> None:
-        if spread is not None and spread.variance:
+        `emitted` is (kind, class), the summed infectiousness of each class's people, where a kind
+        is one of the model's contact transitions.
+        """
+
+    def _note_infectiousness(self, name: str, infectiousness: Distribution | None) -> None:
+        if infectiousness is not None and infectiousness.variance:
             self.notices = [
                 *self.notices,
                 f"In the {name} closure only the mean of individual infectiousness matters, so the "

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from meanfield.closures import graph_of
 from meanfield.closures.node_classes import (
-    Start,
+    InitialState,
     averaging_notices,
     classify,
     require_undirected,
@@ -23,20 +23,20 @@ from meanfield.closures.node_classes import (
     strengths,
     vaccination_chances,
 )
-from meanfield.closures.person_states import Person
+from meanfield.closures.person_states import PersonStates
 from meanfield.ode.system import System
 from outbreak.arrays import Array
 from outbreak.errors import InputError
 from outbreak.plan import Plan
 from outbreak.plan.campaigns import Campaign
 
-_NOBODY = 1e-300
+_TINY = 1e-300
 
 
 class EdgeBased(System):
-    """A test node is in one of the `exposed` states, which contact or a campaign leads out of.
+    """The `exposed` states are those that a test node can be in: the ones open to infection.
 
-    The state is: people (state, group); infections (group); the logarithm of the people
+    The state vector is: people (state, group); infections (group); the logarithm of the people
     (exposed, class), up to a constant for each group; and the test nodes' neighbours
     (state, group, exposed, test node's group).
     """
@@ -45,7 +45,7 @@ class EdgeBased(System):
         self._graph = graph = graph_of(plan)
         require_undirected("edge_based", graph)
         _check_one_way(plan)
-        self._person = person = Person(plan, plan.infectiousness)
+        self._person = person = PersonStates(plan, plan.infectiousness)
         self._classes = classes = classify(plan, graph)
         susceptible = person.compartment == plan.model.compartments.index(plan.model.susceptible)
         leaving = person.source[: person.contacts]
@@ -53,34 +53,35 @@ class EdgeBased(System):
         self._of_move = np.searchsorted(self._exposed, leaving)
         self._moves_of = (self._of_move == np.arange(len(self._exposed))[:, None]).astype(float)
 
-        start = Start(plan, graph)
+        start = InitialState(plan, graph)
         people, counted = person.place(start.people(classes)), start.pairs()
         self._strengths = strengths(plan, counted)
         pairs = person.place_pairs(counted)[:, :, self._exposed]
         parts = [
             classes.total(people),
             np.zeros(person.groups),
-            np.log(np.maximum(people[self._exposed], _NOBODY)),
+            np.log(np.maximum(people[self._exposed], _TINY)),
             _given_test_node(pairs),
         ]
         self._shapes = [part.shape for part in parts]
         self._cuts = np.cumsum([0, *(part.size for part in parts)])
         self.start = _flat(parts)
         infected = person.is_infected
-        self.fading = self._filled(infected[:, None], 0, 0, infected[:, None, None, None]) > 0
+        self.vanishing = self._filled(infected[:, None], 0, 0, infected[:, None, None, None]) > 0
         self.unit = self._filled(1.0, 1.0, 1e6, 1 / len(graph.indices))
         self.tolerance = person.tolerance
         self.notices = [*person.notices, *averaging_notices("edge_based", plan, graph)]
 
     def _filled(self, *values: ArrayLike) -> Array:
+        """A state vector in which each of the four parts is filled with one of the values."""
         return _flat([np.broadcast_to(v, s) for v, s in zip(values, self._shapes, strict=True)])
 
     def _part(self, states: Array, k: int) -> Array:
         part = states[..., self._cuts[k] : self._cuts[k + 1]]
         return part.reshape(*states.shape[:-1], *self._shapes[k])
 
-    def _spread(self, logs: Array) -> Array:
-        """(exposed, class): each class's share of those in its group."""
+    def _class_shares(self, logs: Array) -> Array:
+        """(exposed, class): each class's share of its group's people, from their logarithms."""
         classes = self._classes
         top = np.maximum.reduceat(logs, classes.firsts, axis=-1)
         amounts = np.exp(logs - top[:, classes.group])
@@ -97,15 +98,15 @@ class EdgeBased(System):
             "myhg,yhmg->mg", direct, _given_test_node(neighbours)[:, :, self._of_move]
         )
 
-        stubs = self._spread(logs) * classes.degree
+        stubs = self._class_shares(logs) * classes.degree
         degree = classes.total(stubs)
-        further = classes.total(stubs * (classes.degree - 1)) / np.maximum(degree, _NOBODY)
+        excess_degree = classes.total(stubs * (classes.degree - 1)) / np.maximum(degree, _TINY)
         rates[:n] = force * degree[self._of_move]
         fluxes = people[person.source] * rates
-        rates[:n] = force * further[self._of_move]
+        rates[:n] = force * excess_degree[self._of_move]
         moving = neighbours[person.source] * rates[..., None, None]
         moved = (person.changes @ moving.reshape(len(moving), -1)).reshape(neighbours.shape)
-        # Edges that transmit leave the count, and the rest are scaled up to make good the loss.
+        # Edges that transmit drop out. Dividing by theta, which falls at `lost`, adds that back.
         lost = self._moves_of @ force
         moved += neighbours * (lost - np.einsum("xm,myhg->yhxg", self._moves_of, direct))
         falling = -lost[:, classes.group] * classes.degree
@@ -121,11 +122,13 @@ class EdgeBased(System):
         person, classes, exposed = self._person, self._classes, self._exposed
         people, infections, logs, neighbours = (self._part(state, k) for k in range(4))
         by_class = np.zeros((person.size, len(classes.group)))
-        by_class[exposed] = self._spread(logs) * np.maximum(people[exposed], 0.0)[:, classes.group]
+        by_class[exposed] = (
+            self._class_shares(logs) * np.maximum(people[exposed], 0.0)[:, classes.group]
+        )
         eligible = by_class[person.eligible(campaign)]
         chances = vaccination_chances(campaign, share, eligible.sum(axis=0), classes, self._graph)
         of_people, of_edges = (
-            classes.total(amounts * chances) / np.maximum(classes.total(amounts), _NOBODY)
+            classes.total(amounts * chances) / np.maximum(classes.total(amounts), _TINY)
             for amounts in (eligible, eligible * classes.degree)
         )
         # Both ends of an edge may be vaccinated: first the neighbour, then the test node.
@@ -139,7 +142,7 @@ class EdgeBased(System):
             [
                 person.vaccinated(people, campaign, of_people),
                 infections,
-                np.log(np.maximum(by_class, _NOBODY)),
+                np.log(np.maximum(by_class, _TINY)),
                 _given_test_node(pairs.transpose(2, 3, 0, 1)),
             ]
         )
@@ -150,11 +153,12 @@ def _flat(parts: list[Array]) -> Array:
 
 
 def _given_test_node(pairs: Array) -> Array:
-    """Shares that add up to 1 over the first two axes, the neighbour's state and group."""
+    """Normalise over the first two axes: the neighbour's state and group, given the test node."""
     return shares(pairs.reshape(pairs.shape[0] * pairs.shape[1], -1).T).T.reshape(pairs.shape)
 
 
 def _check_one_way(plan: Plan) -> None:
+    """Refuse a way into a susceptible compartment after day 0, or a timed stay in one."""
     model, timeline = plan.model, plan.timeline
     exposed = {model.susceptible, *(t.source for t in model.transitions if t.by)}
     highest = timeline.upper_bounds().max(axis=(0, 2))

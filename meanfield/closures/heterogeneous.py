@@ -8,8 +8,8 @@ import numpy as np
 
 from meanfield.closures import graph_of
 from meanfield.closures.classwise import Independent
-from meanfield.closures.node_classes import Start, averaging_notices, classify
-from meanfield.closures.person_states import Person
+from meanfield.closures.node_classes import InitialState, averaging_notices, classify
+from meanfield.closures.person_states import PersonStates
 from outbreak.arrays import Array
 from outbreak.plan import Plan
 
@@ -20,18 +20,18 @@ class Heterogeneous(Independent):
     def __init__(self, plan: Plan) -> None:
         graph = graph_of(plan)
         classes = classify(plan, graph)
-        super().__init__(graph, Person(plan), classes, Start(plan, graph))
+        super().__init__(graph, PersonStates(plan), classes, InitialState(plan, graph))
         self._mixing = plan.timeline.mixing
         sizes = np.bincount(classes.of_node)
         edges_out, edges_in = (
             np.maximum(classes.total(sizes * degree), 1.0)[classes.group]
             for degree in (classes.degree, classes.in_degree)
         )
-        self._giving = classes.degree / edges_out
-        self._taking = classes.in_degree * plan.members.sizes[classes.group] / edges_in
+        self._out_share = classes.degree / edges_out
+        self._in_share = classes.in_degree * plan.members.sizes[classes.group] / edges_in
         self.notices = [*self.notices, *averaging_notices("heterogeneous", plan, graph)]
-        self._note_spread("heterogeneous", plan.infectiousness)
+        self._note_infectiousness("heterogeneous", plan.infectiousness)
 
     def _exposure(self, emitted: Array, segment: int) -> Array:
-        along_an_edge = self._classes.total(emitted * self._giving)
-        return (along_an_edge @ self._mixing[segment].T)[:, self._classes.group] * self._taking
+        along_an_edge = self._classes.total(emitted * self._out_share)
+        return (along_an_edge @ self._mixing[segment].T)[:, self._classes.group] * self._in_share

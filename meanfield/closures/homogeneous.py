@@ -13,9 +13,10 @@ from outbreak.plan.campaigns import Campaign
 
 
 class Homogeneous(System):
-    """The state is that of the `Reactions`, and then each group's infections so far.
+    """The state vector is the variables of `reactions`, then each group's infections so far.
 
-    `counts` are (group, compartment) people to start from in place of the scenario's.
+    `counts`, if given, are (group, compartment) people to start from in place of the plan's.
+    `changes` is the (variable, reaction) stoichiometry, with a row for each group's infections.
     """
 
     tolerance = 1e-11
@@ -26,7 +27,7 @@ class Homogeneous(System):
         groups = len(plan.members.names)
         people = reactions.place(plan.seeding.expected if counts is None else counts)
         self.start = np.r_[people, np.zeros(groups)]
-        self.fading = np.r_[plan.infected[reactions.compartment], np.zeros(groups, dtype=bool)]
+        self.vanishing = np.r_[plan.infected[reactions.compartment], np.zeros(groups, dtype=bool)]
 
         signs, variables, columns = reactions.changes()
         infecting = np.flatnonzero(reactions.is_infection)

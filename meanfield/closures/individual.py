@@ -9,8 +9,8 @@ from scipy import sparse
 
 from meanfield.closures import graph_of
 from meanfield.closures.classwise import Independent
-from meanfield.closures.node_classes import Start, classify
-from meanfield.closures.person_states import Person
+from meanfield.closures.node_classes import InitialState, classify
+from meanfield.closures.person_states import PersonStates
 from outbreak.arrays import Array
 from outbreak.plan import Plan
 
@@ -23,12 +23,14 @@ class Individual(Independent):
     def __init__(self, plan: Plan) -> None:
         self._plan, graph = plan, graph_of(plan)
         classes = classify(plan, graph, each_node=True)
-        super().__init__(graph, Person(plan, stages=MOST_STAGES), classes, Start(plan, graph))
-        # On a large graph a step is dear, and the nodes' errors average out in the totals.
+        super().__init__(
+            graph, PersonStates(plan, stages=MOST_STAGES), classes, InitialState(plan, graph)
+        )
+        # On a large graph a step is costly, and the nodes' errors average out in the totals.
         self.tolerance = max(self.tolerance, 1e-6 if graph.n_nodes > 10_000 else 1e-8)
         self._node = np.argsort(classes.of_node)
         self._known: tuple[int, sparse.csc_array] | None = None
-        self._note_spread("individual", plan.infectiousness)
+        self._note_infectiousness("individual", plan.infectiousness)
 
     def _exposure(self, emitted: Array, segment: int) -> Array:
         if self._known is None or self._known[0] != segment:

@@ -1,4 +1,9 @@
-"""The nodes of a graph in classes, and how the first cases and vaccination fall on them."""
+"""A graph reduced to classes of nodes, which is how the closures see it.
+
+Nodes of one group and degree are taken to be alike, and so are the edges between two groups. This
+module makes the classes, spreads the first cases and the vaccine doses over them, gives the rate
+along an average edge, and words the notices for what the averaging loses.
+"""
 
 from typing import NamedTuple
 
@@ -13,21 +18,25 @@ from outbreak.graphs.contacts import Contacts
 from outbreak.plan import Plan
 from outbreak.plan.campaigns import Campaign, naming_weights
 
+_INSTEAD = 'closure="individual"'
+"""The closure to suggest for what classes of nodes cannot show."""
+
 
 class Classes(NamedTuple):
     """Nodes that the equations do not tell apart. The classes of a group lie side by side."""
 
     of_node: NDArray[np.int64]
+    """(node): its class. The next three arrays have an entry for each class."""
     group: NDArray[np.int64]
     degree: Array
-    """How many others one of its nodes can infect, ..."""
+    """How many others one of its nodes can infect."""
     in_degree: Array
-    """... and be infected by."""
+    """How many others can infect one of its nodes."""
     firsts: NDArray[np.int64]
-    """(group): its first class."""
+    """(group): the number of the group's first class."""
 
     def total(self, amounts: Array) -> Array:
-        """(..., group): sums of (..., class)."""
+        """Sum amounts of shape (..., class) over the classes of each group, to (..., group)."""
         return np.add.reduceat(amounts, self.firsts, axis=-1)
 
 
@@ -44,11 +53,12 @@ def classify(plan: Plan, graph: Contacts, *, each_node: bool = False) -> Classes
     return Classes(of_node, group[one], out[one].astype(float), into[one].astype(float), firsts)
 
 
-class Start:
+class InitialState:
     """Each node's chance of starting in each compartment, the nodes taken as independent.
 
-    Nodes are of a few kinds: those of a group that are named for one compartment, and those of a
-    group among whom the rest is placed at random.
+    A node that the scenario names starts in its compartment for certain. The other nodes of a group
+    share the rest of the group's initial counts equally. Nodes with the same chances are one
+    "kind", so that the arrays have a row for each kind rather than each node.
     """
 
     def __init__(self, plan: Plan, graph: Contacts) -> None:
@@ -67,12 +77,12 @@ class Start:
         self._in_group = group[:, None] == np.arange(groups)
 
     def people(self, classes: Classes) -> Array:
-        """(compartment, class)."""
+        """(compartment, class): the expected number of people on day 0."""
         members = sparse.coo_array((np.ones(len(self._kind)), (classes.of_node, self._kind)))
         return np.asarray(members.tocsr() @ self._chances).T
 
     def pairs(self) -> Array:
-        """(compartment, group, compartment, group): edges, counted from each end."""
+        """(compartment, group, compartment, group): expected edges, counted from each end."""
         graph, n = self._graph, len(self._chances)
         ends = np.repeat(self._kind * n, graph.degrees) + self._kind[graph.indices]
         edges = np.bincount(ends, minlength=n * n).reshape(n, n)
@@ -96,23 +106,27 @@ def vaccination_chances(
         given = np.clip(doses - above, 0.0, at)
         return np.divide(given, at, out=(above < doses) * 1.0, where=at > 0)[degree] * included
     sizes = np.bincount(classes.of_node)
-    chances = _named(naming_weights(graph), (eligible / sizes)[classes.of_node], doses)
+    chances = _acquaintance_chances(
+        naming_weights(graph), (eligible / sizes)[classes.of_node], doses
+    )
     return np.bincount(classes.of_node, chances) / sizes * included
 
 
-def _named(weights: Array, eligible: Array, doses: float) -> Array:
-    """(node): the chance of being named before the doses run out; who cannot be comes last."""
+def _acquaintance_chances(weights: Array, eligible: Array, doses: float) -> Array:
+    """(node): the chance of being named by an acquaintance before the doses run out.
+
+    A node is named at a rate proportional to its weight, so by time t with chance
+    1 - exp(-t * weight). We solve for the t at which the doses are used up. Nodes that nobody can
+    name share any doses that are left after all the others.
+    """
     left = doses - eligible[weights > 0].sum()
     if left >= -1e-9 * doses:
         return np.where(weights > 0, 1.0, max(left, 0.0) / (eligible[weights == 0].sum() or 1.0))
 
-    def chances(log_rounds: float) -> Array:
-        return -np.expm1(-np.exp(log_rounds) * weights)
+    def chances(log_time: float) -> Array:
+        return -np.expm1(-np.exp(log_time) * weights)
 
     return chances(brentq(lambda x: eligible @ chances(x) - doses, -700, 50, xtol=1e-13))
-
-
-_INSTEAD = 'closure="individual"'
 
 
 def strengths(plan: Plan, pairs: Array) -> Array:
@@ -120,6 +134,12 @@ def strengths(plan: Plan, pairs: Array) -> Array:
     edges = pairs.sum(axis=(0, 2))
     total = plan.timeline.mixing * plan.members.sizes[:, None]
     return np.divide(total, edges, out=np.zeros(total.shape), where=edges > 0)
+
+
+def shares(amounts: Array) -> Array:
+    """Each amount's share along the last axis; zeros where there is nothing to share."""
+    amounts = np.maximum(amounts, 0.0)
+    return amounts / np.maximum(amounts.sum(axis=-1, keepdims=True), 1e-300)
 
 
 def averaging_notices(name: str, plan: Plan, graph: Contacts) -> list[str]:
@@ -151,9 +171,3 @@ def require_undirected(name: str, graph: Contacts) -> None:
             f"The {name} closure follows edges that work both ways, and this graph is directed; "
             f'use {_INSTEAD} or "heterogeneous".'
         )
-
-
-def shares(amounts: Array) -> Array:
-    """Each amount's share along the last axis; zeros where there is nothing to share."""
-    amounts = np.maximum(amounts, 0.0)
-    return amounts / np.maximum(amounts.sum(axis=-1, keepdims=True), 1e-300)

@@ -18,14 +18,14 @@ import numpy as np
 from meanfield.closures import graph_of
 from meanfield.closures.classwise import Classwise
 from meanfield.closures.node_classes import (
-    Start,
+    InitialState,
     averaging_notices,
     classify,
     require_undirected,
     shares,
     strengths,
 )
-from meanfield.closures.person_states import LEVELS, Person
+from meanfield.closures.person_states import LEVELS, PersonStates
 from outbreak.arrays import Array
 from outbreak.errors import InputError
 from outbreak.graphs.contacts import Contacts
@@ -35,18 +35,18 @@ from outbreak.plan.campaigns import Campaign
 
 MOST_STAGES = 50
 MOST_ENDS = 1000
-"""States times groups. The pairs are the square of that."""
+"""The limit on states times groups. The number of pair variables is its square."""
 LEAST_CLUSTERING = 0.002
 
 
 class Pairwise(Classwise):
-    """After the people and infections come the pairs, (state, group) by (state, group)."""
+    """`Classwise`'s state vector, then the edges between each (state, group) and each other."""
 
     def __init__(self, plan: Plan) -> None:
-        graph, spread = graph_of(plan), plan.infectiousness
+        graph, infectiousness = graph_of(plan), plan.infectiousness
         require_undirected("pairwise", graph)
-        stages = MOST_STAGES // (LEVELS // 2 if spread and spread.variance else 1)
-        person, start = Person(plan, spread, stages), Start(plan, graph)
+        stages = MOST_STAGES // (LEVELS // 2 if infectiousness and infectiousness.variance else 1)
+        person, start = PersonStates(plan, infectiousness, stages), InitialState(plan, graph)
         self._ends = person.size * person.groups
         if self._ends > MOST_ENDS:
             raise InputError(
@@ -58,7 +58,7 @@ class Pairwise(Classwise):
         self._strengths = strengths(plan, counted)
         self.start = np.r_[self.start, person.place_pairs(counted).ravel()]
         infected = np.repeat(person.is_infected, person.groups)
-        self.fading = np.r_[self.fading, np.logical_or.outer(infected, infected).ravel()]
+        self.vanishing = np.r_[self.vanishing, np.logical_or.outer(infected, infected).ravel()]
         self.notices = [*self.notices, *averaging_notices("pairwise", plan, graph)]
         self._phi = excess_clustering(graph)
         if self._phi:
@@ -68,39 +68,43 @@ class Pairwise(Classwise):
             )
 
     def _pairs(self, state: Array) -> Array:
-        """(state, group, other end)."""
+        """(state, group, other end): the edge counts; the last axis is (state, group) flattened."""
         return state[-(self._ends**2) :].reshape(self._person.size, -1, self._ends)
 
     def derivative(self, day: float, state: Array, segment: int) -> Array:
         person, classes = self._person, self._classes
         people, pairs, rates = self._people(state), self._pairs(state), person.rates(day, segment)
         exposed = person.source[: person.contacts]
-        # (contact move, group, other end): what one edge transmits, over beta.
+        # (contact move, group, other end): the hazard along one edge, divided by beta.
         direct = person.emits[person.kind, None] * self._strengths[segment][:, None, :]
         direct = direct.reshape(person.contacts, person.groups, self._ends)
         neighbours = shares(pairs)
-        threats = direct * neighbours[exposed]
-        exposure = threats.sum(axis=-1)[:, classes.group] * classes.degree
+        hazards = direct * neighbours[exposed]
+        exposure = hazards.sum(axis=-1)[:, classes.group] * classes.degree
 
         stubs = np.maximum(people[exposed], 0.0) * classes.degree
-        further = classes.total(stubs * (classes.degree - 1))
-        further /= np.maximum(classes.total(stubs), 1e-300)
+        excess_degree = classes.total(stubs * (classes.degree - 1))
+        excess_degree /= np.maximum(classes.total(stubs), 1e-300)
         fluxes = pairs[person.source] * rates[..., None]
-        third = self._third_party(threats, neighbours, neighbours[exposed])
-        fluxes[: person.contacts] *= direct + further[..., None] * third
+        third = self._triple_hazard(hazards, neighbours, neighbours[exposed])
+        fluxes[: person.contacts] *= direct + excess_degree[..., None] * third
         one_end = (person.changes @ fluxes.reshape(len(fluxes), -1)).reshape(self._ends, -1)
         return np.concatenate(
             [*self._flows(people, rates, exposure), (one_end + one_end.T).ravel()]
         )
 
-    def _third_party(self, threats: Array, neighbours: Array, own: Array) -> Array:
-        """(contact move, group, other end): the threat along one further edge of a pair."""
-        unrelated = threats.sum(axis=-1, keepdims=True)
+    def _triple_hazard(self, hazards: Array, neighbours: Array, own: Array) -> Array:
+        """(contact move, group, other end): the hazard to a pair's node from one other neighbour.
+
+        This is the closure of the triples in the module's docstring, summed over that neighbour's
+        states y. `neighbours` is p, and `own` its rows for the states that contact acts on.
+        """
+        unrelated = hazards.sum(axis=-1, keepdims=True)
         if not self._phi:
             return unrelated
-        # The trace makes the ratio 1 where no triangle could hold that third party.
+        # The tiny term turns 0 / 0 into 1 where no triangle could hold a neighbour in state y.
         onward = neighbours.reshape(self._ends, -1) + 1e-290
-        shared = (threats / np.maximum(own @ onward, 1e-290)) @ onward.T
+        shared = (hazards / np.maximum(own @ onward, 1e-290)) @ onward.T
         return (1 - self._phi) * unrelated + self._phi * shared
 
     def vaccinate(self, state: Array, campaign: Campaign, share: float) -> Array:

@@ -12,19 +12,20 @@ from outbreak.plan import Plan
 from outbreak.plan.campaigns import Campaign
 
 LEVELS = 8
-"""The values that stand in for a distribution of individual infectiousness."""
+"""How many quadrature points stand in for a distribution of individual infectiousness."""
 
 
-class Person:
+class PersonStates:
     """A state is a compartment, a stage of its stay and, if infected, a level of infectiousness.
 
     Arrays over states have that axis first. Groups with fewer stages leave some states empty.
 
     Attributes:
-        compartment, is_infected: Of each state.
-        source: The state that each move leaves. Moves by contact come first.
+        compartment, is_infected: (state) arrays.
+        source: The state that each move leaves. A move is a transition between two states,
+            and those by contact come first.
         contacts: How many moves are by contact.
-        kind: Of each of those, which of the model's contact transitions it is.
+        kind: For each move by contact, which of the model's contact transitions it is.
         emits: (kind, state, group): how infectious a person is.
         changes: (state, move): what each move adds.
         infecting: (move): 1 for those that make a case, else 0.
@@ -32,18 +33,18 @@ class Person:
     """
 
     def __init__(
-        self, plan: Plan, spread: Distribution | None = None, stages: int = MAX_STAGES
+        self, plan: Plan, infectiousness: Distribution | None = None, stages: int = MAX_STAGES
     ) -> None:
         model, self._reactions = plan.model, Reactions(plan, stages=stages)
         self.groups = len(plan.members.names)
         self.notices = list(self._reactions.notices)
-        factors, self._levels = gauss_rule(spread, LEVELS)
+        factors, self._levels = gauss_rule(infectiousness, LEVELS)
         if len(factors) > 1:
             self.notices.append(
                 f"The equations are approximate for individual infectiousness: they use {LEVELS} "
                 "levels of it."
             )
-        # Digits beyond the error of an approximation are not worth their many steps.
+        # Approximate equations have a larger error of their own, so they are solved less finely.
         is_exact = self._reactions.is_exact and len(factors) == 1
         self.tolerance = 1e-9 if is_exact else 1e-7
         self._cases = plan.infected
@@ -63,6 +64,7 @@ class Person:
         self._list_moves(kinds)
 
     def _place_of(self, variable: int) -> tuple[int, int]:
+        """The compartment and stage of one of the reactions' variables."""
         reactions = self._reactions
         c = int(reactions.compartment[variable])
         return c, int(variable - reactions.first[reactions.group[variable], c])
@@ -76,7 +78,10 @@ class Person:
         return {state: k for k, state in enumerate(states)}
 
     def _arrivals(self, c: int, stage: int, level: int | None) -> list[tuple[int, float]]:
-        """Where people land, and in what shares. A new case, which has no `level`, draws one."""
+        """The states that people entering this stage of compartment c land in, with their shares.
+
+        A case keeps its `level` of infectiousness. A new case has none yet, and draws one.
+        """
         if not self._cases[c]:
             return [(self._number[c, stage, 0], 1.0)]
         if level is not None:
@@ -118,7 +123,7 @@ class Person:
         return self._entering @ counts
 
     def place_pairs(self, pairs: Array) -> Array:
-        """The same for both ends of (compartment, group, compartment, group)."""
+        """`place` for both ends of edges, given as (compartment, group, compartment, group)."""
         return np.einsum("xa,agbh,yb->xgyh", self._entering, pairs, self._entering, optimize=True)
 
     def by_compartment(self, people: Array) -> Array:

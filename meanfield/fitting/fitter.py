@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from meanfield.case_data import days_of
 from meanfield.closures.homogeneous import Homogeneous
 from meanfield.fitting import search
-from meanfield.fitting.diagnostics import doubts
+from meanfield.fitting.diagnostics import diagnose
 from meanfield.fitting.losses import LOSSES
 from meanfield.fitting.observations import Observations
 from meanfield.fitting.problem import Problem
-from meanfield.fitting.profile import Valley
+from meanfield.fitting.profile import Profile
 from meanfield.fitting.trajectory import sample
 from meanfield.fitting.unknowns import Unknowns
 from meanfield.formulas.thresholds import reproduction_number
@@ -158,9 +158,9 @@ def _conclude(
     problem: Problem, scenario: Scenario, best: search.Minimum, minima: list[Array]
 ) -> Fit:
     unknowns, observations, names = problem.unknowns, problem.observations, problem.unknowns.names
-    valley = Valley(problem, best.logs)
-    rivals = valley.rivals(minima)
-    ends = valley.intervals(rivals)
+    profile = Profile(problem, best.logs)
+    other_minima = profile.other_minima(minima)
+    ends = profile.intervals(other_minima)
     setting = unknowns.setting(best.logs)
     fitted = unknowns.whole(setting).replace(
         days=max(scenario.days, setting.scenario.days), spacing=scenario.spacing
@@ -177,24 +177,24 @@ def _conclude(
         caveats.append("The fit uses the equations of homogeneous mixing, which ignore the graph.")
     if not best.converged:
         caveats.append(
-            f"The search had not converged after {len(best.way) - 1} steps, so these "
+            f"The search had not converged after {len(best.iterates) - 1} steps, so these "
             "values may not be the best."
         )
-    caveats += doubts(problem, valley, ends, rivals)
+    caveats += diagnose(problem, profile, ends, other_minima)
     means = problem.means(best.logs)
     steps = pd.DataFrame(
-        [[*unknowns.values(logs), loss] for logs, loss in best.way], columns=[*names, "loss"]
+        [[*unknowns.values(logs), loss] for logs, loss in best.iterates], columns=[*names, "loss"]
     )
     return Fit(
         parameters=dict(zip(names, unknowns.values(best.logs).tolist(), strict=True)),
         intervals={name: (a, b) for name, (a, b) in zip(names, ends.T.tolist(), strict=True)},
         r0=r0(best.logs),
-        r0_interval=valley.derived(r0),
+        r0_interval=profile.derived(r0),
         loss=best.loss,
         dispersion=problem.dispersion(best.logs),
         notices=(*observations.notices, *caveats),
         scenario=fitted,
-        residuals=observations.cells.assign(fitted=means, residual=valley.residuals),
+        residuals=observations.cells.assign(fitted=means, residual=profile.residuals),
         iterates=steps.rename_axis("step"),
         caveats=tuple(caveats),
         days_per_row=observations.interval,

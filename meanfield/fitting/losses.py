@@ -42,8 +42,8 @@ def value(loss: str, counts: Array, means: Array, dispersion: float | None) -> f
     means, k = means + _RARE, dispersion
     if k is None:
         return float(np.sum(means - xlogy(counts, means) + gammaln(counts + 1)))
-    ways = -betaln(counts + 1, k) - np.log(counts + k)
-    return -float(np.sum(ways - k * np.log1p(means / k) - counts * np.log1p(k / means)))
+    log_choose = -betaln(counts + 1, k) - np.log(counts + k)
+    return -float(np.sum(log_choose - k * np.log1p(means / k) - counts * np.log1p(k / means)))
 
 
 def best_dispersion(loss: str, counts: Array, means: Array) -> float | None:

@@ -19,7 +19,7 @@ class Quantity(NamedTuple):
     """What a column counts: people in some compartments, or infections so far."""
 
     compartments: NDArray[np.bool_]
-    """Empty of any for infections."""
+    """Marks the compartments counted; all False if the column counts infections."""
     groups: NDArray[np.bool_]
     is_new: bool
     """Whether a row holds the rise over an interval."""
@@ -27,7 +27,10 @@ class Quantity(NamedTuple):
     """Whether it is the running total of infections, the first cases included."""
 
     def level(self, counts: Array, infections: Array) -> Array:
-        """(..., time), from (..., time, group, compartment) and (..., time, group) values."""
+        """(..., time): the quantity, as a running total if it is one of new cases.
+
+        `counts` are (..., time, group, compartment), and `infections` (..., time, group).
+        """
         if self.compartments.any():
             return counts[..., self.compartments].sum(axis=-1) @ self.groups
         return infections @ self.groups
@@ -57,13 +60,13 @@ def quantity(column: object, scenario: Scenario) -> Quantity:
 
 
 class Observations:
-    """Each count is a quantity's level on `day`, less that on the day `since`, unless that is NaN.
+    """A table as a list of counts: each a quantity on `day`, or its rise from the day `since`.
 
-    A running total is taken apart into its rises. Its rows share all earlier errors, and treating
+    A running total is fitted by its differences. Its rows share all earlier errors, and treating
     them as independent gives intervals that are far too narrow (King et al. 2015).
 
     Attributes:
-        cells: A row for each count: `column`, `since`, `day`, `observed`.
+        cells: A row for each count: `column`, `since` (NaN if no rise), `day`, `observed`.
         interval: The days that a row of new cases covers; `None` if those since the row before.
     """
 
@@ -96,7 +99,7 @@ class Observations:
         return self._lookup.read(path)
 
     def at(self, days: Array) -> "Lookup":
-        """The table's columns on other days, one after the other, with totals left whole."""
+        """A lookup of each column in turn on other days, with running totals not differenced."""
         cells = [
             pd.DataFrame({"column": name, "since": self._since(kind, days), "day": days})
             for name, kind in self.quantities.items()
@@ -181,7 +184,7 @@ class Observations:
 
 
 class Lookup:
-    """Where some cells lie on a solution at `times`."""
+    """Reads the model's value for each cell of a table from a solution at `times`."""
 
     def __init__(
         self, cells: pd.DataFrame, kinds: dict[str, Quantity], infected: NDArray[np.bool_]

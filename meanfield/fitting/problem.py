@@ -13,11 +13,14 @@ from meanfield.fitting.unknowns import Unknowns
 from outbreak.arrays import Array
 from outbreak.errors import InputError
 
-_NUDGE = 1e-5
+_DELTA = 1e-5
 
 
 class Problem:
-    """Values that the scenario refuses, such as a share above 1, have an infinite loss."""
+    """The loss, residuals and Jacobian that a search works with.
+
+    Values that the scenario refuses, such as a share above 1, have an infinite loss.
+    """
 
     def __init__(self, unknowns: Unknowns, observations: Observations, loss: str) -> None:
         self.unknowns, self.observations, self.kind = unknowns, observations, loss
@@ -41,7 +44,7 @@ class Problem:
         return losses.best_dispersion(self.kind, self._counts, self.means(logs))
 
     def loss(self, logs: Array) -> float:
-        """What is minimised."""
+        """The sum of squares, or the negative log-likelihood at the best dispersion."""
         if np.isnan(means := self.means(logs)).any():
             return math.inf
         return losses.value(self.kind, self._counts, means, self.dispersion(logs))
@@ -50,12 +53,12 @@ class Problem:
         """Their sum of squares is the loss, or twice the loss less a constant."""
         return losses.residuals(self.kind, self._counts, self.means(logs), dispersion)
 
-    def slopes(self, logs: Array, dispersion: float | None, which: Any = slice(None)) -> Array:
-        """(count, unknown): the derivatives of the residuals, by all unknowns or by a mask's."""
+    def jacobian(self, logs: Array, dispersion: float | None, which: Any = slice(None)) -> Array:
+        """(count, unknown): the residuals' finite differences, for the unknowns in `which`."""
         here, columns = self.residuals(logs, dispersion), []
         for unit in np.eye(len(logs))[which]:
-            for nudge in _NUDGE, -_NUDGE:
-                column = (self.residuals(logs + nudge * unit, dispersion) - here) / nudge
+            for delta in _DELTA, -_DELTA:
+                column = (self.residuals(logs + delta * unit, dispersion) - here) / delta
                 if np.isfinite(column).all():
                     break
             columns.append(np.nan_to_num(column))

@@ -1,7 +1,8 @@
-"""95% intervals by the profile of the loss.
+"""95% confidence intervals by profile likelihood.
 
 An unknown's interval holds the values at which the others can be refitted so that the squared
-residuals rise by less than a threshold. Unlike a standard error, that follows a curved valley.
+residuals rise by less than a threshold. Unlike a standard error, that does not assume that the loss
+is quadratic.
 """
 
 import math
@@ -17,47 +18,53 @@ from outbreak.arrays import Array
 _TAIL = 0.975
 
 
-class Valley:
-    """The loss about its minimum.
+class Profile:
+    """The loss around its minimum, from which intervals are found.
 
     Attributes:
         covariance: Of the logarithms, if the residuals had a variance of 1.
-        freedom: The counts, less the numbers fitted.
-        sizes: How strongly each unknown moves the residuals.
+        degrees_of_freedom: The number of counts, less the number of unknowns.
+        sensitivities: The norm of each unknown's column of the Jacobian.
     """
 
     def __init__(self, problem: Problem, logs: Array) -> None:
         self._problem, self.logs = problem, logs
         self._dispersion = problem.dispersion(logs)
         self.residuals = problem.residuals(logs, self._dispersion)
-        self._slopes = slopes = problem.slopes(logs, self._dispersion)
-        # A count that the scenario fixes and meets, as on day 0, says nothing of the noise.
+        self._jacobian = jacobian = problem.jacobian(logs, self._dispersion)
+        # A count on day 0 that merely repeats the initial state says nothing of the noise.
         given = (problem.observations.cells["day"] == 0) & (np.abs(self.residuals) < 1e-6)
-        self._counts = int((~given | slopes.any(axis=1)).sum())
-        self.freedom = self._counts - len(logs)
-        self.sizes = np.maximum(np.linalg.norm(slopes, axis=0), 1e-100)
-        scaled = slopes / self.sizes
+        self._counts = int((~given | jacobian.any(axis=1)).sum())
+        self.degrees_of_freedom = self._counts - len(logs)
+        self.sensitivities = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-100)
+        scaled = jacobian / self.sensitivities
         inverse = np.linalg.inv(scaled.T @ scaled + 1e-12 * np.eye(len(logs)))
-        self.covariance = inverse / np.outer(self.sizes, self.sizes)
+        self.covariance = inverse / np.outer(self.sensitivities, self.sensitivities)
         self._inside: list[Array] = [logs]
 
     def threshold(self, gradient: Array) -> float:
-        """The rise allowed for a quantity with this gradient: noise times a squared quantile."""
+        """The rise in the squared residuals at which a 95% interval ends.
+
+        It is the residuals' variance times a squared normal or Student quantile. `gradient` is that
+        of the quantity whose interval is wanted, with respect to the logarithms.
+        """
         if self._problem.kind == "poisson":
             return float(ndtri(_TAIL)) ** 2
-        if self.freedom < 1:
+        if self.degrees_of_freedom < 1:
             return math.inf
-        student = float(stdtrit(self.freedom, _TAIL)) ** 2
+        student = float(stdtrit(self.degrees_of_freedom, _TAIL)) ** 2
         if self._problem.kind == "negative_binomial":
-            # The likeliest dispersion, like the likeliest variance, makes the noise too small.
-            return student * self._counts / self.freedom
+            # Maximum likelihood understates the noise, so correct it as for a sample variance.
+            return student * self._counts / self.degrees_of_freedom
         # Large counts scatter more than small ones, and weigh more. Where the sandwich estimate
         # (HC2 of MacKinnon and White 1985) shows that, it replaces the plain variance.
-        weights = (self._slopes @ self.covariance @ gradient) ** 2
-        leverage = np.einsum("ij,jk,ik->i", self._slopes, self.covariance, self._slopes)
+        weights = (self._jacobian @ self.covariance @ gradient) ** 2
+        leverage = np.einsum("ij,jk,ik->i", self._jacobian, self.covariance, self._jacobian)
         squares = self.residuals**2 / np.maximum(1 - leverage, 0.01)
         sandwich = weights @ squares / (weights.sum() or 1.0)
-        return student * float(max(self.residuals @ self.residuals / self.freedom, sandwich))
+        return student * float(
+            max(self.residuals @ self.residuals / self.degrees_of_freedom, sandwich)
+        )
 
     def rise(self, logs: Array) -> float:
         """How much worse the squared residuals are there; infinite if the values are refused."""
@@ -65,11 +72,11 @@ class Valley:
         rise = float(there @ there - self.residuals @ self.residuals)
         return math.inf if math.isnan(rise) else rise
 
-    def rivals(self, minima: Sequence[Array]) -> list[Array]:
-        """Those of other minima that fit about as well, and lie behind a ridge."""
+    def other_minima(self, minima: Sequence[Array]) -> list[Array]:
+        """Those `minima` that fit about as well as the best, with a higher loss in between."""
         allowed = min(self.threshold(unit) for unit in np.eye(len(self.logs)))
         # Without noise the threshold is that of the solver's errors, which is too strict.
-        allowed = max(allowed, 1e-12 * float(self.sizes @ self.sizes))
+        allowed = max(allowed, 1e-12 * float(self.sensitivities @ self.sensitivities))
         found = [self.logs]
         for point in minima:
             apart = (np.abs(point - other).max() > 0.05 for other in found)
@@ -78,18 +85,23 @@ class Valley:
                 found.append(point)
         return found[1:]
 
-    def intervals(self, rivals: Sequence[Array]) -> Array:
-        """(end, unknown): the values that span all profiles, and any `rivals`."""
+    def intervals(self, other_minima: Sequence[Array]) -> Array:
+        """(end, unknown): the lower and upper ends, widened to hold any `other_minima`."""
         unknowns = self._problem.unknowns
         for k, unit in enumerate(np.eye(len(self.logs))):
             allowed = self.threshold(unit)
             self._inside += [self._end(k, b[k], allowed) for b in (unknowns.low, unknowns.high)]
-        self._inside += rivals
+        self._inside += other_minima
         values = unknowns.values(np.array(self._inside))
         return np.array([values.min(axis=0), values.max(axis=0)])
 
     def _end(self, k: int, bound: float, allowed: float) -> Array:
-        """The root of the rise grows almost in step with the distance, so secants find the end."""
+        """The point where unknown k's profile has risen by `allowed`, or else meets its `bound`.
+
+        The square root of the rise is nearly linear in the distance from the minimum, so the secant
+        method finds it. `near` is the furthest distance known to be inside, `far` the nearest
+        outside.
+        """
         best = self.logs
         sign, room = math.copysign(1.0, bound - best[k]), abs(bound - best[k])
         distance = min(math.sqrt(allowed * self.covariance[k, k]), room)
@@ -120,12 +132,15 @@ class Valley:
         return inner
 
     def _refit(self, k: int, inner: Array, move: Array, allowed: float) -> Array:
-        """Move along the valley, or across it if that is better, then refit the others."""
+        """Hold unknown k at its value in `inner + move`, and minimise over the others.
+
+        They start from `inner + move`, or from `inner` if that fits much better.
+        """
         unknowns, held = self._problem.unknowns, np.arange(len(inner)) == k
         start = np.clip(inner + move, unknowns.low, unknowns.high)
         if np.abs(start - self.logs).max() < 0.2:
-            # This near, the slopes at the minimum still tell whether there is anything to gain.
-            others = self._slopes[:, ~held]
+            # This near the minimum its Jacobian still holds, so try Gauss-Newton steps with it.
+            others = self._jacobian[:, ~held]
             for _ in range(3):
                 residuals = np.nan_to_num(self._problem.residuals(start, self._dispersion))
                 step = np.linalg.lstsq(others, residuals)[0]
@@ -147,8 +162,8 @@ class Valley:
         centre = values[0]
         if not 0 < centre < math.inf:
             return min(values), max(values)
-        nudged = [quantity(self.logs + 1e-6 * unit) for unit in np.eye(len(self.logs))]
-        gradient = np.nan_to_num(np.log(np.array(nudged) / centre) / 1e-6)
+        shifted = [quantity(self.logs + 1e-6 * unit) for unit in np.eye(len(self.logs))]
+        gradient = np.nan_to_num(np.log(np.array(shifted) / centre) / 1e-6)
         gradient[np.abs(gradient) < 1e-7] = 0.0
         variance = max(gradient @ self.covariance @ gradient, 0.0)
         width = math.sqrt(self.threshold(gradient) * variance) if variance else 0.0

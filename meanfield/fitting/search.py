@@ -14,21 +14,21 @@ from outbreak.arrays import Array
 
 METHODS = ("trust_region", "steepest_descent")
 MAX_DESCENTS = 100
-Way = list[tuple[Array, float]]
-"""The points that a search has passed, with their losses."""
+Iterates = list[tuple[Array, float]]
+"""The successive points of a search, as `Unknowns.logs`, each with its loss."""
 
 
 class Minimum(NamedTuple):
-    """Where a search ended, and the points and losses on its way there."""
+    """Where a search ended, its loss there, and the iterates that led to it."""
 
     logs: Array
     loss: float
-    way: Way
+    iterates: Iterates
     converged: bool
 
 
 def starting_points(problem: Problem, count: int) -> list[Array]:
-    """The scenario's own values, and the best of points spread evenly over the likely ones."""
+    """The scenario's own values, then the best points of a Halton sequence over likely values."""
     unknowns = problem.unknowns
     if count == 1:
         return [unknowns.guess]
@@ -41,36 +41,40 @@ def starting_points(problem: Problem, count: int) -> list[Array]:
 
 def search(problem: Problem, method: str, starts: int) -> tuple[Minimum, list[Array]]:
     """The least loss found, and where each search ended. Only the best is refined to the end."""
-    ways = [[(point, problem.loss(point))] for point in starting_points(problem, starts)]
+    searches = [[(point, problem.loss(point))] for point in starting_points(problem, starts)]
     if method == "steepest_descent":
-        minima = [steepest_descent(problem, way) for way in ways]
+        minima = [steepest_descent(problem, iterates) for iterates in searches]
     else:
-        minima = [trust_region(problem, way, rough=True) for way in ways]
-    # Of searches that end alike, the one from the user's own values is the one to show.
+        minima = [trust_region(problem, iterates, rough=True) for iterates in searches]
+    # Among searches with the same loss, prefer the first, which began at the user's own values.
     least = min(found.loss for found in minima)
     best = next(found for found in minima if found.loss <= least + 1e-6 * abs(least))
     if method == "trust_region":
-        best = trust_region(problem, best.way, rough=False)
+        best = trust_region(problem, best.iterates, rough=False)
     return onto_bounds(problem, best), [found.logs for found in minima]
 
 
-def trust_region(problem: Problem, way: Way, *, rough: bool) -> Minimum:
-    """A negative binomial's dispersion is found in turn with the rest, as it hardly moves them."""
+def trust_region(problem: Problem, iterates: Iterates, *, rough: bool) -> Minimum:
+    """Continue from the last of the `iterates` by scipy's trust-region least squares.
+
+    A negative binomial's dispersion is held fixed during a descent and re-estimated after it. Few
+    such rounds are needed, as it hardly moves the other unknowns. A `rough` search stops early.
+    """
     everything = np.ones(len(problem.unknowns.names), dtype=bool)
 
     def note(logs: Array) -> None:
-        if np.abs(logs - way[-1][0]).max() > 1e-12:
-            way.append((logs, problem.loss(logs)))
+        if np.abs(logs - iterates[-1][0]).max() > 1e-12:
+            iterates.append((logs, problem.loss(logs)))
 
     for _ in range(2 if rough else 10):
-        logs, before = way[-1]
+        logs, before = iterates[-1]
         dispersion = problem.dispersion(logs)
         tolerance = 1e-4 if rough else 1e-12 if dispersion is None else 1e-6
         logs, converged = descend(problem, logs, everything, dispersion, tolerance, note)
         note(logs)
-        if dispersion is None or before - way[-1][1] < 1e-3:
+        if dispersion is None or before - iterates[-1][1] < 1e-3:
             break
-    return Minimum(*way[-1], way, converged)
+    return Minimum(*iterates[-1], iterates, converged)
 
 
 def descend(
@@ -83,8 +87,8 @@ def descend(
 ) -> tuple[Array, bool]:
     """Minimise the squared residuals over the `free` unknowns, and say whether that converged."""
     low, high = problem.unknowns.low[free], problem.unknowns.high[free]
-    # Moves are counted from one unit before the start, which makes scipy's first step a unit.
-    # It also keeps them strictly inside the bounds, where its method has to begin.
+    # scipy takes the size of the starting vector as its first trust radius, so shift the origin
+    # to make that vector all ones. The clip is because it must begin strictly inside the bounds.
     origin = np.clip(start[free], low + 1e-8, high - 1e-8) - 1
 
     def logs(moves: Array) -> Array:
@@ -92,10 +96,10 @@ def descend(
         point[free] = origin + moves
         return point
 
-    def slopes(moves: Array) -> Array:
+    def jacobian(moves: Array) -> Array:
         if watch:
             watch(logs(moves))
-        return problem.slopes(logs(moves), dispersion, free)
+        return problem.jacobian(logs(moves), dispersion, free)
 
     first = np.ones(len(origin))
     if not free.any() or not np.isfinite(problem.residuals(logs(first), dispersion)).all():
@@ -104,7 +108,7 @@ def descend(
         found = least_squares(
             lambda moves: problem.residuals(logs(moves), dispersion),
             first,
-            slopes,
+            jacobian,
             bounds=(low - origin, high - origin),
             ftol=tolerance,
             xtol=1e-9,
@@ -114,7 +118,7 @@ def descend(
     return logs(found.x), found.status > 0
 
 
-def steepest_descent(problem: Problem, way: Way) -> Minimum:
+def steepest_descent(problem: Problem, iterates: Iterates) -> Minimum:
     """Go straight downhill to the lowest point in that direction, again and again.
 
     Successive directions are at right angles, so it zigzags down a narrow valley. It gives up
@@ -123,17 +127,18 @@ def steepest_descent(problem: Problem, way: Way) -> Minimum:
     low, high = problem.unknowns.low, problem.unknowns.high
     length = 0.1
     for _ in range(MAX_DESCENTS):
-        logs, loss = way[-1]
+        logs, loss = iterates[-1]
         dispersion = problem.dispersion(logs)
-        residuals, slopes = problem.residuals(logs, dispersion), problem.slopes(logs, dispersion)
-        downhill = -residuals @ slopes
+        residuals = problem.residuals(logs, dispersion)
+        jacobian = problem.jacobian(logs, dispersion)
+        downhill = -residuals @ jacobian
         free = np.where(downhill < 0, logs > low, logs < high)
         downhill[~free] = 0.0
-        # What is left to gain is the part of the residuals that the slopes can explain.
-        left = np.sum((slopes[:, free] @ np.linalg.lstsq(slopes[:, free], residuals)[0]) ** 2)
+        # The fall in the squared residuals that a Gauss-Newton step predicts.
+        left = np.sum((jacobian[:, free] @ np.linalg.lstsq(jacobian[:, free], residuals)[0]) ** 2)
         if left <= 1e-11 * (residuals @ residuals):
-            return Minimum(logs, loss, way, True)
-        if len(way) > 5 and way[-6][1] - loss < 0.01 * left:
+            return Minimum(logs, loss, iterates, True)
+        if len(iterates) > 5 and iterates[-6][1] - loss < 0.01 * left:
             break
         direction = downhill / (np.linalg.norm(downhill) or 1.0)
 
@@ -142,9 +147,9 @@ def steepest_descent(problem: Problem, way: Way) -> Minimum:
 
         length = _line_search(lambda x: problem.loss(along(x)), loss, length)
         if not length:
-            return Minimum(logs, loss, way, True)
-        way.append((along(length), problem.loss(along(length))))
-    return Minimum(*way[-1], way, False)
+            return Minimum(logs, loss, iterates, True)
+        iterates.append((along(length), problem.loss(along(length))))
+    return Minimum(*iterates[-1], iterates, False)
 
 
 def _line_search(loss: Callable[[float], float], here: float, length: float) -> float:
@@ -171,5 +176,5 @@ def onto_bounds(problem: Problem, found: Minimum) -> Minimum:
             logs = found.logs.copy()
             logs[k] = bounds[k]
             if (loss := problem.loss(logs)) <= found.loss + 1e-7 * max(abs(found.loss), 1.0):
-                found = Minimum(logs, loss, [*found.way[:-1], (logs, loss)], found.converged)
+                found = Minimum(logs, loss, [*found.iterates[:-1], (logs, loss)], found.converged)
     return found

@@ -1,4 +1,4 @@
-"""The equations at given times, as quickly as a search needs them."""
+"""A quick solution of the homogeneous equations at given times, for the search to repeat."""
 
 import warnings
 
@@ -8,7 +8,7 @@ from scipy.integrate import ODEintWarning, odeint
 from meanfield.closures.homogeneous import Homogeneous
 from meanfield.fitting.unknowns import Setting
 from meanfield.ode.integrator import Method, Path, integrate, vaccinate
-from meanfield.ode.steppers import SMALL, Field
+from meanfield.ode.steppers import MAX_DENSE_VARIABLES, RightHandSide
 from outbreak.arrays import Array
 from outbreak.plan.timeline import Timeline
 from outbreak.scenario import plan_of
@@ -27,7 +27,7 @@ def sample(setting: Setting, times: Array) -> Path:
     """
     plan = plan_of(setting.scenario)
     system = Homogeneous(plan, setting.counts)
-    if len(system.start) <= SMALL:
+    if len(system.start) <= MAX_DENSE_VARIABLES:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", ODEintWarning)
             try:
@@ -36,7 +36,7 @@ def sample(setting: Setting, times: Array) -> Path:
                 pass
             else:
                 return Path(system.counts(states), system.infections(states))
-    return integrate(Field(system), plan, times, Method())
+    return integrate(RightHandSide(system), plan, times, Method())
 
 
 def _states(system: Homogeneous, timeline: Timeline, times: Array) -> Array:

@@ -37,7 +37,7 @@ class Setting(NamedTuple):
 
 
 class Unknowns:
-    """They are searched as `logs`, log(value + a small shift).
+    """The numbers to fit. The search works on their `logs`, log(value + a small shift).
 
     The logarithm puts them on one scale. The shift keeps zero at a finite distance, so that a
     search can reach it, and leave it again.
@@ -60,7 +60,7 @@ class Unknowns:
                 raise unknown("free parameter", name, self.names)
         self._scenario, self._reporting = scenario, reporting
         self._values: dict[str, Any] = dict(scenario.disease.parameters)
-        self._check_rivals()
+        self._check_synonyms()
         found = [_bounded(self._find(name), name, (bounds or {}).get(name)) for name in self.names]
         self._shift = np.array([item.likely[0] / 10 for item in found])
         self._bounds = np.array([item.bounds for item in found]).T
@@ -69,17 +69,17 @@ class Unknowns:
         self.likely = self.logs(np.array([np.clip(item.likely, *item.bounds) for item in found]).T)
 
     def logs(self, values: ArrayLike) -> Array:
-        """(..., unknown): from values to where the search works."""
+        """(..., unknown): values on the scale of the search."""
         return np.log(np.asarray(values) + self._shift)
 
     def values(self, logs: Array) -> Array:
-        """(..., unknown): the way back, which lands exactly on the bounds."""
+        """(..., unknown): the inverse of `logs`, exact at the bounds."""
         values = np.where(logs == self.low, self._bounds[0], np.exp(logs) - self._shift)
         return np.where(logs == self.high, self._bounds[1], values)
 
     @property
     def reports(self) -> bool:
-        """Whether the share reported is among them."""
+        """Whether the share of people reported is one of the unknowns."""
         own = REPORTING in self._values or REPORTING in self._scenario.compartments
         return REPORTING in self.names and not own
 
@@ -118,17 +118,17 @@ class Unknowns:
         return scenario.replace(initial=initial)
 
     def _move(self, counts: Array, compartment: int, people: float) -> None:
-        """Take them from the susceptible, spread over the groups as the scenario has them."""
+        """Set a compartment's initial total, taking the difference from the susceptible."""
         s = self._scenario.compartments.index(self._scenario.disease.susceptible)
         spread = counts[:, compartment] if counts[:, compartment].any() else counts[:, s]
         placed = people * spread / (spread.sum() or 1.0)
         counts[:, s] -= placed - counts[:, compartment]
         counts[:, compartment] = placed
 
-    def _check_rivals(self) -> None:
+    def _check_synonyms(self) -> None:
         keys = {name.partition("@")[0] for name in self.names}
-        for rivals in [TRANSMISSION, *periods.PERIODS.items()]:
-            if len(both := keys & set(rivals)) > 1 and not both <= set(self._values):
+        for synonyms in [TRANSMISSION, *periods.PERIODS.items()]:
+            if len(both := keys & set(synonyms)) > 1 and not both <= set(self._values):
                 raise InputError(f"{' and '.join(sorted(both))} are one parameter; fit only one.")
 
     def _find(self, name: str) -> Unknown:
@@ -150,7 +150,10 @@ class Unknowns:
         return self._ranges(key, part, value.mean if isinstance(value, Distribution) else value)
 
     def _ranges(self, key: str, part: str, guess: float) -> Unknown:
-        """A rate that shapes the curve acts from once to a hundred times within the data's span."""
+        """A parameter's default bounds and likely range.
+
+        A rate shapes the curve only if it acts between once and a hundred times in the data's span.
+        """
         days = self._scenario.days
         timed = isinstance(self._values.get(key), Distribution) or key in periods.PERIODS.values()
         if part in _SHARES:

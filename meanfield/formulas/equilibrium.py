@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from meanfield.formulas.next_generation import Generations
-from meanfield.formulas.sizes import start_of
+from meanfield.formulas.next_generation import NextGeneration
+from meanfield.formulas.sizes import initial_system
 from meanfield.ode.reactions import Reactions
 from meanfield.requirements import require_constant
 from outbreak.arrays import Array
@@ -32,14 +32,14 @@ def endemic_equilibrium(scenario: Scenario) -> xr.Dataset:
     require_scenario(scenario)
     plan = plan_of(scenario)
     require_constant(plan, _none, "rates or contacts change, or people are vaccinated after day 0")
-    system, start = start_of(scenario)
+    system, start = initial_system(scenario)
     reactions = system.reactions
     if reactions.size > MAX_VARIABLES:
         raise InputError(
             f"{reactions.size:,} groups, compartments and stages exceed the limit of "
             f"{MAX_VARIABLES:,} for an equilibrium; use meanfield.solve over many days."
         )
-    if np.isinf(Generations(scenario).days(system.counts(start), 0.0)).any():
+    if np.isinf(NextGeneration(scenario).days(system.counts(start), 0.0)).any():
         raise _none("some cases stay infected for ever")
     moving = _moving(reactions)
     state = _settle(reactions, start[: reactions.size].copy(), moving)
@@ -69,11 +69,11 @@ def _moving(reactions: Reactions) -> NDArray[np.bool_]:
 
 
 def _settle(reactions: Reactions, state: Array, moving: NDArray[np.bool_]) -> Array:
-    """Very long implicit Euler steps, which keep whatever totals the equations conserve.
+    """Find the equilibrium by very long implicit Euler steps, which keep conserved totals.
 
-    Newton's method alone could find the state without infection. So the first steps hold the
-    forces of infection still, starting from the highest; each is then a linear problem with a
-    positive solution, and they come down towards the endemic state.
+    Newton's method alone could find the disease-free state. So the first steps freeze the forces of
+    infection, starting from their highest values. Each step is then a linear problem with a
+    positive solution, and the steps descend towards the endemic state.
     """
     infected, rates = reactions.plan.infected[reactions.compartment], reactions.rates(0.0, 0)
     changes = reactions.stoichiometry.toarray()[moving]

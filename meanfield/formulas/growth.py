@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from scipy.special import softmax
 
 from meanfield.case_data import days_of, numbers_of
-from meanfield.formulas.next_generation import Generations, unchecked
+from meanfield.formulas.next_generation import NextGeneration, without_interventions
 from outbreak.errors import InputError, notify
 from outbreak.model.disease import Disease
 from outbreak.model.distributions import Fixed, Gamma
@@ -85,14 +85,14 @@ def r0_from_growth(scenario: Scenario | Disease, growth: "float | pd.Series") ->
     return r0 / discounted if discounted else math.inf
 
 
-def _transmitting(scenario: Scenario | Disease) -> Generations:
-    generations = Generations(unchecked(scenario))
+def _transmitting(scenario: Scenario | Disease) -> NextGeneration:
+    generations = NextGeneration(without_interventions(scenario))
     if not generations.infections:
         raise InputError('No contact makes a case, so there is no growth; add a rule with "by".')
     return generations
 
 
-def _check_tails(generations: Generations, rate: float) -> None:
+def _check_tails(generations: NextGeneration, rate: float) -> None:
     model, timeline = generations.plan.model, generations.plan.timeline
     for t, stays in zip(model.transitions, timeline.stays, strict=True):
         other = any(stay and not isinstance(stay, Fixed | Gamma) for stay in stays)
@@ -104,7 +104,10 @@ def _check_tails(generations: Generations, rate: float) -> None:
 
 
 def _log_linear(counts: "pd.Series", population: float) -> float:
-    """The likelihood is highest where the mean day of the cases is that of exp(r t)."""
+    """The growth rate r by Poisson regression of the counts on exp(r t).
+
+    The likelihood is highest where the cases' mean day equals the mean day weighted by exp(r t).
+    """
     if getattr(counts, "ndim", None) != 1 or not hasattr(counts, "dropna"):
         raise InputError("growth must be a finite rate a day, or a pandas Series of early counts.")
     days, cases = days_of(counts.index, None), numbers_of(counts, "The counts")

@@ -11,7 +11,7 @@ from outbreak.plan.next_generation import infection_free, time_infected
 from outbreak.scenario import Scenario, plan_of, require_scenario
 
 
-class Generations:
+class NextGeneration:
     """Whom one case infects, if the rates and contacts of one day held for ever.
 
     Attributes:
@@ -73,7 +73,11 @@ class Generations:
     def radius(
         self, counts: Array, day: float = 0.0, discount: float = 0.0, exposed: Array | float = 1.0
     ) -> float:
-        """The factor by which cases multiply in a generation, if a share of people is `exposed`."""
+        """The spectral radius of the next-generation matrix, among (group, compartment) `counts`.
+
+        Infections are weighted by exp(-discount * the infector's age of infection), and only a
+        share `exposed` of the people can be infected.
+        """
         timeline, groups = self.plan.timeline, len(counts)
         entries = sorted({entry for _, _, entry in self.infections})
         days = self.days(counts, day, discount)[:, entries]
@@ -93,13 +97,13 @@ class Generations:
 
 
 def product(a: Array, b: Array) -> Array:
-    """a * b, where nothing for ever is nothing."""
+    """a * b, with 0 * inf = 0: a case that is never infectious infects nobody in endless time."""
     with np.errstate(invalid="ignore", over="ignore"):
         return np.where((a == 0) | (b == 0), 0.0, a * b)
 
 
-def unchecked(subject: Scenario | Disease) -> Scenario:
-    """A scenario without its interventions, or one for a disease that needs no population."""
+def without_interventions(subject: Scenario | Disease) -> Scenario:
+    """The scenario less its interventions; for a bare disease, a scenario of one person."""
     if not isinstance(subject, Disease):
         require_scenario(subject)
         return subject.replace(interventions=()) if subject.interventions else subject

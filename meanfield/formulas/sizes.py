@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from meanfield.closures.homogeneous import Homogeneous
-from meanfield.formulas.next_generation import Generations, product
+from meanfield.formulas.next_generation import NextGeneration, product
 from meanfield.ode.integrator import vaccinate
 from meanfield.requirements import require_constant
 from outbreak import checks
@@ -130,16 +130,16 @@ def r0_from_final_size(
     return people * math.log1p((before - after) / after) / (exposed - after)
 
 
-def start_of(scenario: Scenario) -> tuple[Homogeneous, Array]:
+def initial_system(scenario: Scenario) -> tuple[Homogeneous, Array]:
     """A scenario's equations, and their state once the campaigns of day 0 are over."""
     system = Homogeneous(plan_of(scenario))
     return system, vaccinate(system, system.start, plan_of(scenario).timeline, 0.0)
 
 
-def _single_wave(scenario: Scenario, what: str) -> tuple[Generations, Array]:
+def _single_wave(scenario: Scenario, what: str) -> tuple[NextGeneration, Array]:
     """Refuse unless susceptibles only ever leave by infection, at constant rates."""
     require_scenario(scenario)
-    generations = Generations(scenario)
+    generations = NextGeneration(scenario)
     model, timeline = generations.plan.model, generations.plan.timeline
     changing = "rates or contacts change, or people are vaccinated after day 0"
     require_constant(generations.plan, lambda reason: _uncovered(what, reason), changing)
@@ -156,7 +156,7 @@ def _single_wave(scenario: Scenario, what: str) -> tuple[Generations, Array]:
         changes_n = None in (t.source, t.target) or {t.source, t.target} & set(model.dead)
         if not covered or (scenario.living and changes_n):
             raise _uncovered(what, f'"{t}" is among the rules')
-    system, state = start_of(scenario)
+    system, state = initial_system(scenario)
     return generations, system.counts(state)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import brentq
 
-from meanfield.formulas.next_generation import Generations, unchecked
+from meanfield.formulas.next_generation import NextGeneration, without_interventions
 from meanfield.solving import solve
 from outbreak import checks
 from outbreak.errors import InputError
@@ -25,7 +25,7 @@ def reproduction_number(scenario: Scenario | Disease) -> float:
     >>> round(reproduction_number(seird(beta=0.5, sigma=0.3, gamma=0.2, omega=0.05)), 12)
     2.0
     """
-    generations = Generations(unchecked(scenario))
+    generations = NextGeneration(without_interventions(scenario))
     return generations.radius(generations.everyone_susceptible())
 
 
@@ -35,7 +35,7 @@ def effective_reproduction_number(scenario: Scenario) -> xr.DataArray:
     It counts that day's susceptibles, rates, closings and isolation: `R0 * S / N` for plain SIR.
     """
     require_scenario(scenario)
-    generations = Generations(scenario)
+    generations = NextGeneration(scenario)
     solution = solve(scenario)
     suffix = "" if scenario.groups is None else "_by_group"
     columns = [solution[name + suffix].values for name in scenario.compartments]
@@ -53,7 +53,7 @@ def vaccination_threshold(scenario: Scenario | Disease, *, groups: Sequence[str]
     >>> round(vaccination_threshold(sir(r0=4, gamma=0.2)), 12)
     0.75
     """
-    generations = Generations(unchecked(scenario))
+    generations = NextGeneration(without_interventions(scenario))
     members, model = generations.plan.members, generations.plan.model
     chosen = members.chosen(checks.names(groups, "groups"))
     source = model.compartments.index(model.susceptible)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meanfield.ode.peak_and_end import Landmarks
-from meanfield.ode.steppers import Field, Step, adaptive_steps, fixed_steps
+from meanfield.ode.peak_and_end import PeakAndEnd
+from meanfield.ode.steppers import RightHandSide, Step, adaptive_steps, fixed_steps
 from meanfield.ode.system import System
 from outbreak.arrays import Array
 from outbreak.limits import require_memory
@@ -37,48 +37,46 @@ class Path:
     """(time, group), since day 0."""
     steps: int = 0
     negative_day: float = math.nan
-    """When a fixed step first made a count negative, ..."""
+    """When a fixed step first made a count negative."""
     blowup_day: float = math.nan
-    """... and when it first took one below minus the population, or overflowed."""
+    """When a fixed step first took a count below minus the population, or overflowed."""
 
 
 def integrate(
-    field: Field, plan: Plan, times: Array, method: Method, landmarks: Landmarks | None = None
+    rhs: RightHandSide, plan: Plan, times: Array, method: Method, tracker: PeakAndEnd | None = None
 ) -> Path:
     """Solve over the plan's timeline. The sorted `times` have no effect on the steps taken."""
-    system, timeline = field.system, plan.timeline
+    system, timeline = rhs.system, plan.timeline
     shape = (len(times), len(plan.members.names), len(plan.model.compartments))
     require_memory(32.0 * math.prod(shape), "The solution", "Use a larger spacing or fewer days.")
     path = Path(np.full(shape, math.nan), np.full(shape[:2], math.nan))
     state, row = system.start, 0
     # A fixed step may overflow, which is reported; an adaptive solver rejects trials that do.
     with np.errstate(all="ignore"):
-        for field.segment, (day, end) in enumerate(
-            zip(timeline.starts, timeline.ends, strict=True)
-        ):
+        for rhs.segment, (day, end) in enumerate(zip(timeline.starts, timeline.ends, strict=True)):
             state = vaccinate(system, state, timeline, day)
-            if landmarks:
-                landmarks.open(day, state)
-            for step in _steps(field, plan, float(day), float(end), state, method):
+            if tracker:
+                tracker.open(day, state)
+            for step in _steps(rhs, plan, float(day), float(end), state, method):
                 path.steps += 1
                 row = _record(path, system, times, row, state, step)
                 state = step.state
-                if method.step and not _inspect(path, system.counts(state), step.end, plan):
+                if method.step and not _check_step(path, system.counts(state), step.end, plan):
                     return path
-                if landmarks:
-                    landmarks.see(step)
-            if landmarks:
-                landmarks.close(end)
+                if tracker:
+                    tracker.observe(step)
+            if tracker:
+                tracker.close(end)
     path.counts[row:], path.infections[row:] = system.counts(state), system.infections(state)
     return path
 
 
 def _steps(
-    field: Field, plan: Plan, day: float, end: float, state: Array, method: Method
+    rhs: RightHandSide, plan: Plan, day: float, end: float, state: Array, method: Method
 ) -> Iterator[Step]:
     if method.step:
-        return fixed_steps(field, day, end, state, method.name, method.step)
-    return adaptive_steps(field, day, end, state, method.tolerance, plan.infected)
+        return fixed_steps(rhs, day, end, state, method.name, method.step)
+    return adaptive_steps(rhs, day, end, state, method.tolerance, plan.infected)
 
 
 def vaccinate(system: System, state: Array, timeline: Timeline, day: float) -> Array:
@@ -109,8 +107,8 @@ def _record(path: Path, system: System, times: Array, row: int, state: Array, st
     return row
 
 
-def _inspect(path: Path, counts: Array, day: float, plan: Plan) -> bool:
-    """Note what a fixed step has done wrong, and say whether the next can be taken."""
+def _check_step(path: Path, counts: Array, day: float, plan: Plan) -> bool:
+    """Record a negative count or a blow-up after a fixed step; return False on overflow."""
     lowest, finite = counts.min(), math.isfinite(counts.sum())
     if lowest < -1e-9 and math.isnan(path.negative_day):
         path.negative_day = day

@@ -12,7 +12,7 @@ MAX_STAGES = 200
 
 
 class Chain(NamedTuple):
-    """Everyone enters stage 0. From stage k they go on at `onward[k]` or leave at `out[k]`."""
+    """All enter stage 0. Stage k leads on at rate `onward[k]` and out at rate `out[k]`."""
 
     onward: Array
     out: Array
@@ -25,25 +25,26 @@ def chain(stay: Distribution, most: int = MAX_STAGES) -> Chain:
     >>> chain(Gamma(mean=4, shape=2))
     Chain(onward=array([0.5, 0. ]), out=array([0. , 0.5]), exact=True)
     """
-    spread = stay.variance / stay.mean**2
-    if spread > 1 + 1e-9:
-        # Half the mean is spent in a first stage, and half by the few who go on to a slow one.
-        first, going_on = 2 / stay.mean, 1 / (2 * spread)
+    cv2 = stay.variance / stay.mean**2  # The squared coefficient of variation.
+    if cv2 > 1 + 1e-9:
+        # More variable than an exponential: a two-stage Coxian. The first stage gives half the
+        # mean, and the few who go on to a slow second stage give the other half.
+        first, going_on = 2 / stay.mean, 1 / (2 * cv2)
         onward = np.array([going_on * first, 0.0])
         return Chain(onward, np.array([first - onward[0], onward[0]]), False)
-    k = most if spread * most < 1 else math.ceil(1 / spread - 1e-6)
+    k = most if cv2 * most < 1 else math.ceil(1 / cv2 - 1e-6)
     skipping = 0.0
-    if k * spread > 1 + 1e-6:
+    if k * cv2 > 1 + 1e-6:
         # With k stages of one rate, the last skipped with chance p, the squared coefficient of
         # variation is (k - p^2) / (k - p)^2. This is the root of that quadratic in [0, 1].
-        root = math.sqrt(max(k * (1 + spread) - k * k * spread, 0.0))
-        skipping = (k * spread - root) / (1 + spread)
+        root = math.sqrt(max(k * (1 + cv2) - k * k * cv2, 0.0))
+        skipping = (k * cv2 - root) / (1 + cv2)
     rate = (k - skipping) / stay.mean
     out = np.zeros(k)
     out[max(k - 2, 0)] = skipping * rate
     out[-1] = rate
     erlang = isinstance(stay, Gamma) or (isinstance(stay, Weibull) and k == 1)
-    return Chain(rate - out, out, erlang and math.isclose(k * spread, 1))
+    return Chain(rate - out, out, erlang and math.isclose(k * cv2, 1))
 
 
 def approximation(name: str, stay: Distribution, stages: Chain) -> str:

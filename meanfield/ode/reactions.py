@@ -26,10 +26,10 @@ class Reactions:
     other transition acts on each stage of its source.
 
     Attributes:
-        group, compartment: Of each variable. The stages of a compartment lie side by side.
+        group, compartment: (variable) arrays. The stages of a compartment lie side by side.
         first: (group, compartment): the variable that people enter.
-        transition, reaction_group: Of each reaction.
-        is_contact, is_infection: Of each reaction.
+        transition, reaction_group: (reaction): the model's transition, and the group it acts in.
+        is_contact, is_infection: (reaction): whether it needs a contact, and makes a new case.
         is_exact: Whether every stay has exactly the distribution of its chain.
         notices: One for each stay that its chain only approximates.
     """
@@ -62,7 +62,7 @@ class Reactions:
         self.is_infection = infects & ~(same & (self.source != OUTSIDE))
         self._plan_factors()
         self._smooth = plan.timeline.is_smooth
-        self._known: tuple[int, Array] = (-1, np.empty(0))
+        self._rates_cache: tuple[int, Array] = (-1, np.empty(0))
 
     def _list(self) -> Iterator[tuple[int, int, int, int, float]]:
         """Each reaction's source, target, transition, group and, if it ends a stage, rate."""
@@ -83,7 +83,12 @@ class Reactions:
                         yield v, v + 1, j, g, links.onward[k]
 
     def _plan_factors(self) -> None:
-        """A flux is a rate times two entries of [state, forces of infection, group sizes, 1]."""
+        """Index the two factors of each reaction's flux, which is rate * first * second.
+
+        Both are entries of the vector [state, forces of infection, group sizes, 1]. The first is
+        the people in the source, or 1 for an inflow. The second is the force of infection (over
+        `beta`) for a contact, the group's size for an inflow per head, and otherwise 1.
+        """
         model, timeline = self.plan.model, self.plan.timeline
         n, groups, g = self.size, len(self.first), self.reaction_group
         contacts = np.flatnonzero([bool(t.by) for t in model.transitions])
@@ -91,17 +96,17 @@ class Reactions:
         one = sizes + groups
         per_capita = np.array([t.per_capita for t in model.transitions])[self.transition]
         force = n + np.searchsorted(contacts, self.transition) * groups + g
-        self._who = np.where(self.source == OUTSIDE, one, self.source)
-        self._drive = np.where(self.is_contact, force, np.where(per_capita, sizes + g, one))
-        self._pairs = np.r_[self._who, self._drive]
-        self._probing = not self.living and n * len(self._pairs) <= _DENSE // 4
-        self._probed: tuple[int, Array, Array] = (-1, np.empty(0), np.empty(0))
+        self._first_factor = np.where(self.source == OUTSIDE, one, self.source)
+        self._second_factor = np.where(self.is_contact, force, np.where(per_capita, sizes + g, one))
+        self._both_factors = np.r_[self._first_factor, self._second_factor]
+        self._use_affine = not self.living and n * len(self._both_factors) <= _DENSE // 4
+        self._affine_cache: tuple[int, Array, Array] = (-1, np.empty(0), np.empty(0))
         self._factors = np.r_[np.zeros(sizes), self.plan.members.sizes, 1.0]
         self._forces, self._sizes = slice(n, sizes), slice(sizes, one)
 
         weights = timeline.sources[contacts][:, self.group, self.compartment]
         k, v = np.nonzero(weights)
-        self._spreading = matrix(weights[k, v], v, k * groups + self.group[v], (n, sizes - n))
+        self._infectiousness = matrix(weights[k, v], v, k * groups + self.group[v], (n, sizes - n))
         alive = self.plan.alive[self.compartment]
         self._alive = matrix(alive, np.arange(n), self.group, (n, groups))
 
@@ -138,11 +143,11 @@ class Reactions:
 
     def rates(self, day: float, segment: int) -> Array:
         """Each reaction's rate for one person; for a contact, its `beta`."""
-        known, rates = self._known
+        known, rates = self._rates_cache
         if self._smooth or known != segment:
             by_group = self.plan.timeline.rates(day, segment)
             rates = by_group[self.transition, self.reaction_group] + self._stage_rates
-            self._known = segment, rates
+            self._rates_cache = segment, rates
         return rates
 
     def fluxes(self, day: float, states: Array, segment: int) -> Array:
@@ -150,28 +155,35 @@ class Reactions:
         return self.rates(day, segment) * self.propensities(states, segment)
 
     def propensities(self, states: Array, segment: int) -> Array:
-        """(..., reaction): the fluxes if every rate were 1."""
-        if self._probing:
+        """(..., reaction): the propensities without their rate constants, such as S I / N."""
+        if self._use_affine:
             gains, offsets = self._affine(segment)
             both = np.dot(states, gains) + offsets
         else:
-            both = self._fill(states, segment).take(self._pairs, -1)
+            both = self._all_factors(states, segment).take(self._both_factors, -1)
         return both[..., : len(self.source)] * both[..., len(self.source) :]
 
     def hazards(self, day: float, state: Array, segment: int) -> Array:
         """Each reaction's flux for one person in its source; for an inflow, the flux itself."""
-        return self.rates(day, segment) * self._fill(state, segment)[self._drive]
+        return self.rates(day, segment) * self._all_factors(state, segment)[self._second_factor]
 
     def _affine(self, segment: int) -> tuple[Array, Array]:
-        """Unless N moves, both factors are affine in the state, so one product gives them all."""
-        known, gains, offsets = self._probed
+        """The matrix and offset for which `state @ matrix + offset` is all reactions' two factors.
+
+        With a constant N the factors are affine in the state, so they are found by evaluating them
+        at zero and at each unit vector. For a small system that one product is the quickest way.
+        """
+        known, gains, offsets = self._affine_cache
         if known != segment:
-            probes = self._fill(np.eye(self.size + 1, self.size), segment)[:, self._pairs]
+            probes = self._all_factors(np.eye(self.size + 1, self.size), segment)[
+                :, self._both_factors
+            ]
             gains, offsets = probes[:-1] - probes[-1], probes[-1]
-            self._probed = segment, gains, offsets
+            self._affine_cache = segment, gains, offsets
         return gains, offsets
 
-    def _fill(self, states: Array, segment: int) -> Array:
+    def _all_factors(self, states: Array, segment: int) -> Array:
+        """(..., factor): the vector [state, forces of infection, group sizes, 1]."""
         lead = states.shape[:-1]
         factors = np.tile(self._factors, (*lead, 1)) if lead else self._factors.copy()
         factors[..., : self.size] = states
@@ -179,21 +191,23 @@ class Reactions:
         if self.living:
             sizes[..., 0, :] = states @ self._alive
             sizes = np.where(sizes == 0, 1.0, sizes)
-        shares = (states @ self._spreading).reshape(*lead, -1, len(self.first)) / sizes
+        shares = (states @ self._infectiousness).reshape(*lead, -1, len(self.first)) / sizes
         forces = shares @ self.plan.timeline.mixing[segment].T
         factors[..., self._forces] = forces.reshape(*lead, -1)
         return factors
 
     def flux_jacobian(self, day: float, state: Array, segment: int) -> sparse.csr_array:
         """(reaction, variable): the derivatives of the fluxes."""
-        factors, groups = self._fill(state, segment), len(self.first)
-        spreading = sparse.csr_array(self._spreading.T)
+        factors, groups = self._all_factors(state, segment), len(self.first)
+        infectiousness = sparse.csr_array(self._infectiousness.T)
         alive = sparse.csr_array(self._alive.T) * float(self.living)
-        kinds = spreading.shape[0] // groups
+        kinds = infectiousness.shape[0] // groups
         group = np.tile(np.arange(groups), kinds)
         sizes = np.where(factors[self._sizes] == 0, 1.0, factors[self._sizes])[group]
         # The quotient rule, for the infectious share of each group.
-        shares = (spreading - alive[group] * (spreading @ state / sizes)[:, None]) / sizes[:, None]
+        shares = (
+            infectiousness - alive[group] * (infectiousness @ state / sizes)[:, None]
+        ) / sizes[:, None]
         mixing = sparse.kron(sparse.eye_array(kinds), self.plan.timeline.mixing[segment])
         parts = [
             sparse.eye_array(self.size),
@@ -204,8 +218,8 @@ class Reactions:
         slopes = sparse.vstack(parts, format="csr")
         rates = self.rates(day, segment)
         return sparse.csr_array(
-            slopes[self._who] * (rates * factors[self._drive])[:, None]
-            + slopes[self._drive] * (rates * factors[self._who])[:, None]
+            slopes[self._first_factor] * (rates * factors[self._second_factor])[:, None]
+            + slopes[self._second_factor] * (rates * factors[self._first_factor])[:, None]
         )
 
     def jacobian(self, day: float, state: Array, segment: int) -> sparse.csr_array:

@@ -1,4 +1,4 @@
-"""Ways to cross one segment of the timeline, step by step."""
+"""Euler, Runge-Kutta and adaptive steps across one segment of the timeline."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -12,9 +12,9 @@ from meanfield.ode.system import System
 from outbreak.arrays import Array
 from outbreak.errors import InputError
 
-DEEPEST = 1e-280
+MIN_INFECTED = 1e-280
 """The fewest infected that are followed with a relative error."""
-SMALL = 1000
+MAX_DENSE_VARIABLES = 1000
 """The most variables for which a dense Jacobian is formed."""
 
 
@@ -24,13 +24,13 @@ class Step(NamedTuple):
     start: float
     end: float
     state: Array
-    """At the end."""
+    """The state on day `end`."""
     path: Callable[[Any], Array]
-    """(..., variable): the states at days within the step. Valid until the next is taken."""
+    """(..., variable): the states at days within the step. Valid until the next step."""
 
 
-class Field:
-    """The derivative within a segment, with its evaluations counted."""
+class RightHandSide:
+    """A system's f(day, state) within the current `segment`, with its evaluations counted."""
 
     def __init__(self, system: System) -> None:
         self.system, self.segment, self.evaluations = system, 0, 0
@@ -43,28 +43,28 @@ class Field:
         return slope
 
     def at(self, day: float, state: Array) -> Array:
-        """The same, but free if it was the last one evaluated, as at the end of most steps."""
+        """f(day, state), reusing the last evaluation if that was at this very state."""
         known, segment, slope = self._last
         return slope if known is state and segment == self.segment else self(day, state)
 
 
-def euler(field: Field, day: float, end: float, state: Array) -> Step:
+def euler(rhs: RightHandSide, day: float, end: float, state: Array) -> Step:
     """One explicit Euler step, whose path is a straight line."""
-    slope = field.at(day, state)
+    slope = rhs.at(day, state)
     after = state + (end - day) * slope
     return Step(day, end, after, lambda t: state + np.multiply.outer(t - day, slope))
 
 
-def rk4(field: Field, day: float, end: float, state: Array) -> Step:
+def rk4(rhs: RightHandSide, day: float, end: float, state: Array) -> Step:
     """One classical Runge-Kutta step. Its path is Hermite's cubic, which keeps the order 4."""
     h = end - day
-    k1 = field.at(day, state)
-    k2 = field(day + h / 2, state + h / 2 * k1)
-    k3 = field(day + h / 2, state + h / 2 * k2)
-    k4 = field(end, state + h * k3)
+    k1 = rhs.at(day, state)
+    k2 = rhs(day + h / 2, state + h / 2 * k1)
+    k3 = rhs(day + h / 2, state + h / 2 * k2)
+    k4 = rhs(end, state + h * k3)
     change = h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
     after = state + change
-    last = field(end, after)
+    last = rhs(end, after)
 
     def path(t: Any) -> Array:
         x = np.asarray((t - day) / h)[..., None]
@@ -78,36 +78,38 @@ FIXED = {"euler": euler, "rk4": rk4}
 
 
 def fixed_steps(
-    field: Field, day: float, end: float, state: Array, method: str, step: float
+    rhs: RightHandSide, day: float, end: float, state: Array, method: str, step: float
 ) -> Iterator[Step]:
     """Steps that end on the multiples of `step`, and on the end of the segment."""
     inner = range(math.floor(day / step + 1e-9) + 1, math.ceil(end / step - 1e-9))
     for k in range(len(inner) + 1):
-        taken = FIXED[method](field, day, inner[k] * step if k < len(inner) else end, state)
+        taken = FIXED[method](rhs, day, inner[k] * step if k < len(inner) else end, state)
         yield taken
         day, state = taken.end, taken.state
 
 
 def adaptive_steps(
-    field: Field,
+    rhs: RightHandSide,
     day: float,
     end: float,
     state: Array,
     tolerance: float,
     infected: NDArray[Any],
 ) -> Iterator[Step]:
-    """Dormand and Prince's method of order 8, handing over to an implicit one if stiff.
+    """Dormand and Prince's method of order 8, switching to BDF if the equations are stiff.
 
-    A trough must be followed with a relative error, or the next wave comes at the wrong time.
-    An absolute tolerance of zero would do that, but could not start from an empty compartment.
-    So the solver starts afresh with a lower one whenever an `infected` count falls near it.
+    Between two waves the infected may fall far below one person. They must be followed with a
+    relative error there, or the next wave comes at the wrong time. An absolute tolerance of zero
+    would do that, but could not start from an empty compartment. So the absolute tolerance is tied
+    to a `level` of people, and the solver restarts with a lower level whenever the count of an
+    `infected` compartment falls far below it.
     """
-    system, method, taken = field.system, DOP853, 0
+    system, method, taken = rhs.system, DOP853, 0
     cases = system.counts(state)[:, infected]
-    level = max(cases[cases > 0].min(initial=1.0), _flood(field, day, state), DEEPEST)
+    level = max(cases[cases > 0].min(initial=1.0), _inflow_level(rhs, day, state), MIN_INFECTED)
     while day < end:
         origin = day
-        solver = _solver(method, field, origin, end, state, tolerance, min(level, 1.0))
+        solver = _solver(method, rhs, origin, end, state, tolerance, min(level, 1.0))
         while day < end:
             problem = solver.step()
             if solver.status == "failed" or not np.isfinite(solver.y).all():
@@ -119,53 +121,63 @@ def adaptive_steps(
             state, taken = solver.y, taken + 1
             yield Step(day, reached, state, _path(solver, origin))
             day = reached
-            if system.fading is not None and level > DEEPEST:
+            if system.vanishing is not None and level > MIN_INFECTED:
                 before, cases = cases, system.counts(state)[:, infected]
                 lowest = cases[(cases < before) & (cases > 1e-9 * level)].min(initial=level)
                 if lowest < 1e-5 * level:
-                    level = max(lowest, DEEPEST)
+                    level = max(lowest, MIN_INFECTED)
                     break
             checking = method is DOP853 and taken % 100 == 0
-            if checking and _stiff(field, day, end, state, solver.step_size):
+            if checking and _stiff(rhs, day, end, state, solver.step_size):
                 method = BDF
                 break
 
 
-def _flood(field: Field, day: float, state: Array) -> float:
-    """People below whom a trough has no effect, because cases are pouring in from elsewhere."""
-    fading = field.system.fading
-    if fading is None:
+def _inflow_level(rhs: RightHandSide, day: float, state: Array) -> float:
+    """The number of infected too small to matter, where cases flow in from outside.
+
+    Next to such an inflow a tiny count has no effect on what follows, and resolving it would only
+    force tiny steps.
+    """
+    vanishing = rhs.system.vanishing
+    if vanishing is None:
         return 0.0
-    slope = field.at(day, state)
-    return 1e-6 * (slope / field.system.unit)[fading & (slope > 1e3 * state)].max(initial=0.0)
+    slope = rhs.at(day, state)
+    return 1e-6 * (slope / rhs.system.unit)[vanishing & (slope > 1e3 * state)].max(initial=0.0)
 
 
-def _stiff(field: Field, day: float, end: float, state: Array, step: float) -> bool:
-    """Whether stability holds the explicit steps back, and so many are left that it matters."""
-    small = len(state) <= SMALL
+def _stiff(rhs: RightHandSide, day: float, end: float, state: Array, step: float) -> bool:
+    """Whether to switch to BDF: stability limits the explicit step, and many steps remain."""
+    small = len(state) <= MAX_DENSE_VARIABLES
     if (end - day) / step < np.clip(50 * len(state), 2_000, 50_000):
         return False
     # Power iteration finds the Jacobian's largest eigenvalue; the method is stable up to 6 / step.
-    slope, nudge = field.at(day, state), 1e-7 * np.linalg.norm(state)
+    slope, delta = rhs.at(day, state), 1e-7 * np.linalg.norm(state)
     direction = np.cos(np.arange(len(state)))
     for _ in range(12):
-        moved = state + nudge * direction / (np.linalg.norm(direction) or 1.0)
-        direction = (field(day, moved) - slope) / nudge
+        moved = state + delta * direction / (np.linalg.norm(direction) or 1.0)
+        direction = (rhs(day, moved) - slope) / delta
     if not step * np.linalg.norm(direction) > 1:
         return False
-    return small or field.system.jacobian(day, state, field.segment) is not None
+    return small or rhs.system.jacobian(day, state, rhs.segment) is not None
 
 
 def _solver(
-    method: Any, field: Field, day: float, end: float, state: Array, tolerance: float, level: float
+    method: Any,
+    rhs: RightHandSide,
+    day: float,
+    end: float,
+    state: Array,
+    tolerance: float,
+    level: float,
 ) -> Any:
-    """Time runs from zero, where floats are fine enough for the shortest steps."""
-    system = field.system
-    people = 1.0 if system.fading is None else np.where(system.fading, level, 1.0)
+    """A scipy solver whose time is 0 on `day`, so that floats can resolve very short steps."""
+    system = rhs.system
+    people = 1.0 if system.vanishing is None else np.where(system.vanishing, level, 1.0)
     options: dict[str, Any] = {"rtol": tolerance, "atol": tolerance * 1e-6 * people * system.unit}
-    if method is BDF and system.jacobian(day, state, field.segment) is not None:
-        options["jac"] = lambda t, y: system.jacobian(day + t, y, field.segment)
-    return method(lambda t, y: field(day + t, y), 0.0, state, end - day, **options)
+    if method is BDF and system.jacobian(day, state, rhs.segment) is not None:
+        options["jac"] = lambda t, y: system.jacobian(day + t, y, rhs.segment)
+    return method(lambda t, y: rhs(day + t, y), 0.0, state, end - day, **options)
 
 
 def _path(solver: Any, origin: float) -> Callable[[Any], Array]:

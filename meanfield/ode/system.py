@@ -1,4 +1,8 @@
-"""What a closure tells the integrator, which then does segments, campaigns, incidence and peak."""
+"""The interface between a closure and the integrator.
+
+A closure gives the equations. The integrator handles changes of rates, vaccination campaigns,
+incidence and the peak. A "segment" is a stretch of the timeline within which no rate jumps.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -12,11 +16,11 @@ from outbreak.plan.campaigns import Campaign
 
 
 class System(ABC):
-    """Differential equations over a flat state, whose layout is the closure's own.
+    """Differential equations over a flat state vector, whose layout is up to the subclass.
 
-    `counts` and `infections` must be linear in the state, so that they also turn a derivative
-    into rates of change; a closure carries as extra variables whatever that takes. The integrator
-    keeps one step's states at a time, and forms no dense matrix for a large system.
+    `counts` and `infections` must be linear in the state, because the integrator also applies them
+    to a derivative to get rates of change. Add variables to the state if that needs them. The
+    integrator keeps one step's states at a time, and forms no dense matrix for a large system.
     """
 
     start: Array
@@ -27,9 +31,9 @@ class System(ABC):
     """The relative error allowed to a step, unless the user asks for another."""
     unit: float | Array = 1.0
     """The size of one person in each variable. Errors are relative down to a millionth of it."""
-    fading: NDArray[np.bool_] | None = None
-    """The variables that vanish with the infected. Their errors stay relative in a trough of any
-    depth, so their derivatives must not be differences of large numbers."""
+    vanishing: NDArray[np.bool_] | None = None
+    """Marks the variables that go to zero with the number infected. They are solved to a relative
+    error however small they get, so their derivatives must not be differences of large numbers."""
 
     @abstractmethod
     def derivative(self, day: float, state: Array, segment: int) -> Array:

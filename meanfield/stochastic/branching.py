@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from meanfield.closures.node_classes import Classes, Start, classify, vaccination_chances
+from meanfield.closures.node_classes import Classes, InitialState, classify, vaccination_chances
 from meanfield.closures.pairwise import excess_clustering
 from meanfield.requirements import concrete_plan, require_constant
 from meanfield.stochastic.natural_history import (
-    Course,
+    NaturalHistory,
     can_be_reinfected,
     groups_are_alike,
     moves,
@@ -58,10 +58,10 @@ def _refusal(reason: str) -> InputError:
 
 
 def _well_mixed(scenario: Scenario, plan: Plan) -> Array:
-    """(group, compartment): the chance that one case there has descendants for ever.
+    """(group, compartment): the chance that one case there starts a lineage that never dies out.
 
-    Infections whose lines survive are a thinned Poisson process along the case's course, and its
-    own line survives if there is any.
+    The infections whose own lineages survive are a thinned Poisson process over the case's
+    infection, and its lineage survives if that process has any event.
     """
     timeline, infected = plan.timeline, plan.infected
     people = plan.seeding.expected.copy()
@@ -84,10 +84,10 @@ def _well_mixed(scenario: Scenario, plan: Plan) -> Array:
         reach = timeline.mixing[0].T * rates[j] * people[:, source] / sizes[:, None]
         births[..., entries.index(target or 0)] += timeline.sources[j][..., None] * reach[:, None]
     births = births.reshape(*people.shape, -1)
-    courses = [Course(plan, g, scenario.infectiousness) for g in range(groups)]
+    histories = [NaturalHistory(plan, g, scenario.infectiousness) for g in range(groups)]
 
     def survives(child: Array) -> Array:
-        each = [course.hit(child @ births[g].T) for g, course in enumerate(courses)]
+        each = [history.event_chance(child @ births[g].T) for g, history in enumerate(histories)]
         return np.stack(each, axis=-2)
 
     def of_entries(child: Array) -> Array:
@@ -111,7 +111,7 @@ def _check_at_rest(plan: Plan, people: Array, sizes: Array, living: bool = False
             if c is not None:
                 net[:, c] += sign * flux
                 gross[:, c] += flux
-    # Whoever leads to the susceptible, or to the count of the living, matters as they do.
+    # A compartment must be at rest if it feeds the susceptible, or if N counts the living.
     links = [(move.target, move.source) for move in moves(plan, by_contact=False)]
     exposed = reachable([move.source for move in moves(plan, by_contact=True)], links)
     drifting = np.abs(net) > 1e-9 * gross
@@ -151,7 +151,7 @@ def _on_graph(scenario: Scenario, plan: Plan, graph: Contacts, classes: Classes)
     """
     emits, takes, entries = one_kind_of_case(plan, _refusal)
     infected, s = plan.infected, plan.model.compartments.index(plan.model.susceptible)
-    people = Start(plan, graph).people(classes)
+    people = InitialState(plan, graph).people(classes)
     for campaign in plan.timeline.campaigns:
         eligible = people[s] @ campaign.groups[classes.group]
         share = campaign.doses(eligible) / (eligible or 1.0)
@@ -165,7 +165,7 @@ def _on_graph(scenario: Scenario, plan: Plan, graph: Contacts, classes: Classes)
     degrees = classes.degree.astype(np.int64)
     one_edge = emits[0] * takes[0] / graph.degrees.mean()
     hazards = np.outer(np.arange(degrees.max() + 1), one_edge)
-    any_of = Course(plan, 0, scenario.infectiousness).hit(hazards)
+    any_of = NaturalHistory(plan, 0, scenario.infectiousness).event_chance(hazards)
     reached = people[s] * degrees / len(graph.indices)
     through = _thinning(np.maximum(degrees - 1, 0), any_of @ entries[:, None])
 
@@ -198,11 +198,11 @@ def _largest_fixed_point(survives: Callable[[Array], Array], size: int) -> Array
     for _ in range(200):
         if p.max(initial=0.0) < 1e-9:
             return np.zeros(size)
-        nudges = np.where(p > 0.5, -1e-6, 1e-6) * p.max()
-        here, *beside = survives(np.vstack([p, p + np.diag(nudges)]))
+        deltas = np.where(p > 0.5, -1e-6, 1e-6) * p.max()
+        here, *beside = survives(np.vstack([p, p + np.diag(deltas)]))
         if np.abs(here - p).max() <= 1e-14 * p.max():
             break
-        slopes = (np.array(beside) - here).T / nudges
+        slopes = (np.array(beside) - here).T / deltas
         step = np.linalg.lstsq(np.eye(size) - slopes, here - p)[0]
         p = np.clip(p + step, 0.0, here)
     return p
@@ -215,7 +215,11 @@ def _any_first_case(
     named: NDArray[np.int64],
     sizes: NDArray[np.int64] | None = None,
 ) -> float:
-    """Combine the (class, compartment) chances. Classes have a `group`, and hold `named` nodes."""
+    """The chance that any first case's lineage survives, from (class, compartment) `chances`.
+
+    `group` is each class's group, `named` the class of each node that the scenario names, and
+    `sizes` the classes' sizes if they are not the groups themselves.
+    """
     seeding = plan.seeding
     free = (plan.members.sizes if sizes is None else sizes) - np.bincount(named, None, len(group))
     members = (group == np.arange(len(seeding.in_group))[:, None]) * free

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from meanfield.requirements import mixed_plan, require_constant
-from meanfield.stochastic import offspring as counting
+from meanfield.stochastic import offspring
 from meanfield.stochastic.natural_history import Exits, exits, moves, one_kind_of_case
 from meanfield.stochastic.offspring import NEGLIGIBLE, Counts
 from outbreak.errors import InputError
@@ -51,11 +51,11 @@ def final_size_distribution(scenario: Scenario) -> xr.DataArray:
         doses = campaign.doses(counts[campaign.source])
         counts[campaign.source] -= doses
         counts[campaign.target] += doses
-    ways = [exits(plan, 0, c) for c in range(len(counts))]
+    all_exits = [exits(plan, 0, c) for c in range(len(counts))]
     susceptible = plan.model.compartments.index(plan.model.susceptible)
     emits, takes, entries = one_kind_of_case(plan, _refusal)
     rates = emits[0] * takes[0] * plan.timeline.mixing[0, 0, 0]
-    present = _check_course(scenario, ways, (counts > 0) | (entries > 0), susceptible)
+    present = _check_history(scenario, all_exits, (counts > 0) | (entries > 0), susceptible)
 
     n = int(counts[susceptible])
     first = int(counts[plan.infected].sum())
@@ -68,12 +68,16 @@ def final_size_distribution(scenario: Scenario) -> xr.DataArray:
         rates = rates * n / scenario.population
         at_first, of_one = np.ones(1), np.zeros(1)
         for c in present:
-            made = counting.contacts_made(c, ways, rates, scenario.infectiousness, most)
-            of_one = counting.added(of_one, entries[c] * made)
-            at_first = counting.together(at_first, counting.repeated(made, counts[c], most), most)
-        at_first, of_one = counting.trimmed(at_first), counting.trimmed(of_one)
+            made = offspring.contacts_made(c, all_exits, rates, scenario.infectiousness, most)
+            of_one = offspring.added(of_one, entries[c] * made)
+            at_first = offspring.convolve(
+                at_first, offspring.convolution_power(made, counts[c], most), most
+            )
+        at_first, of_one = offspring.trimmed(at_first), offspring.trimmed(of_one)
         _check_work(n, len(at_first), len(of_one))
-        chances[first : first + n + 1] = _take_turns(_reached(at_first, n), _reached(of_one, n), n)
+        chances[first : first + n + 1] = _final_size_chances(
+            _reached(at_first, n), _reached(of_one, n), n
+        )
     return xr.DataArray(
         chances / chances.sum(),
         {"size": np.arange(len(chances))},
@@ -99,18 +103,18 @@ def _check_setting(scenario: Scenario, plan: Plan) -> None:
         raise _refusal("needs a population that nobody enters")
 
 
-def _check_course(
-    scenario: Scenario, ways: list[Exits], entered: NDArray[np.bool_], susceptible: int
+def _check_history(
+    scenario: Scenario, all_exits: list[Exits], entered: NDArray[np.bool_], susceptible: int
 ) -> list[int]:
-    """Refuse courses that the chain cannot follow; return where cases start."""
+    """Refuse natural histories that the chain cannot follow; return where cases start."""
     model = model_of(scenario)
     names, infected = model.compartments, plan_of(scenario).infected
-    if ways[susceptible].rates or ways[susceptible].stay:
+    if all_exits[susceptible].rates or all_exits[susceptible].stay:
         raise _refusal(f"needs contact to be the only way out of {model.susceptible}")
     links = [
         (c, to)
-        for c, way in enumerate(ways)
-        for to in [way.after_stay, *(to for to, _ in way.rates)]
+        for c, leaving in enumerate(all_exits)
+        for to in [leaving.after_stay, *(to for to, _ in leaving.rates)]
         if to is not None
     ]
     starts = [int(c) for c in np.flatnonzero(entered) if c != susceptible]
@@ -141,7 +145,7 @@ def _check_work(n: int, first_contacts: int, contacts: int) -> None:
 
 
 def _reached(contacts: Counts, n: int) -> Counts:
-    """How many different people, of n, are reached by so many contacts made at random."""
+    """The distribution of distinct people reached, of n, from that of the random `contacts`."""
     reached, now = np.zeros(n + 1), np.zeros(n + 2)
     known = np.arange(n + 1) / n
     now[0], low, high = 1.0, 0, 1
@@ -154,11 +158,11 @@ def _reached(contacts: Counts, n: int) -> Counts:
         low += now[low] < NEGLIGIBLE**2
     endless = 1 - contacts.sum()
     reached[n] += endless if endless > 1e-11 else 0.0
-    return counting.trimmed(reached / reached.sum())
+    return offspring.trimmed(reached / reached.sum())
 
 
 def _thinned(infects: Counts, n: int) -> Iterator[Counts]:
-    """How many one case infects among n, n - 1, ... 0 people.
+    """The distributions of how many one case infects among n, n - 1, ... 0 susceptibles.
 
     Leaving out one of s people at random takes away one of m infections with chance m / s.
     """
@@ -167,11 +171,11 @@ def _thinned(infects: Counts, n: int) -> Iterator[Counts]:
         lost = infects * np.arange(len(infects)) / s
         infects = infects * (s - np.arange(len(infects))) / s
         infects[:-1] += lost[1:]
-        infects = counting.trimmed(infects)
+        infects = offspring.trimmed(infects)
     yield infects
 
 
-def _take_turns(by_first: Counts, by_one: Counts, n: int) -> Counts:
+def _final_size_chances(by_first: Counts, by_one: Counts, n: int) -> Counts:
     """The chances of 0..n new cases, given how many the first cases and any other one infect.
 
     Row k holds, for each t, the chance of ever having k new cases of whom t have had their turn.
@@ -179,14 +183,14 @@ def _take_turns(by_first: Counts, by_one: Counts, n: int) -> Counts:
     t that is not negligible; `ahead` holds what finished blocks have passed on to later rows.
     """
     ended = np.zeros(n + 1)
-    offspring = _thinned(by_one, n)
+    by_susceptibles = _thinned(by_one, n)
     ahead, low = by_first[:, None], 0
     for top in range(0, n + 1, _BLOCK):
-        laws = list(islice(offspring, _BLOCK))
-        size, reach = len(laws), len(laws[0])
+        distributions = list(islice(by_susceptibles, _BLOCK))
+        size, reach = len(distributions), len(distributions[0])
         steps = np.zeros((size, size + reach))
-        for r, law in enumerate(laws):
-            steps[r, r : r + len(law)] = law
+        for r, distribution in enumerate(distributions):
+            steps[r, r : r + len(distribution)] = distribution
         # Turns that infect nobody lengthen a row, by a geometric number for each row of the block.
         idle = min(float(steps.diagonal().max()), 1 - 1e-9)
         margin = size + (3 * size - 2 * math.log(NEGLIGIBLE)) / (1 - idle)
@@ -196,7 +200,7 @@ def _take_turns(by_first: Counts, by_one: Counts, n: int) -> Counts:
         for r in range(size):
             rows[r, 1:] += steps[:r, r] @ rows[:r, :-1]
             last = top + r - low
-            # The trace keeps the tail from the subnormal numbers on which processors are slow.
+            # Adding 1e-200 keeps the tail out of the subnormal numbers, which are slow.
             rows[r] = lfilter([1.0], [1.0, -steps[r, r]], rows[r] + 1e-200)
             ended[top + r] = rows[r, last] if 0 <= last <= width else 0.0
             rows[r, max(last, 0) :] = 0.0

@@ -16,10 +16,10 @@ import xarray as xr
 
 from meanfield.ode.integrator import vaccinate
 from meanfield.ode.reactions import OUTSIDE, Reactions
-from meanfield.ode.steppers import Field, adaptive_steps
+from meanfield.ode.steppers import RightHandSide, adaptive_steps
 from meanfield.ode.system import System
 from meanfield.requirements import mixed_plan
-from meanfield.stochastic.moments import label, tallies
+from meanfield.stochastic.moments import label, summing_matrix
 from outbreak.arrays import Array
 from outbreak.errors import InputError
 from outbreak.plan import Plan
@@ -66,10 +66,10 @@ def linear_noise(scenario: Scenario) -> xr.Dataset:
 
 def _states(system: "_Fluctuations", plan: Plan, times: Array) -> Iterator[Array]:
     """The state at each output time."""
-    timeline, field, state = plan.timeline, Field(system), system.start
-    for field.segment, (day, end) in enumerate(zip(timeline.starts, timeline.ends, strict=True)):
+    timeline, rhs, state = plan.timeline, RightHandSide(system), system.start
+    for rhs.segment, (day, end) in enumerate(zip(timeline.starts, timeline.ends, strict=True)):
         state = vaccinate(system, state, timeline, day)
-        for step in adaptive_steps(field, day, end, state, system.tolerance, plan.infected):
+        for step in adaptive_steps(rhs, day, end, state, system.tolerance, plan.infected):
             for time in times[slice(*np.searchsorted(times, [step.start, step.end]))]:
                 yield state if time == step.start else step.path(time)
             state = step.state
@@ -82,13 +82,13 @@ class _Fluctuations(System):
     tolerance = 1e-9
 
     def __init__(self, scenario: Scenario) -> None:
-        plan, spread = plan_of(scenario), scenario.infectiousness
+        plan, infectiousness = plan_of(scenario), scenario.infectiousness
         self._reactions = reactions = Reactions(plan, living=scenario.living, stages=MOST_STAGES)
-        self._variance = spread.variance if spread else 0.0
+        self._variance = infectiousness.variance if infectiousness else 0.0
         infected = plan.infected[reactions.compartment]
-        self._marked = np.flatnonzero(infected & bool(self._variance))
+        self._infected = np.flatnonzero(infected & bool(self._variance))
         self._n, groups = reactions.size, len(reactions.first)
-        self._size = self._n + len(self._marked) + 1
+        self._size = self._n + len(self._infected) + 1
         if self._size > MAX_VARIABLES:
             raise InputError(
                 f"The linear-noise approximation would have {self._size:,} variables, over its "
@@ -98,19 +98,22 @@ class _Fluctuations(System):
         self._infecting = reactions.is_infection * (
             reactions.reaction_group == np.arange(groups)[:, None]
         )
-        unmarked = np.zeros((len(self._marked), len(reactions.source)))
-        self._jumps = np.vstack([self._changes, unmarked, reactions.is_infection])
-        self._tallies = np.zeros(((groups + 1) * len(plan.model.compartments) + 1, self._size))
-        self._tallies[:-1, : self._n], self._tallies[-1, -1] = tallies(reactions).toarray(), 1.0
+        no_jumps = np.zeros((len(self._infected), len(reactions.source)))
+        self._jumps = np.vstack([self._changes, no_jumps, reactions.is_infection])
+        self._totals = np.zeros(((groups + 1) * len(plan.model.compartments) + 1, self._size))
+        self._totals[:-1, : self._n], self._totals[-1, -1] = (
+            summing_matrix(reactions).toarray(),
+            1.0,
+        )
 
         people = reactions.place(plan.seeding.expected)
-        covariance = np.diag(np.r_[np.zeros(self._n), self._variance * people[self._marked], 0.0])
+        covariance = np.diag(np.r_[np.zeros(self._n), self._variance * people[self._infected], 0.0])
         first = reactions.first.ravel()
         covariance[np.ix_(first, first)] = _placing_covariance(plan)
         self.start = np.r_[people, np.zeros(groups), covariance.ravel()]
-        vanishing = np.r_[infected, np.ones(len(self._marked), dtype=bool), False]
-        both = np.logical_or.outer(vanishing, vanishing).ravel()
-        self.fading = np.r_[infected, np.zeros(groups, dtype=bool), both]
+        of_cases = np.r_[infected, np.ones(len(self._infected), dtype=bool), False]
+        both = np.logical_or.outer(of_cases, of_cases).ravel()
+        self.vanishing = np.r_[infected, np.zeros(groups, dtype=bool), both]
         # A covariance may be zero as a difference, which leaves rounding errors of its terms' size.
         self.unit = np.r_[np.ones(self._n + groups), np.full(len(both), 1e6)]
         self.notices = reactions.notices
@@ -124,8 +127,8 @@ class _Fluctuations(System):
         slopes = np.zeros((self._size, self._size))
         slopes[:, :n] = self._jumps @ self._flux_slopes(day, people, segment)
         noise = (self._jumps * fluxes) @ self._jumps.T
-        if len(self._marked):
-            carried = self._changes[self._marked]
+        if len(self._infected):
+            carried = self._changes[self._infected]
             slopes[:, n:-1] = self._jumps @ self._inducing(day, people, segment)
             slopes[n:-1, n:-1] = carried @ self._hazards(fluxes, people)
             noise[n:-1, n:-1] = self._variance * (carried * fluxes) @ carried.T
@@ -134,25 +137,28 @@ class _Fluctuations(System):
         return np.concatenate([self._changes @ fluxes, self._infecting @ fluxes, covariance])
 
     def _flux_slopes(self, day: float, people: Array, segment: int) -> Array:
-        """(reaction, variable). Central differences are exact for fluxes that are quadratic, and
-        good to 1e-10 where N is the living; they cost far less than the sparse Jacobian."""
+        """(reaction, variable): the Jacobian of the fluxes, by central differences.
+
+        Those are exact for quadratic fluxes, and good to 1e-10 where N counts the living. They cost
+        far less than the sparse Jacobian.
+        """
         group = self._reactions.group
         steps = 1e-5 * np.maximum(np.bincount(group, people), 1e-3)[group]
-        nudged = people + np.multiply.outer([1, -1], np.diag(steps))
-        above, below = self._reactions.fluxes(day, nudged, segment)
+        shifted = people + np.multiply.outer([1, -1], np.diag(steps))
+        above, below = self._reactions.fluxes(day, shifted, segment)
         return np.asarray((above - below).T / (2 * steps))
 
     def _hazards(self, fluxes: Array, people: Array) -> Array:
-        """(reaction, marked variable): the rate at which one of its people is taken."""
-        own, present = self._reactions.source[:, None] == self._marked, people[self._marked]
+        """(reaction, infected variable): the reaction's rate for one person of that variable."""
+        own, present = self._reactions.source[:, None] == self._infected, people[self._infected]
         return np.divide(
             fluxes[:, None], present, out=np.zeros(own.shape), where=own & (present != 0)
         )
 
     def _inducing(self, day: float, people: Array, segment: int) -> Array:
-        """(reaction, marked variable): the flux that one more unit of infectiousness causes."""
+        """(reaction, infected variable): the flux that one more unit of infectiousness causes."""
         reactions, plan = self._reactions, self._reactions.plan
-        group, compartment = reactions.group[self._marked], reactions.compartment[self._marked]
+        group, compartment = reactions.group[self._infected], reactions.compartment[self._infected]
         sizes = reactions.counts(people) @ plan.alive if reactions.living else plan.members.sizes
         exposed = np.where(reactions.source == OUTSIDE, 0.0, people[reactions.source])
         reach = plan.timeline.mixing[segment] / np.where(sizes > 0, sizes, 1.0)
@@ -177,29 +183,30 @@ class _Fluctuations(System):
         total, linear = eligible.sum(), np.eye(self._size) + share * moves
         covariance = linear @ self._covariance(state) @ linear.T
         if total > 1:
-            drawn = share * (1 - share) * _spread(eligible) * total / (total - 1)
+            drawn = share * (1 - share) * _multinomial_covariance(eligible) * total / (total - 1)
             covariance += moves @ drawn @ moves.T
         people = reactions.vaccinate(state[:n], campaign, share)
         return np.r_[people, self.infections(state), covariance.ravel()]
 
     def moments(self, state: Array) -> tuple[Array, Array, Array]:
-        """The tallies' means; their variances and that of all infections; infections by group."""
-        variances = ((self._tallies @ self._covariance(state)) * self._tallies).sum(axis=1)
-        means = self._tallies[:-1, : self._n] @ state[: self._n]
+        """Means and variances of the totals, all infections' variance last; infections by group."""
+        variances = ((self._totals @ self._covariance(state)) * self._totals).sum(axis=1)
+        means = self._totals[:-1, : self._n] @ state[: self._n]
         return means, variances, self.infections(state).copy()
 
 
-def _spread(counts: Array) -> Array:
+def _multinomial_covariance(counts: Array) -> Array:
     return np.diag(counts) - np.outer(counts, counts) / counts.sum()
 
 
 def _placing_covariance(plan: Plan) -> Array | float:
-    """Over (group, compartment): that of a random table whose margins are fixed."""
+    """The covariance of the initial (group, compartment) counts, from placing people at random."""
     seeding = plan.seeding
-    named = np.bincount(plan.members.of(seeding.nodes), minlength=len(plan.members.names))
-    free = (plan.members.sizes - seeding.in_group.sum(axis=1) - named).astype(float)
+    free = (plan.members.sizes - seeding.placed.sum(axis=1)).astype(float)
     if len(free) == 1 or free.sum() < 2:
         return 0.0
     placed = seeding.anywhere.astype(float)
     placed[plan.model.compartments.index(plan.model.susceptible)] = free.sum() - placed.sum()
-    return np.asarray(np.kron(_spread(free), _spread(placed)) / (free.sum() - 1))
+    return np.asarray(
+        np.kron(_multinomial_covariance(free), _multinomial_covariance(placed)) / (free.sum() - 1)
+    )

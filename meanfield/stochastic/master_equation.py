@@ -12,18 +12,18 @@ from scipy.integrate import solve_ivp
 from meanfield.ode.reactions import OUTSIDE, Reactions
 from meanfield.requirements import mixed_plan
 from meanfield.stochastic import state_space
-from meanfield.stochastic.moments import label, tallies
-from meanfield.stochastic.state_space import Law, too_large
+from meanfield.stochastic.moments import label, summing_matrix
+from meanfield.stochastic.state_space import StateDistribution, too_large
 from outbreak.arrays import Array
 from outbreak.errors import InputError
 from outbreak.scenario import Scenario
 
 MAX_WORK = 1e10
-"""States times the events that the busiest of them would have in all the days; a few minutes."""
+"""The limit on states times the largest total propensity times days; a few minutes' work."""
 _FEWEST_STATES = 5000
-"""A step costs about as much on fewer states as on these."""
+"""Fewer states count as this many, since a step has a fixed overhead."""
 MAX_LOST = 1e-10
-"""The chance that an open population outgrows the states that are kept."""
+"""The largest accepted chance that an open population outgrows the states that are kept."""
 
 
 def master_equation(scenario: Scenario) -> xr.Dataset:
@@ -53,7 +53,7 @@ def master_equation(scenario: Scenario) -> xr.Dataset:
             "The master equation is exact only for stays that are rates, or Gamma with a whole "
             "shape; use one of those, or final_size_distribution, or simulate."
         )
-    # Births make the states endless. Keep those up to some population, and raise it until the
+    # Births make the states infinite. Keep those up to some population, and raise it until the
     # chance of ever passing it is negligible (finite state projection).
     room = 16 + 4 * math.isqrt(scenario.population)
     while (result := _solve(scenario, reactions, scenario.population + room)) is None:
@@ -63,35 +63,45 @@ def master_equation(scenario: Scenario) -> xr.Dataset:
 
 def _solve(scenario: Scenario, reactions: Reactions, most_people: int) -> xr.Dataset | None:
     timeline, times = reactions.plan.timeline, scenario.times
-    law, infections = state_space.initial_law(reactions), np.zeros(len(reactions.first))
+    distribution, infections = (
+        state_space.initial_distribution(reactions),
+        np.zeros(len(reactions.first)),
+    )
     rows: list[tuple[Array, Array, Array]] = []
     most_states = 0
     for k, (day, end) in enumerate(zip(timeline.starts, timeline.ends, strict=True)):
         for campaign in timeline.campaigns:
             if campaign.day == day:
-                law = state_space.vaccinated(law, reactions, campaign)
-        chain = _Chain(law, reactions, k, most_people, scenario.days)
-        vector = np.r_[law.chances, np.zeros(len(chain.states) - len(law.states)), infections]
+                distribution = state_space.vaccinated(distribution, reactions, campaign)
+        chain = _Chain(distribution, reactions, k, most_people, scenario.days)
+        vector = np.r_[
+            distribution.chances, np.zeros(len(chain.states) - len(distribution.states)), infections
+        ]
         for stop in [*times[(times >= day) & (times < end)], end]:
             vector, day = chain.advance(vector, day, stop), stop
-            law, infections = (
-                Law(chain.states, vector[: -len(infections)]),
+            distribution, infections = (
+                StateDistribution(chain.states, vector[: -len(infections)]),
                 vector[-len(infections) :],
             )
-            if chain.leaks and 1 - law.chances.sum() > MAX_LOST:
+            if chain.leaks and 1 - distribution.chances.sum() > MAX_LOST:
                 return None
             if stop < end or end == scenario.days:
-                rows.append((*chain.moments(law.chances), infections.copy()))
+                rows.append((*chain.moments(distribution.chances), infections.copy()))
         most_states = max(most_states, len(chain.states))
     means, variances, infected = (np.array(column) for column in zip(*rows, strict=True))
     return label(scenario, means, variances, infected, method="master equation", states=most_states)
 
 
 class _Chain:
-    """The Markov chain within one segment. Its vector is the chances, then the mean infections."""
+    """The Markov chain in one segment. Its vector is the states' chances, then mean infections."""
 
     def __init__(
-        self, law: Law, reactions: Reactions, segment: int, most_people: int, days: float
+        self,
+        distribution: StateDistribution,
+        reactions: Reactions,
+        segment: int,
+        most_people: int,
+        days: float,
     ) -> None:
         self._reactions, self._segment = reactions, segment
         timeline = reactions.plan.timeline
@@ -99,27 +109,29 @@ class _Chain:
         day = timeline.starts[segment]
         of_reactions = reactions.transition, reactions.reaction_group
         headroom = (timeline.upper_bounds()[segment] - timeline.rates(day, segment))[of_reactions]
-        ceilings = reactions.rates(day, segment) + headroom
+        upper_bounds = reactions.rates(day, segment) + headroom
 
-        def check(states: int, fastest: float) -> None:
-            if max(states, _FEWEST_STATES) * fastest * days > MAX_WORK:
+        def check(states: int, max_propensity: float) -> None:
+            if max(states, _FEWEST_STATES) * max_propensity * days > MAX_WORK:
                 raise too_large(
-                    f"would take too long, with at least {states:,} states and {fastest:,.0f} "
-                    f"events a day for {days:g} days"
+                    f"would take too long, with at least {states:,} states and "
+                    f"{max_propensity:,.0f} events a day for {days:g} days"
                 )
 
         def bounds(states: Array) -> Array:
-            return ceilings * reactions.propensities(states, segment)
+            return upper_bounds * reactions.propensities(states, segment)
 
         self.states = state_space.reachable_states(
-            law.states, reactions, bounds, most_people, check
+            distribution.states, reactions, bounds, most_people, check
         )
-        self._tallies = np.asarray(tallies(reactions) @ self.states.T, dtype=float)
-        self._link(reactions.propensities(self.states.astype(float), segment) * (ceilings > 0))
+        self._totals = np.asarray(summing_matrix(reactions) @ self.states.T, dtype=float)
+        self._link(reactions.propensities(self.states.astype(float), segment) * (upper_bounds > 0))
         if not self._smooth:
-            generator = self._generator(ceilings)
-            self._clock = float(-generator.diagonal().min())
-            self._step = sparse.eye_array(generator.shape[0]) + generator / (self._clock or 1.0)
+            generator = self._generator(upper_bounds)
+            self._uniform_rate = float(-generator.diagonal().min())
+            self._step = sparse.eye_array(generator.shape[0]) + generator / (
+                self._uniform_rate or 1.0
+            )
             self._step = sparse.csr_array(self._step)
 
     def _link(self, propensities: Array) -> None:
@@ -158,11 +170,11 @@ class _Chain:
         return np.asarray(solve_ivp(self._derivative, (day, end), vector, **options).y[:, 0])
 
     def _uniformised(self, vector: Array, days: float) -> Array:
-        """A Poisson number of ticks of one clock, at each of which the chain may move.
+        """Advance by uniformisation: a Poisson number of steps of a discrete-time chain.
 
         All terms are positive, so no chance comes out negative.
         """
-        ticks = self._clock * days
+        ticks = self._uniform_rate * days
         weights = stats.poisson.pmf(np.arange(int(ticks + 9 * math.sqrt(ticks)) + 20), ticks)
         weights = np.trim_zeros(np.where(weights > 1e-18, weights, 0.0), "b") / weights.sum()
         total = weights[0] * vector
@@ -196,7 +208,7 @@ class _Chain:
         return derivative
 
     def moments(self, chances: Array) -> tuple[Array, Array]:
-        """The means and variances of the tallies."""
+        """The means and variances of the totals that `summing_matrix` gives."""
         chances = chances / chances.sum()
-        means = self._tallies @ chances
-        return means, (self._tallies - means[:, None]) ** 2 @ chances
+        means = self._totals @ chances
+        return means, (self._totals - means[:, None]) ** 2 @ chances

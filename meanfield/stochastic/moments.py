@@ -1,4 +1,4 @@
-"""Means and standard deviations through time, in the form that both theories return."""
+"""Means and standard deviations in time, as `master_equation` and `linear_noise` return them."""
 
 from typing import Any
 
@@ -12,8 +12,8 @@ from outbreak.results import make_result
 from outbreak.scenario import Scenario
 
 
-def tallies(reactions: Reactions) -> sparse.csr_array:
-    """(tally, variable): the people in each compartment of each group, and then of all groups."""
+def summing_matrix(reactions: Reactions) -> sparse.csr_array:
+    """(total, variable): sums stages into each group's compartments, then into all groups'."""
     groups, n = reactions.first.shape
     rows = np.r_[reactions.group * n, np.full(reactions.size, groups * n)]
     rows += np.tile(reactions.compartment, 2)
@@ -24,15 +24,15 @@ def tallies(reactions: Reactions) -> sparse.csr_array:
 def label(
     scenario: Scenario, means: Array, variances: Array, infections: Array, **attrs: Any
 ) -> xr.Dataset:
-    """From (time, tally) means and variances, and (time, group) infections since day 0."""
+    """The result, from (time, total) means and variances and (time, group) infections so far."""
     shape = (len(means), -1, len(scenario.compartments))
     counts = np.maximum(means, 0.0).reshape(shape)[:, :-1]
-    spread = np.sqrt(np.maximum(variances, 0.0)).reshape(shape)
+    sd = np.sqrt(np.maximum(variances, 0.0)).reshape(shape)
     incidence = np.maximum(np.diff(infections, axis=0, prepend=0.0), 0.0)
     result = make_result(scenario, counts, incidence, np.nan, np.nan, attrs=attrs)
     for c, name in enumerate(scenario.compartments):
-        result[f"{name}_sd"] = ("time", spread[:, -1, c])
+        result[f"{name}_sd"] = ("time", sd[:, -1, c])
         if scenario.groups is not None:
-            result[f"{name}_sd_by_group"] = (("time", "group"), spread[:, :-1, c])
+            result[f"{name}_sd_by_group"] = (("time", "group"), sd[:, :-1, c])
     # The mean of the runs' peaks is not the peak of the mean, and moments cannot give it.
     return result.drop_vars(["peak", "peak_time"])

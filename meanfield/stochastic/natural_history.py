@@ -1,4 +1,4 @@
-"""One case from infection to its end, at constant rates: what the theory of outbreaks rests on."""
+"""The natural history of one case at constant rates, on which the stochastic theories rest."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -22,7 +22,7 @@ class Move(NamedTuple):
 
 
 class Exits(NamedTuple):
-    """The ways out of one compartment. The stay, if any, races against the rates."""
+    """The ways out of a compartment: (target, rate) pairs, and any timed stay that they race."""
 
     rates: list[tuple[int | None, float]]
     stay: Distribution | None
@@ -104,46 +104,51 @@ def exits(plan: Plan, group: int, compartment: int, *, isolation: bool = True) -
     return found
 
 
-class Course:
+class NaturalHistory:
     """How the cases of one group pass through the infected compartments."""
 
     def __init__(
-        self, plan: Plan, group: int, spread: Distribution | None, *, isolation: bool = True
+        self, plan: Plan, group: int, infectiousness: Distribution | None, *, isolation: bool = True
     ) -> None:
         self._cases = [int(c) for c in np.flatnonzero(plan.infected)]
         self._exits = [exits(plan, group, c, isolation=isolation) for c in self._cases]
-        self._factors = fine_rule(spread)
+        self._factors = fine_rule(infectiousness)
 
-    def hit(self, hazards: NDArray[np.float64]) -> NDArray[np.float64]:
+    def event_chance(self, hazards: NDArray[np.float64]) -> NDArray[np.float64]:
         """(..., compartment): the chance that a case who enters there ever causes an event.
 
-        It causes them at `hazards` (..., compartment) times its own infectiousness x, so this is
-        1 - E[exp(-x * integral of the hazard along the course)]. Found as such, and not as one
-        less the chance of none, it keeps its digits when it is small.
+        It causes events, such as infections, at `hazards` (..., compartment) times its own
+        infectiousness x. So this is 1 - E[exp(-x * the hazard integrated over its infection)]. It
+        is computed directly rather than as 1 - P(no event), which would lose digits when it is
+        small.
         """
         chance = np.zeros(hazards.shape)
         own = hazards[..., self._cases]
         factors, weights = self._factors
         batch = max(2**16 // max(own.size, 1), 1)
         for k in range(0, len(factors), batch):
-            given = self._hit_given(np.multiply.outer(factors[k : k + batch], own))
+            given = self._event_chance_given(np.multiply.outer(factors[k : k + batch], own))
             chance[..., self._cases] += np.tensordot(weights[k : k + batch], given, 1)
         return np.clip(chance, 0.0, 1.0)
 
-    def _hit_given(self, hazards: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Solve hit = here + onward @ hit, conditioning on what ends the first stay."""
+    def _event_chance_given(self, hazards: NDArray[np.float64]) -> NDArray[np.float64]:
+        """`event_chance` for a known infectiousness, by first-step analysis.
+
+        It solves chance = here + onward @ chance, where `here` is the chance of an event during the
+        present stay, and `onward` that of moving to each other compartment without one.
+        """
         n = len(self._cases)
         here, onward = np.zeros(hazards.shape), np.zeros((*hazards.shape, n))
-        for c, way in enumerate(self._exits):
-            total = hazards[..., c] + way.hazard
-            cut_short = _interrupted(way.stay, total) if way.stay else np.ones(total.shape)
+        for c, leaving in enumerate(self._exits):
+            total = hazards[..., c] + leaving.hazard
+            cut_short = _interrupted(leaving.stay, total) if leaving.stay else np.ones(total.shape)
             days = np.divide(cut_short, total, out=np.zeros(total.shape), where=total > 0)
             here[..., c] = hazards[..., c] * days
-            ends = [(to, rate * days) for to, rate in way.rates]
-            for to, chance in [*ends, (way.after_stay, 1 - cut_short)]:
+            ends = [(to, rate * days) for to, rate in leaving.rates]
+            for to, chance in [*ends, (leaving.after_stay, 1 - cut_short)]:
                 if to in self._cases:
                     onward[..., c, self._cases.index(to)] += chance
-        # A cycle with no exit and no hazard would be singular; the least leak gives it its zero.
+        # A cycle with no exit and no hazard would be singular; a tiny leak makes its chance 0.
         matrix = np.eye(n) - onward * (1 - 1e-15)
         return np.asarray(np.linalg.solve(matrix, here[..., None])[..., 0])
 

@@ -1,7 +1,8 @@
-"""How many infectious contacts a case makes in all, as probabilities of 0, 1, 2, ...
+"""The distribution of the number of infectious contacts that a case makes in all.
 
-Everything is a sum of products of probabilities, so nothing cancels. Counts stop at `most`, and
-whatever a distribution lacks of 1 stands for more than that.
+A distribution is an array of the probabilities of 0, 1, 2, ... contacts. Everything is a sum of
+products of probabilities, so nothing cancels. Arrays stop at `most` contacts, and whatever their
+sum lacks of 1 is the probability of more.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,12 +24,16 @@ LONGEST = 100_000
 
 
 def contacts_made(
-    entry: int, ways: Sequence[Exits], rates: Counts, spread: Distribution | None, most: int
+    entry: int,
+    all_exits: Sequence[Exits],
+    rates: Counts,
+    infectiousness: Distribution | None,
+    most: int,
 ) -> Counts:
-    """The contacts of a case who enters `entry`, and makes them at `rates` by compartment."""
+    """The distribution for a case who starts in `entry`, with contact `rates` by compartment."""
     total = np.zeros(1)
-    for factor, weight in zip(*fine_rule(spread), strict=True):
-        counts = _from_entry(entry, ways, factor * rates, most)
+    for factor, weight in zip(*fine_rule(infectiousness), strict=True):
+        counts = _from_entry(entry, all_exits, factor * rates, most)
         if len(counts) > LONGEST:
             raise InputError(
                 f"One case may make over {LONGEST:,} contacts, which is too many for the exact "
@@ -38,7 +43,7 @@ def contacts_made(
     return trimmed(total)
 
 
-def together(a: Counts, b: Counts, most: int) -> Counts:
+def convolve(a: Counts, b: Counts, most: int) -> Counts:
     """The distribution of the sum of two independent counts."""
     if len(a) * len(b) < 2e8:
         return trimmed(np.convolve(a, b)[: most + 1])
@@ -46,17 +51,17 @@ def together(a: Counts, b: Counts, most: int) -> Counts:
     return trimmed(np.where(both > 1e-15 * both.max(), both, 0.0)[: most + 1])
 
 
-def repeated(counts: Counts, times: int, most: int) -> Counts:
-    """The distribution of the sum of so many independent counts."""
+def convolution_power(counts: Counts, times: int, most: int) -> Counts:
+    """The distribution of the sum of `times` independent counts, by repeated squaring."""
     if times == 0:
         return np.ones(1)
-    half = repeated(counts, times // 2, most)
-    even = together(half, half, most)
-    return together(even, counts, most) if times % 2 else even
+    half = convolution_power(counts, times // 2, most)
+    even = convolve(half, half, most)
+    return convolve(even, counts, most) if times % 2 else even
 
 
 def added(a: Counts, b: Counts) -> Counts:
-    """Two parts of one distribution."""
+    """The elementwise sum of two arrays of probabilities, which may differ in length."""
     total = np.zeros(max(len(a), len(b)))
     total[: len(a)] = a
     total[: len(b)] += b
@@ -64,43 +69,43 @@ def added(a: Counts, b: Counts) -> Counts:
 
 
 def trimmed(counts: Counts) -> Counts:
-    """Without its negligible tail."""
+    """A distribution without its negligible tail."""
     return counts[: np.flatnonzero(counts > NEGLIGIBLE).max(initial=0) + 1]
 
 
-def _from_entry(entry: int, ways: Sequence[Exits], rates: Counts, most: int) -> Counts:
+def _from_entry(entry: int, all_exits: Sequence[Exits], rates: Counts, most: int) -> Counts:
     @cache
     def onward(c: int | None) -> Counts:
         if c is None:
             return np.ones(1)
         total = np.zeros(1)
-        for to, during in _one_stay(ways[c], float(rates[c]), most):
-            total = added(total, together(during, onward(to), most))
+        for to, during in _one_stay(all_exits[c], float(rates[c]), most):
+            total = added(total, convolve(during, onward(to), most))
         return total
 
     return onward(entry)
 
 
-def _one_stay(way: Exits, rate: float, most: int) -> list[tuple[int | None, Counts]]:
+def _one_stay(leaving: Exits, rate: float, most: int) -> list[tuple[int | None, Counts]]:
     """For each way out, the chances of taking it after exactly k contacts.
 
     Contacts and competing exits together are a Poisson process. With n of its events due within
     the stay, the stay is completed after k contacts if n = k and all are contacts; an exit takes
     the case after k contacts if n > k, the first k are contacts and the next is that exit.
     """
-    total = rate + way.hazard
+    total = rate + leaving.hazard
     if total == 0:
-        return [(way.after_stay, np.ones(1))]
-    if way.stay is None and not way.rates:
+        return [(leaving.after_stay, np.ones(1))]
+    if leaving.stay is None and not leaving.rates:
         return []
     contact = rate / total
-    length = _length(lambda k: contact**k * _more_than(way.stay, total, k), most)
+    length = _length(lambda k: contact**k * _more_than(leaving.stay, total, k), most)
     k = np.arange(length)
     streak = contact**k
-    beyond = streak * _more_than(way.stay, total, k) if way.rates else streak
-    found = [(to, beyond * hazard / total) for to, hazard in way.rates]
-    if way.stay:
-        found.append((way.after_stay, streak * _exactly(way.stay, total, k)))
+    beyond = streak * _more_than(leaving.stay, total, k) if leaving.rates else streak
+    found = [(to, beyond * hazard / total) for to, hazard in leaving.rates]
+    if leaving.stay:
+        found.append((leaving.after_stay, streak * _exactly(leaving.stay, total, k)))
     return found
 
 
@@ -110,7 +115,7 @@ def _length(tail: Callable[[NDArray[np.int64]], Counts], most: int) -> int:
 
 
 def _more_than(stay: Distribution | None, rate: float, k: NDArray[np.int64]) -> Counts:
-    """P(more than k events at `rate` within the stay), which without a stay is endless."""
+    """P(more than k Poisson events at `rate` during the stay); `None` is an endless stay."""
     if stay is None:
         return np.ones(len(k))
     if isinstance(stay, Gamma):

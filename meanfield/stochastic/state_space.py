@@ -19,8 +19,8 @@ MAX_ENTRIES = 50_000_000
 Counts = NDArray[np.int64]
 
 
-class Law(NamedTuple):
-    """Distinct (state, variable) counts, and the chance of each."""
+class StateDistribution(NamedTuple):
+    """A distribution over states: distinct rows of (state, variable) counts, and their chances."""
 
     states: Counts
     chances: Array
@@ -35,51 +35,56 @@ def too_large(reason: str) -> InputError:
 
 
 def keys(states: Counts) -> NDArray[np.uint64]:
-    """One number for each state. It is linear, so that a reaction adds a constant to it."""
+    """A 64-bit hash of each state. It is linear, so a reaction adds a constant to it."""
     return states.astype(np.uint64) @ _multipliers(states.shape[-1])
 
 
 @cache
 def _multipliers(n: int) -> NDArray[np.uint64]:
-    """With these, two of a million states share a key less than once in ten million times."""
+    """Random odd multipliers: among a million states, hashes collide with chance under 1e-7."""
     return np.random.default_rng(0).integers(2**64, size=n, dtype=np.uint64) | np.uint64(1)
 
 
 def jumps(reactions: Reactions) -> Counts:
-    """(reaction, variable): what each adds."""
+    """(reaction, variable): the change that each reaction makes to the state."""
     return np.asarray(reactions.stoichiometry.T.toarray(), dtype=np.int64)
 
 
-def initial_law(reactions: Reactions) -> Law:
-    """Those placed at random fall into the groups hypergeometrically."""
+def initial_distribution(reactions: Reactions) -> StateDistribution:
+    """The distribution on day 0. People placed at random fall into groups hypergeometrically."""
     plan, first = reactions.plan, reactions.first
     seeding, s = plan.seeding, plan.model.compartments.index(plan.model.susceptible)
-    placed = seeding.in_group.copy()
-    np.add.at(placed, (plan.members.of(seeding.nodes), seeding.node_compartments), 1)
     # A last column for each group holds those not yet placed, who end up susceptible.
-    start = np.r_[reactions.place(placed), plan.members.sizes - placed.sum(axis=1)]
-    law = Law(start[None].astype(np.int64), np.ones(1))
+    start = np.r_[reactions.place(seeding.placed), plan.members.sizes - seeding.placed.sum(axis=1)]
+    distribution = StateDistribution(start[None].astype(np.int64), np.ones(1))
     free = reactions.size + np.arange(len(first))
     for c in np.flatnonzero(seeding.anywhere):
-        law = _move_at_random(law, free, first[:, c], seeding.anywhere[[c]])
-    law.states[:, first[:, s]] += law.states[:, free]
-    return _merged(law.states[:, : reactions.size], law.chances)
+        distribution = _move_at_random(distribution, free, first[:, c], seeding.anywhere[[c]])
+    distribution.states[:, first[:, s]] += distribution.states[:, free]
+    return _merged(distribution.states[:, : reactions.size], distribution.chances)
 
 
-def vaccinated(law: Law, reactions: Reactions, campaign: Campaign) -> Law:
-    """The law just after a campaign, whose doses depend on how many are then eligible."""
-    law = Law(law.states[law.chances > 0], law.chances[law.chances > 0])
+def vaccinated(
+    distribution: StateDistribution, reactions: Reactions, campaign: Campaign
+) -> StateDistribution:
+    """The distribution just after a campaign, whose doses depend on how many are eligible."""
+    distribution = StateDistribution(
+        distribution.states[distribution.chances > 0],
+        distribution.chances[distribution.chances > 0],
+    )
     eligible = (reactions.compartment == campaign.source) & campaign.groups[reactions.group]
     sources = np.flatnonzero(eligible)
-    totals, back = np.unique(law.states[:, sources].sum(axis=1), return_inverse=True)
+    totals, back = np.unique(distribution.states[:, sources].sum(axis=1), return_inverse=True)
     doses = np.array([campaign.doses(int(total)) for total in totals])[back]
     targets = reactions.first[reactions.group[sources], campaign.target]
-    return _move_at_random(law, sources, targets, doses)
+    return _move_at_random(distribution, sources, targets, doses)
 
 
-def _move_at_random(law: Law, sources: Counts, targets: Counts, people: Counts) -> Law:
+def _move_at_random(
+    distribution: StateDistribution, sources: Counts, targets: Counts, people: Counts
+) -> StateDistribution:
     """Move so many `people` in each state, drawn without replacement from all the `sources`."""
-    states, chances = law.states.copy(), law.chances
+    states, chances = distribution.states.copy(), distribution.chances
     people = np.broadcast_to(people, chances.shape)
     for k, (source, target) in enumerate(zip(sources, targets, strict=True)):
         here, later = states[:, source], states[:, sources[k + 1 :]].sum(axis=1)
@@ -102,22 +107,23 @@ def _log_choose(n: Counts, k: Counts) -> Array:
     return np.asarray(-np.log1p(n) - betaln(n - k + 1, k + 1))
 
 
-def _merged(states: Counts, chances: Array) -> Law:
+def _merged(states: Counts, chances: Array) -> StateDistribution:
     _, one, back = np.unique(keys(states), return_index=True, return_inverse=True)
-    return Law(states[one], np.bincount(back, chances).astype(float))
+    return StateDistribution(states[one], np.bincount(back, chances).astype(float))
 
 
 def reachable_states(
     start: Counts,
     reactions: Reactions,
-    fastest: Callable[[Array], Array],
+    propensity_bounds: Callable[[Array], Array],
     most_people: int,
     check: Callable[[int, float], None],
 ) -> Counts:
-    """All that `start` leads to without passing `most_people`, the start first.
+    """All states reachable from `start` with at most `most_people`, by breadth-first search.
 
-    `fastest` gives (state, reaction) bounds on the fluxes, and `check` is shown the number of
-    states and their fastest total flux so far, to refuse as soon as it can.
+    Those of `start` come first. `propensity_bounds` gives (state, reaction) upper bounds on the
+    propensities. `check` is called at each level with the number of states so far and the level's
+    largest total propensity, so that it can refuse early.
     """
     steps = jumps(reactions)
     shifts, enters = keys(steps), reactions.source == OUTSIDE
@@ -127,10 +133,10 @@ def reachable_states(
         if len(seen) > MAX_STATES or len(seen) * max(steps.shape) > MAX_ENTRIES:
             most = min(MAX_STATES, MAX_ENTRIES // max(steps.shape))
             raise too_large(f"has over its limit of {most:,} states")
-        fluxes = fastest(frontier.astype(float))
-        check(len(seen), float(fluxes.sum(axis=1).max()))
+        propensities = propensity_bounds(frontier.astype(float))
+        check(len(seen), float(propensities.sum(axis=1).max()))
         full = frontier.sum(axis=1) >= most_people
-        row, reaction = np.nonzero((fluxes > 0) & ~np.outer(full, enters))
+        row, reaction = np.nonzero((propensities > 0) & ~np.outer(full, enters))
         after, one = np.unique(keys(frontier)[row] + shifts[reaction], return_index=True)
         new = one[np.array([key not in seen for key in after.tolist()], dtype=bool)]
         seen.update(after.tolist())

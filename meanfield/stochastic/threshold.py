@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from meanfield.requirements import concrete_plan
 from meanfield.stochastic.natural_history import (
-    Course,
+    NaturalHistory,
     Transmission,
     can_be_reinfected,
     groups_are_alike,
@@ -82,7 +82,7 @@ def graph_threshold(scenario: Scenario) -> GraphThreshold:
 
 
 def _without_transmission(scenario: Scenario) -> GraphThreshold:
-    """The threshold does not depend on beta, so find it at another."""
+    """For beta = 0. The threshold does not depend on beta, so it is found at beta = 1."""
     given = [value for key, value in scenario.disease.parameters.items() if key in TRANSMISSION]
     if not given or given == [1.0]:
         return GraphThreshold(0.0, math.inf, math.inf, "no contact transmits")
@@ -92,10 +92,10 @@ def _without_transmission(scenario: Scenario) -> GraphThreshold:
 def _transmissibility(
     scenario: Scenario, group: int, transmission: Transmission
 ) -> Callable[[Array], Array]:
-    """Strengths of edges -> the chance that a case of this group ever transmits along each."""
-    course = Course(plan_of(scenario), group, scenario.infectiousness, isolation=False)
+    """A function from edges' strengths to the chance that a case ever transmits along each."""
+    history = NaturalHistory(plan_of(scenario), group, scenario.infectiousness, isolation=False)
     emits = transmission.emits[group]
-    return lambda strengths: course.hit(np.outer(strengths, emits)) @ transmission.entries
+    return lambda strengths: history.event_chance(np.outer(strengths, emits)) @ transmission.entries
 
 
 def _by_degrees(
@@ -152,10 +152,10 @@ class _Paths:
         self._guess = np.full(n, 1 / n)
 
     def growth(self, chances: Array) -> float:
-        """The factor by which their number grows each generation, by power iteration.
+        """The leading eigenvalue of the non-backtracking matrix of `chances`, by power iteration.
 
-        It is judged over two generations, as it alternates on a bipartite graph, and stops at zero
-        where all chains end.
+        The growth is averaged over two generations, since it alternates on a bipartite graph. It is
+        zero where all chains end, as on a tree.
         """
         graph, logs = self._graph, [0.0]
         flow = np.r_[self._guess + 1e-6 / len(chances), 0.0]
