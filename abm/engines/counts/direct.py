@@ -2,15 +2,19 @@
 
 import math
 
-from abm.engines.counts.propensities import count_people, exposure, locate, rate
+from abm.engines.counts.propensities import count_people, exposure, locate
 from abm.engines.counts.recorder import Output, fire, note_end, prevalence, write_rows
-from abm.engines.counts.tables import NOW, Row, System
+from abm.engines.counts.tables import NOW, System
 from abm.engines.jit.compiling import helper
 from abm.engines.jit.random import Stream, exponential, uniform
+from abm.engines.jit.rates import rate_at
+from abm.engines.jit.records import Record
 
 
 @helper
-def take_steps(system: System, out: Output, run: Row, span: Row, rng: Stream, steps: int) -> None:
+def take_steps(
+    system: System, out: Output, run: Record, span: Record, rng: Stream, steps: int
+) -> None:
     """Try so many events, or fewer if the segment `span` ends."""
     reactions, segment, infectious = system.reactions, run.segment, prevalence(system)
     for _ in range(steps):
@@ -18,7 +22,7 @@ def take_steps(system: System, out: Output, run: Row, span: Row, rng: Stream, st
         total = 0.0
         for r in range(len(reactions)):
             exposed = exposure(system, segment, reactions[r], NOW, NOW)
-            total += system.rates[segment, r].ceiling * exposed
+            total += system.rates[segment, r].upper_bound * exposed
             reactions[r].edge = total
         if not total < math.inf:
             run.overflow = 1
@@ -29,7 +33,7 @@ def take_steps(system: System, out: Output, run: Row, span: Row, rng: Stream, st
             return
         r = locate(reactions, total * uniform(rng))
         piece = system.rates[segment, r]
-        if piece.steepness > 0 and piece.ceiling * uniform(rng) >= rate(piece, run.time):
+        if piece.max_slope > 0 and piece.upper_bound * uniform(rng) >= rate_at(piece, run.time):
             continue
         fire(system.counts, reactions[r], 1)
         if run.events < len(out.log):

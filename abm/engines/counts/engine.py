@@ -8,7 +8,8 @@ from abm.engines.counts.kernel import fill
 from abm.engines.counts.recorder import EVENT, RUN, Output
 from abm.engines.counts.rssa import Track
 from abm.engines.counts.seeding import Placements, placements
-from abm.engines.counts.tables import Table, flatten, segments
+from abm.engines.counts.tables import flatten, segments
+from abm.engines.jit.records import Table
 from outbreak import InputError
 from outbreak.plan import Plan
 

@@ -11,13 +11,16 @@ from numpy.typing import NDArray
 from abm.engines.base import History
 from abm.engines.counts.propensities import count_people, force_of
 from abm.engines.counts.seeding import GIVEN, Placements
-from abm.engines.counts.tables import CONTACT, NOW, Ints, Row, System, Table, columns, table
+from abm.engines.counts.tables import CONTACT, NOW, Ints, System
 from abm.engines.jit.compiling import inline, kernel
 from abm.engines.jit.random import Stream, below, stream, uniform
+from abm.engines.jit.records import Record, Table, layout, table
 from outbreak.limits import require_memory
 from outbreak.plan import Plan
 
-MOVE = columns(whole="source target reaction segment node infector", real="time")
+MOVE = layout(
+    source="i8", target="i8", reaction="i8", segment="i8", node="i8", infector="i8", time="f8"
+)
 """`reaction` is -1 for a vaccination."""
 _NAMES = 0x6E616D65
 """Keeps these streams apart from those of graphs."""
@@ -128,7 +131,7 @@ def _follow(
 
 
 @inline
-def _inducing_slot(system: System, move: Row, rng: Stream) -> np.uint64:
+def _inducing_slot(system: System, move: Record, rng: Stream) -> np.uint64:
     count_people(system, NOW)
     reaction, force, chosen = system.reactions[move.reaction], 0.0, np.uint64(0)
     for k in range(reaction.first_term, reaction.end_term):

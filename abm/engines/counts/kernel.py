@@ -9,10 +9,11 @@ from abm.engines.counts.direct import take_steps
 from abm.engines.counts.recorder import Output, note_end, prevalence, write_rows
 from abm.engines.counts.rssa import Track, cross_box, date_peak
 from abm.engines.counts.seeding import Placements, place_first, vaccinate
-from abm.engines.counts.tables import NOW, System, Table
+from abm.engines.counts.tables import NOW, System
 from abm.engines.counts.tau_leap import take_leap
 from abm.engines.jit.compiling import inline, kernel, wide
 from abm.engines.jit.random import stream
+from abm.engines.jit.records import Table
 
 _STEPS = 128
 """Single steps, before a box is tried again."""

@@ -1,22 +1,12 @@
 """How many times a day a reaction happens: its rate, times its exposure."""
 
-import math
-
-from abm.engines.counts.tables import BIRTHS, CONTACT, INFLOW, Row, System, Table
+from abm.engines.counts.tables import BIRTHS, CONTACT, INFLOW, System
 from abm.engines.jit.compiling import inline
+from abm.engines.jit.records import Record, Table
 
 
 @inline
-def rate(piece: Row, time: float) -> float:
-    """The value of one of `System.rates`, at a time within its segment."""
-    if piece.steepness == 0:
-        return float(piece.level)
-    seasonal = piece.swing * math.cos(piece.frequency * (time - piece.crest))
-    return max(piece.level + piece.slope * (time - piece.start) + seasonal, 0.0)
-
-
-@inline
-def exposure(system: System, segment: int, reaction: Row, row: int, divisors: int) -> float:
+def exposure(system: System, segment: int, reaction: Record, row: int, divisors: int) -> float:
     """What the rate is multiplied by, for one row of the counts.
 
     It rises with the counts and falls with the N that contacts are divided by, which is that of
@@ -37,7 +27,7 @@ def exposure(system: System, segment: int, reaction: Row, row: int, divisors: in
 
 @inline
 def force_of(
-    system: System, segment: int, reaction: Row, term: Row, row: int, divisors: int
+    system: System, segment: int, reaction: Record, term: Record, row: int, divisors: int
 ) -> float:
     """One slot's part in a contact reaction's force of infection, less the rate."""
     share = system.counts[row, term.slot] / max(system.people[divisors, term.group], 1.0)

@@ -3,16 +3,24 @@
 import math
 from typing import NamedTuple
 
-from abm.engines.counts.tables import NOW, Floats, Ints, Row, System, Table, columns
+from abm.engines.counts.tables import NOW, Floats, Ints, System
 from abm.engines.jit.compiling import inline
+from abm.engines.jit.records import Record, Table, layout
 
-RUN = columns(
-    index="index segment",
-    whole="row peak events overflow",
-    real="time due peak_time duration",
+RUN = layout(
+    index="u8",
+    segment="u8",
+    row="i8",
+    peak="i8",
+    events="i8",
+    overflow="i8",
+    time="f8",
+    due="f8",
+    peak_time="f8",
+    duration="f8",
 )
 """`index` is the run's place in the batch. `row` is the next to be written, and `due` its time."""
-EVENT = columns(index="reaction", real="time")
+EVENT = layout(reaction="u8", time="f8")
 
 
 class Output(NamedTuple):
@@ -29,7 +37,7 @@ class Output(NamedTuple):
 
 
 @inline
-def fire(counts: Ints, reaction: Row, times: int) -> None:
+def fire(counts: Ints, reaction: Record, times: int) -> None:
     """Make a reaction happen so many times, or undo it if that is negative."""
     counts[NOW, reaction.source] -= times
     counts[NOW, reaction.target] += times
@@ -46,7 +54,7 @@ def prevalence(system: System) -> int:
 
 
 @inline
-def note_end(system: System, run: Row) -> None:
+def note_end(system: System, run: Record) -> None:
     """Keep `duration` right. It must be called whenever an infected slot empties or fills."""
     infected = 0
     for slot in range(len(system.slots)):
@@ -58,7 +66,7 @@ def note_end(system: System, run: Row) -> None:
 
 
 @inline
-def write_rows(system: System, out: Output, run: Row, before: float) -> None:
+def write_rows(system: System, out: Output, run: Record, before: float) -> None:
     """Write the present counts into the rows that are due before a time."""
     if run.due < before:
         for r in range(len(system.reactions)):

@@ -19,11 +19,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.engines.counts.propensities import count_people, exposure, locate, rate
+from abm.engines.counts.propensities import count_people, exposure, locate
 from abm.engines.counts.recorder import EVENT, Output, fire, note_end, prevalence, write_rows
-from abm.engines.counts.tables import HIGH, LOW, NOW, Ints, Row, System, Table, apart, columns
+from abm.engines.counts.tables import HIGH, LOW, NOW, Ints, System
 from abm.engines.jit.compiling import helper, inline
 from abm.engines.jit.random import Stream, bits, exponential, gamma, stream
+from abm.engines.jit.rates import rate_at
+from abm.engines.jit.records import Record, Table, layout, padded_copy
 
 _REACH = 1.5
 """A box reaches so many times sqrt(x) from a count x. With reach w, a new box is needed every w
@@ -34,7 +36,17 @@ _DOUBTFUL = -1
 _LEFT_BOX, _FULL = -1.0, -2.0
 Cells = NDArray[np.int32]
 
-SPRINT = columns(index="key", whole="events most ticks mark record crest", real="start length")
+SPRINT = layout(
+    key="u8",
+    events="i8",
+    most="i8",
+    ticks="i8",
+    mark="i8",
+    record="i8",
+    crest="i8",
+    start="f8",
+    length="f8",
+)
 """`ticks` counts its candidates. `mark` is `(prevalence - peak + 1) * _LONGEST - events`, so that
 its maximum, `record`, gives both the excess over the peak and `crest`, the first event to reach it.
 """
@@ -54,11 +66,13 @@ class Track(NamedTuple):
     def empty(cls, system: System) -> "Track":
         """Room to suit a system."""
         cells = np.zeros(min(_CELLS_A_REACTION * len(system.reactions), _MOST_CELLS), np.int32)
-        return cls(*map(apart, (cells, np.zeros(_LONGEST, EVENT), np.zeros(2, SPRINT))))
+        return cls(*map(padded_copy, (cells, np.zeros(_LONGEST, EVENT), np.zeros(2, SPRINT))))
 
 
 @helper
-def cross_box(system: System, track: Track, out: Output, run: Row, span: Row, rng: Stream) -> int:
+def cross_box(
+    system: System, track: Track, out: Output, run: Record, span: Record, rng: Stream
+) -> int:
     """Sprint until the counts leave a box or its time is up; return the number of sprints."""
     horizon = min(span.end, run.time + span.pace)
     total = _enclose(system, track.cells, run, horizon)
@@ -84,7 +98,7 @@ def cross_box(system: System, track: Track, out: Output, run: Row, span: Row, rn
 
 
 @inline
-def date_peak(track: Track, run: Row) -> None:
+def date_peak(track: Track, run: Record) -> None:
     """At the end of a run, work out `peak_time` if a sprint set the peak and left it NaN."""
     if math.isnan(run.peak_time):
         _find_moments(track.path, track.sprints[1])
@@ -92,7 +106,7 @@ def date_peak(track: Track, run: Row) -> None:
 
 
 @inline
-def _enclose(system: System, cells: Cells, run: Row, horizon: float) -> float:
+def _enclose(system: System, cells: Cells, run: Record, horizon: float) -> float:
     """Put a box around the present counts, until `horizon`; return the rate of candidates."""
     counts, reactions = system.counts, system.reactions
     for slot in range(len(system.slots)):
@@ -107,10 +121,12 @@ def _enclose(system: System, cells: Cells, run: Row, horizon: float) -> float:
     total = 0.0
     for r in range(len(reactions)):
         reaction, piece = reactions[r], system.rates[segment, r]
-        middle, drift = rate(piece, run.time + half), piece.steepness * half
+        middle, drift = rate_at(piece, run.time + half), piece.max_slope * half
         reaction.slowest = max(middle - drift, 0.0)
         reaction.sure = total + reaction.slowest * exposure(system, segment, reaction, LOW, HIGH)
-        total += min(middle + drift, piece.ceiling) * exposure(system, segment, reaction, HIGH, LOW)
+        total += min(middle + drift, piece.upper_bound) * exposure(
+            system, segment, reaction, HIGH, LOW
+        )
         reaction.edge = total
     if 0 < total < math.inf:
         _fill_cells(cells, reactions, total)
@@ -130,7 +146,7 @@ def _fill_cells(cells: Cells, reactions: Table, total: float) -> None:
 
 
 @inline
-def _sprint(system: System, track: Track, run: Row, total: float, rng: Stream) -> bool:
+def _sprint(system: System, track: Track, run: Record, total: float, rng: Stream) -> bool:
     """Make a sprint's events, and return whether they stayed in the box."""
     sprint, reactions = track.sprints[0], system.reactions
     accepted: Any = np.int64(_DOUBTFUL)
@@ -141,7 +157,7 @@ def _sprint(system: System, track: Track, run: Row, total: float, rng: Stream) -
         accepted, needed = _look(system, run, point * total)
         if not needed < reactions[accepted].slowest:
             _time(sprint, run, sprint.events + 1, total, rng)
-            if needed < rate(system.rates[run.segment, accepted], run.time + sprint.length):
+            if needed < rate_at(system.rates[run.segment, accepted], run.time + sprint.length):
                 sprint.most = sprint.ticks
             else:
                 return True
@@ -152,7 +168,7 @@ def _sprint(system: System, track: Track, run: Row, total: float, rng: Stream) -
 
 @helper
 def _dash(
-    cells: Cells, path: Table, reactions: Table, counts: Ints, sprint: Row, r: int, rng: Stream
+    cells: Cells, path: Table, reactions: Table, counts: Ints, sprint: Record, r: int, rng: Stream
 ) -> float:
     """Fire `r` if it is a reaction, and then sure candidates: the loop that takes most of the time.
 
@@ -188,7 +204,7 @@ def _dash(
 
 
 @inline
-def _look(system: System, run: Row, point: float) -> tuple[int, float]:
+def _look(system: System, run: Record, point: float) -> tuple[int, float]:
     """A doubtful candidate's reaction, and the rate above which it is accepted."""
     reactions = system.reactions
     r = locate(reactions, point)
@@ -198,14 +214,14 @@ def _look(system: System, run: Row, point: float) -> tuple[int, float]:
 
 
 @helper
-def _time(sprint: Row, run: Row, ticks: int, total: float, clock: Stream) -> None:
+def _time(sprint: Record, run: Record, ticks: int, total: float, clock: Stream) -> None:
     sprint.key, sprint.start, sprint.ticks = bits(clock), run.time, ticks
     sprint.length = gamma(clock, float(ticks)) / total
 
 
 @inline
 def _retrace(
-    system: System, track: Track, out: Output, run: Row, horizon: float, level: int
+    system: System, track: Track, out: Output, run: Record, horizon: float, level: int
 ) -> int:
     """Go through a sprint again by the clock, up to `horizon`; return its excess over the peak."""
     sprint, path = track.sprints[0], track.path
@@ -230,7 +246,7 @@ def _retrace(
 
 
 @helper
-def _find_moments(path: Table, sprint: Row) -> None:
+def _find_moments(path: Table, sprint: Record) -> None:
     """Given their sum, the waits for the candidates are in the proportions of any exponentials."""
     rng, clock = stream(sprint.key, np.uint64(1)), 0.0
     for k in range(sprint.ticks):

@@ -1,17 +1,18 @@
 """The moves that are no reactions: the first cases, and vaccination campaigns."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from abm.engines.counts.tables import Ints, Table, columns, table
+from abm.engines.counts.tables import Ints
 from abm.engines.counts.variates import deal
 from abm.engines.jit.compiling import helper, inline
+from abm.engines.jit.doses import count_doses
 from abm.engines.jit.random import Stream
+from abm.engines.jit.records import Table, layout, table
 from outbreak.plan import Plan
 
-CAMPAIGN = columns(whole="target", real="day coverage")
+CAMPAIGN = layout(target="i8", day="f8", coverage="f8")
 OFFERED, GIVEN = range(2)
 
 
@@ -40,8 +41,7 @@ class Placements(NamedTuple):
 def placements(plan: Plan) -> Placements:
     """The first cases and campaigns of a well-mixed scenario."""
     seeding, campaigns = plan.seeding, plan.timeline.campaigns
-    placed = seeding.in_group.copy()
-    np.add.at(placed, (plan.members.of(seeding.nodes), seeding.node_compartments), 1)
+    placed = seeding.placed
     fields = {name: [getattr(c, name) for c in campaigns] for name in ("target", "day", "coverage")}
     offered = np.array([c.groups for c in campaigns], dtype=np.int64).reshape(-1, len(placed))
     return Placements(
@@ -81,9 +81,7 @@ def vaccinate(moves: Placements, counts: Ints, k: int, rng: Stream) -> None:
         susceptible = counts[g * len(moves.anywhere) + moves.susceptible]
         moves.urn[0, g] = moves.doses[OFFERED, k, g] * susceptible
         eligible += moves.urn[0, g]
-    # As `Campaign.doses`: halves round up, even if the product fell just short of the half.
-    share = moves.campaigns[k].coverage * eligible
-    doses = math.floor(share) + (share - math.floor(share) >= 0.5 - 5e-10)
+    doses = count_doses(moves.campaigns[k].coverage, eligible)
     _move(moves, counts, moves.campaigns[k].target, doses, rng)
     for g in range(len(moves.free)):
         moves.doses[GIVEN, k, g] = moves.urn[1, g]

@@ -2,10 +2,6 @@
 
 A slot is one compartment of one group, numbered `group * compartments + compartment`; one more
 slot stands for the world outside. A reaction is one transition in one group.
-
-The tables are arrays of records, because numba passes each array as seven words: with an array
-for each column, calls would cost more than events do. Indices are unsigned, which spares the
-test for negative ones.
 """
 
 from typing import Any, NamedTuple
@@ -13,15 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from abm.engines.jit.rates import rate_pieces
+from abm.engines.jit.records import Table, layout, padded_copy, table
 from outbreak.model.transitions import Transition
 from outbreak.plan import Plan
 from outbreak.plan.timeline import Timeline
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-Table = NDArray[Any]
-Row = Any
-"""One record of a table, which compiled code passes by reference."""
 
 SPONTANEOUS, CONTACT, INFLOW, BIRTHS = range(4)
 NOW, LOW, HIGH, AHEAD = range(4)
@@ -30,27 +25,32 @@ DRIFT = 0.02
 """The share of its ceiling by which a smooth rate may move in one `pace`."""
 
 
-def columns(*, index: str = "", whole: str = "", real: str = "") -> np.dtype[np.void]:
-    """The type of a record, from the names of its fields of each kind."""
-    kinds = ((index, np.uint64), (whole, np.int64), (real, np.float64))
-    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()])
-
-
-REACTION = columns(
-    index="source target group first_term end_term",
-    whole="kind rise infects fired critical times",
-    real="edge sure slowest before after",
+REACTION = layout(
+    source="u8",
+    target="u8",
+    group="u8",
+    first_term="u8",
+    end_term="u8",
+    kind="i8",
+    rise="i8",
+    infects="i8",
+    fired="i8",
+    critical="i8",
+    times="i8",
+    edge="f8",
+    sure="f8",
+    slowest="f8",
+    before="f8",
+    after="f8",
 )
 """`rise` is what it adds to the infectious, and `fired` how often it has happened since the last
 output row. With all speeds laid end to end, its own ends at `edge`, and a sprint is `sure` of it
 up to there, given the `slowest` its rate gets. `critical`, `times`, `before` and `after` are for
 leaps."""
-SLOT = columns(whole="alive infected infectious watched", real="inflow outflow")
+SLOT = layout(alive="i8", infected="i8", infectious="i8", watched="i8", inflow="f8", outflow="f8")
 """A slot is `watched` if a speed, or the end of the outbreak, depends on it."""
-TERM = columns(index="slot group", real="weight")
-RATE = columns(real="start level slope swing frequency crest ceiling steepness")
-"""As in `Timeline`. `steepness` bounds the size of the derivative."""
-SEGMENT = columns(real="end pace")
+TERM = layout(slot="u8", group="u8", weight="f8")
+SEGMENT = layout(end="f8", pace="f8")
 
 
 class System(NamedTuple):
@@ -72,24 +72,9 @@ class System(NamedTuple):
 
     def copy(self) -> "System":
         """The same system, with a state of its own."""
-        reactions, slots = apart(self.reactions), apart(self.slots)
-        counts, people = apart(self.counts), apart(self.people)
+        reactions, slots = padded_copy(self.reactions), padded_copy(self.slots)
+        counts, people = padded_copy(self.counts), padded_copy(self.people)
         return self._replace(reactions=reactions, slots=slots, counts=counts, people=people)
-
-
-def apart(array: Table) -> Table:
-    """A copy that shares no cache line with anything that another thread writes."""
-    copy = np.zeros(array.size + 32, dtype=array.dtype)[16:-16].reshape(array.shape)
-    copy[...] = array
-    return copy
-
-
-def table(kind: np.dtype[np.void], shape: Any, /, **values: Any) -> Table:
-    """Records with these columns filled in, and zeros in the others."""
-    records = np.zeros(shape, dtype=kind)
-    for name, value in values.items():
-        records[name] = value
-    return records
 
 
 def flatten(plan: Plan) -> System:
@@ -132,7 +117,7 @@ def flatten(plan: Plan) -> System:
         reactions=reactions,
         slots=table(SLOT, len(watched), **roles),
         terms=table(TERM, len(inducer), **terms),
-        rates=_rates(plan.timeline),
+        rates=rate_pieces(plan.timeline).reshape(len(plan.timeline.starts), -1),
         mixing=np.array(plan.timeline.mixing, dtype=float, order="C"),
         counts=np.array([0, -(2**62), 2**62, 0]).repeat(len(watched)).reshape(4, -1),
         people=np.tile(plan.members.sizes.astype(float), (4, 1)),
@@ -142,8 +127,8 @@ def flatten(plan: Plan) -> System:
 
 def segments(line: Timeline, rates: Table) -> Table:
     """Each segment's end, and its pace: the days in which no rate moves by more than `DRIFT`."""
-    steepness, paces = rates["steepness"], np.full(rates.shape, np.inf)
-    np.divide(rates["ceiling"], steepness, out=paces, where=steepness > 0)
+    max_slope, paces = rates["max_slope"], np.full(rates.shape, np.inf)
+    np.divide(rates["upper_bound"], max_slope, out=paces, where=max_slope > 0)
     return table(SEGMENT, len(rates), end=line.ends, pace=DRIFT * paces.min(axis=1))
 
 
@@ -151,18 +136,3 @@ def _kind(transition: Transition) -> int:
     if transition.source is None:
         return BIRTHS if transition.per_capita else INFLOW
     return CONTACT if transition.by else SPONTANEOUS
-
-
-def _rates(line: Timeline) -> Table:
-    return table(
-        RATE,
-        line.level.shape,
-        start=line.starts[:, None, None],
-        level=line.level,
-        slope=line.slope,
-        swing=line.amplitude,
-        frequency=line.frequency,
-        crest=line.peak,
-        ceiling=line.upper_bounds(),
-        steepness=np.abs(line.slope) + np.abs(line.amplitude * line.frequency),
-    ).reshape(len(line.starts), -1)

@@ -10,12 +10,14 @@ import math
 
 import numpy as np
 
-from abm.engines.counts.propensities import count_people, exposure, rate
+from abm.engines.counts.propensities import count_people, exposure
 from abm.engines.counts.recorder import Output, fire, note_end, prevalence, write_rows
-from abm.engines.counts.tables import AHEAD, NOW, Row, System, Table
+from abm.engines.counts.tables import AHEAD, NOW, System
 from abm.engines.counts.variates import poisson
 from abm.engines.jit.compiling import helper, inline
 from abm.engines.jit.random import Stream, exponential, uniform
+from abm.engines.jit.rates import rate_at
+from abm.engines.jit.records import Record, Table
 
 _SMALL = 1000
 _CHANGE = 0.025
@@ -26,7 +28,7 @@ _COUNTABLE = 2.0**53
 
 
 @helper
-def take_leap(system: System, out: Output, run: Row, span: Row, rng: Stream) -> bool:
+def take_leap(system: System, out: Output, run: Record, span: Record, rng: Stream) -> bool:
     """Make one leap in the segment `span`. False, with nothing changed, asks for exact steps."""
     longest = _longest(system, run, span)
     if longest == 0:
@@ -53,7 +55,7 @@ def take_leap(system: System, out: Output, run: Row, span: Row, rng: Stream) -> 
 
 
 @inline
-def _longest(system: System, run: Row, span: Row) -> float:
+def _longest(system: System, run: Record, span: Record) -> float:
     """The longest leap that is accurate, or 0 if it is not worth making."""
     slots, counts = system.slots, system.counts[NOW]
     count_people(system, NOW)
@@ -64,15 +66,15 @@ def _longest(system: System, run: Row, span: Row) -> float:
         reaction, piece = system.reactions[r], system.rates[run.segment, r]
         source, target = slots[reaction.source], slots[reaction.target]
         exposed = exposure(system, run.segment, reaction, NOW, NOW)
-        reaction.before = rate(piece, run.time) * exposed
+        reaction.before = rate_at(piece, run.time) * exposed
         reaction.critical = source.watched & (counts[reaction.source] < _SMALL)
         reaction.critical |= target.watched & (counts[reaction.target] < _SMALL)
         if reaction.critical:
             critical += reaction.before
         else:
             leaping += reaction.before
-            source.outflow += piece.ceiling * exposed
-            target.inflow += piece.ceiling * exposed
+            source.outflow += piece.upper_bound * exposed
+            target.inflow += piece.upper_bound * exposed
     longest = min(span.end - run.time, span.pace)
     for slot in range(len(slots)):
         flow = max(slots[slot].inflow, slots[slot].outflow)
@@ -82,7 +84,7 @@ def _longest(system: System, run: Row, span: Row) -> float:
 
 
 @inline
-def _predict(system: System, run: Row, length: float) -> None:
+def _predict(system: System, run: Record, length: float) -> None:
     """Find the speeds at the end of a leap that went exactly as expected."""
     reactions, counts = system.reactions, system.counts
     for slot in range(len(system.slots)):
@@ -95,7 +97,7 @@ def _predict(system: System, run: Row, length: float) -> None:
     count_people(system, AHEAD)
     for r in range(len(reactions)):
         exposed = exposure(system, run.segment, reactions[r], AHEAD, AHEAD)
-        reactions[r].after = rate(system.rates[run.segment, r], run.time + length) * exposed
+        reactions[r].after = rate_at(system.rates[run.segment, r], run.time + length) * exposed
 
 
 @inline
@@ -120,7 +122,7 @@ def _first_critical(reactions: Table, length: float, rng: Stream) -> tuple[float
 
 
 @inline
-def _draw(system: System, run: Row, length: float, share: float, rng: Stream) -> bool:
+def _draw(system: System, run: Record, length: float, share: float, rng: Stream) -> bool:
     """Draw how often each reaction happens; False if that would empty a slot."""
     slots, counts = system.slots, system.counts[NOW]
     for slot in range(len(slots)):
@@ -143,7 +145,7 @@ def _draw(system: System, run: Row, length: float, share: float, rng: Stream) ->
 
 
 @inline
-def _note_top(reactions: Table, infectious: int, run: Row, until: float, rng: Stream) -> None:
+def _note_top(reactions: Table, infectious: int, run: Record, until: float, rng: Stream) -> None:
     """The path rises above the ends of a leap: draw its top as that of a Brownian bridge."""
     up = down = 0.0
     for r in range(len(reactions)):
@@ -160,7 +162,7 @@ def _note_top(reactions: Table, infectious: int, run: Row, until: float, rng: St
 
 
 @inline
-def _write_between(system: System, out: Output, run: Row, until: float) -> None:
+def _write_between(system: System, out: Output, run: Record, until: float) -> None:
     """Write a row inside a leap, with its events spread evenly, so that nothing is drawn for it."""
     share = (run.due - run.time) / (until - run.time)
     _fire_share(system, share, 1)

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from abm.engines.individuals.edge_times import Hours, make_hours
 from abm.engines.individuals.tables import Course, number, width
-from abm.engines.individuals.waiting_times import is_steady
-from abm.engines.jit.compiling import constant, layout
+from abm.engines.jit.rates import is_steady
+from abm.engines.jit.records import constant, layout
 from outbreak import Contacts
 from outbreak.model.compartments import reachable
 from outbreak.plan import Plan
@@ -16,7 +16,7 @@ from outbreak.plan import Plan
 ANY_TIME, AFTER_EXIT, NEVER = -1, -2, -3
 """A contact does nothing to this kind of person now; when might a later one?"""
 
-_CHANNEL = layout(gain="f8", ceiling="f8", transition="u4", steady="?", interruptible="?")
+_CHANNEL = layout(gain="f8", upper_bound="f8", transition="u4", steady="?", interruptible="?")
 """One way in which one kind of person acts on their neighbours.
 
 An edge carries `gain` times its weight times the transition's rate, which is at most `ceiling`,
@@ -45,13 +45,13 @@ def make_network(plan: Plan, graph: Contacts, course: Course) -> Network:
     """Tabulate the contacts of a scenario, without copying its graph."""
     hours, pieces = make_hours(plan, graph), course.rates.pieces
     always_open = not hours.period and not len(hours.shares)
-    ceilings = pieces["ceiling"].max(axis=(0, 2))
-    steady = [always_open and is_steady(pieces[:, j]) for j in range(len(ceilings))]
+    upper_bounds = pieces["upper_bound"].max(axis=(0, 2))
+    steady = [always_open and is_steady(pieces[:, j]) for j in range(len(upper_bounds))]
     gains = np.pad(plan.timeline.sources, ((0, 0), (0, 0), (0, 1))) / plan.mixing.scale
-    gains = gains.reshape(len(ceilings), -1).T
-    kinds, transitions = np.nonzero(gains * ceilings)
+    gains = gains.reshape(len(upper_bounds), -1).T
+    kinds, transitions = np.nonzero(gains * upper_bounds)
     channels = [
-        (gains[k, j], ceilings[j], j, steady[j], course.kinds["interruptible"][k])
+        (gains[k, j], upper_bounds[j], j, steady[j], course.kinds["interruptible"][k])
         for k, j in zip(kinds, transitions, strict=True)
     ]
     effects = _effects(plan, course)

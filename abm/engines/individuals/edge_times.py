@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.engines.individuals.waiting_times import Rates, locate, rate_at, segment, survives_thinning
-from abm.engines.jit.compiling import constant, helper, inline
+from abm.engines.individuals.waiting_times import Rates, locate, segment, survives_thinning
+from abm.engines.jit.compiling import helper, inline
 from abm.engines.jit.random import Stream, exponential
+from abm.engines.jit.rates import rate_at
+from abm.engines.jit.records import constant
 from outbreak import Contacts
 from outbreak.graphs.intervals import Timing
 from outbreak.limits import require_memory
@@ -65,7 +67,7 @@ def contact_rate(rates: Rates, hours: Hours, j: int, g: int, edge: int, time: fl
         if not 0 <= phase - hours.start[i] < hours.elapsed[i + 1] - hours.elapsed[i]:
             return 0.0
     k = segment(rates, time)
-    return rate_at(rates, k, j, g, time) * _open_share(hours, k, edge)
+    return rate_at(rates.pieces[k, j, g], time) * _open_share(hours, k, edge)
 
 
 @helper
@@ -98,8 +100,8 @@ def first_contact(
     """The first event after `time` at `gain` times `contact_rate`; inf if not before `end`."""
     k = segment(rates, time)
     while time < end:
-        ceiling = gain * rates.pieces[k, j, g].ceiling * _open_share(hours, k, edge)
-        wait = exponential(rng) / ceiling
+        upper_bound = gain * rates.pieces[k, j, g].upper_bound * _open_share(hours, k, edge)
+        wait = exponential(rng) / upper_bound
         time = _after_contact(hours, edge, time, wait) if hours.period else time + wait
         if time >= rates.breaks[k + 1]:
             k += 1

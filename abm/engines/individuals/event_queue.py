@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.engines.jit.compiling import Record, helper, inline, layout, private, wide
+from abm.engines.jit.compiling import helper, inline, wide
+from abm.engines.jit.records import Record, layout, padded
 
 EVENT = layout(time="f8", edge="i8", node="u4", source="i4", channel="u4", stamp="u4")
 """Something that may happen to `node`: a contact from `source`, or if that is NOBODY, its exit."""
@@ -53,7 +54,7 @@ def make_agenda(population: int, days: float, pace: float, room: int) -> Agenda:
     buckets = int(min(wanted, 32 * population, _MOST_BUCKETS)) + 1
     chunks = room // _CHUNK + min(buckets, room) + 1
     line = population // 16 + 1024
-    state = private(1, _STATE)[0]
+    state = padded(1, _STATE)[0]
     state["per_day"], state["free"] = buckets / days, 1
     return Agenda(
         state,
@@ -63,7 +64,7 @@ def make_agenda(population: int, days: float, pace: float, room: int) -> Agenda:
         np.zeros(line, EVENT),
         np.empty(2 * line + 1, np.uint32),
         np.empty(chunks * _CHUNK, EVENT),
-        private(2, EVENT),
+        padded(2, EVENT),
     )
 
 

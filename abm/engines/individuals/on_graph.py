@@ -21,8 +21,9 @@ from abm.engines.individuals.seeding import next_pause, place, vaccinate
 from abm.engines.individuals.state import People, enter, factor_of, is_due, restore
 from abm.engines.individuals.tables import Course
 from abm.engines.individuals.workspace import Workspace
-from abm.engines.jit.compiling import Record, inline, kernel, prefetch, wide
+from abm.engines.jit.compiling import inline, kernel, prefetch, wide
 from abm.engines.jit.random import Stream, exponential, stream, uniform
+from abm.engines.jit.records import Record
 
 
 class _World(NamedTuple):
@@ -134,7 +135,7 @@ def _spread(rng: Stream, world: _World, node: int, now: float) -> None:
     for index in range(network.first_channel[kind], network.first_channel[kind + 1]):
         channel = network.channels[index]
         stay = min(people.records[node].until, course.days) - now
-        jump = 1 / (channel.gain * channel.ceiling * factor_of(people, node) * stay)
+        jump = 1 / (channel.gain * channel.upper_bound * factor_of(people, node) * stay)
         edge, last = network.indptr[node], network.indptr[node + 1]
         while True:
             x = jump * exponential(rng)
@@ -169,12 +170,14 @@ def _offer(rng: Stream, world: _World, link: _Link, time: float, spent: bool) ->
     if effect == AFTER_EXIT and people.records[node].until > time:
         time, spent = people.records[node].until, True
     elif not (spent or channel.steady):
-        spent = uniform(rng) * channel.ceiling >= contact_rate(rates, hours, j, group, edge, time)
+        spent = uniform(rng) * channel.upper_bound >= contact_rate(
+            rates, hours, j, group, edge, time
+        )
     if spent and time < end:
         weight = network.weights[edge] if len(network.weights) else 1.0
         gain = channel.gain * factor_of(people, source) * weight
         if channel.steady:
-            time += exponential(rng) / (gain * channel.ceiling)
+            time += exponential(rng) / (gain * channel.upper_bound)
         else:
             time = first_contact(rng, rates, hours, j, group, edge, gain, time, end)
     if time < end:

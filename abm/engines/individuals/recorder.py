@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.engines.jit.compiling import Record, helper, inline, layout, private
+from abm.engines.jit.compiling import helper, inline
+from abm.engines.jit.records import Record, layout, padded
 
 _STATE = layout(
     run="i8",
@@ -58,7 +59,7 @@ def make_tally(
 ) -> Tally:
     """A tally of people of the kinds `home`, with room for so many entries of history."""
     at_home = np.bincount(home, minlength=len(kinds)).astype(np.int64)
-    state, counts = private(1, _STATE)[0], private(len(kinds), np.int64)
+    state, counts = padded(1, _STATE)[0], padded(len(kinds), np.int64)
     return Tally(state, np.r_[times, np.inf], kinds, at_home, counts, np.empty(log, ENTRY))
 
 

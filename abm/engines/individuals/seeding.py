@@ -10,8 +10,10 @@ from abm.engines.individuals.event_queue import Agenda
 from abm.engines.individuals.recorder import Tally
 from abm.engines.individuals.state import People, send
 from abm.engines.individuals.tables import number, width
-from abm.engines.jit.compiling import constant, helper, inline, layout, wide
+from abm.engines.jit.compiling import helper, inline, wide
+from abm.engines.jit.doses import HALF_TOLERANCE
 from abm.engines.jit.random import Stream, below, exponential, uniform
+from abm.engines.jit.records import constant, layout
 from outbreak.plan import Plan
 from outbreak.plan.campaigns import naming_weights
 
@@ -141,7 +143,9 @@ def _choose(
             key = min(exponential(rng) / campaigns.naming[node], 1e300 * (1 + key))
         nodes[index], nodes[count], keys[count] = nodes[count], node, key
         count += 1
-    doses = math.floor(campaign.coverage * count + (0.5 + 5e-10))  # as `Campaign.doses`
+    # Not `count_doses`: from 2**22 to 2**23 doses this sum can round up where that rounds down,
+    # and one dose more or less would change the runs of a given seed.
+    doses = math.floor(campaign.coverage * count + (0.5 + HALF_TOLERANCE))
     _partition(keys, nodes, count, doses)
     return doses
 

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from abm.engines.individuals.event_queue import NOBODY, Agenda, book
 from abm.engines.individuals.tables import Course
 from abm.engines.individuals.waiting_times import EXPONENTIAL, VARYING, draw, first_event
-from abm.engines.jit.compiling import Record, helper, inline, layout, private
+from abm.engines.jit.compiling import helper, inline
 from abm.engines.jit.random import Stream, exponential
+from abm.engines.jit.records import Record, layout, padded
 
 _PERSON = layout(until="f8", stamp="u4", bound="u2", home="u2")
 """`stamp` is odd on the trail and changes with each move; `home` is the kind between runs."""
@@ -48,7 +49,7 @@ def make_people(course: Course, home: NDArray[np.uint16]) -> People:
         np.ones(n * len(course.infectiousness)),
         np.zeros(n if alarms else 0),
         np.empty(n + 1, np.uint32),
-        private(1, np.int64),
+        padded(1, np.int64),
     )
 
 

@@ -9,15 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.engines.individuals.waiting_times import (
-    EXPONENTIAL,
-    VARYING,
-    Rates,
-    is_steady,
-    law_of,
-    make_rates,
-)
-from abm.engines.jit.compiling import layout
+from abm.engines.individuals.waiting_times import EXPONENTIAL, VARYING, Rates, law_of, make_rates
+from abm.engines.jit.rates import is_steady
+from abm.engines.jit.records import layout
 from outbreak import Disease
 from outbreak.plan import Plan
 

@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.engines.jit.compiling import Record, constant, helper, inline, layout, wide
+from abm.engines.jit.compiling import helper, inline, wide
 from abm.engines.jit.random import Stream, exponential, gamma, normal, uniform
+from abm.engines.jit.rates import rate_at, rate_pieces
+from abm.engines.jit.records import Record, constant
 from outbreak import Fixed, Gamma, InputError, Lognormal, Weibull
 from outbreak.model.distributions import Distribution
 from outbreak.plan.timeline import Timeline
 
 EXPONENTIAL, VARYING, _FIXED, _GAMMA, _LOGNORMAL, _WEIBULL = range(6)
 """Families of laws. A VARYING wait follows the `Rates`; the others are `scale` times a draw."""
-_PIECE = layout(ceiling="f8", level="f8", slope="f8", swing="f8", frequency="f8", peak="f8")
 
 
 class Rates(NamedTuple):
@@ -27,19 +28,8 @@ class Rates(NamedTuple):
 
 
 def make_rates(timeline: Timeline) -> Rates:
-    """Pack the timeline's arrays into records."""
-    pieces = np.zeros(timeline.level.shape, _PIECE)
-    pieces["ceiling"] = timeline.upper_bounds()
-    pieces["swing"] = timeline.amplitude
-    for name in ("level", "slope", "frequency", "peak"):
-        pieces[name] = getattr(timeline, name)
-    return Rates(constant(np.r_[timeline.starts, timeline.ends[-1]], "f8"), pieces)
-
-
-def is_steady(pieces: NDArray[np.void]) -> bool:
-    """Whether all these pieces are one and the same constant."""
-    smooth = pieces["slope"].any() or pieces["swing"].any()
-    return not smooth and bool((pieces["level"] == pieces["level"].flat[0]).all())
+    """The timeline's segments, and the rates in each."""
+    return Rates(constant(np.r_[timeline.starts, timeline.ends[-1]], "f8"), rate_pieces(timeline))
 
 
 def law_of(distribution: Distribution) -> tuple[int, float, float]:
@@ -90,20 +80,11 @@ def segment(rates: Rates, time: float) -> int:
     return locate(rates.breaks, wide(0), len(rates.pieces), time)
 
 
-@helper
-def rate_at(rates: Rates, k: int, j: int, g: int, time: float) -> float:
-    """The rate of transition j in group g, at a time in segment k."""
-    piece = rates.pieces[k, j, g]
-    rate = piece.level + piece.slope * (time - rates.breaks[k])
-    if piece.swing:
-        rate += piece.swing * math.cos(piece.frequency * (time - piece.peak))
-    return rate
-
-
 @inline
 def survives_thinning(rng: Stream, rates: Rates, k: int, j: int, g: int, time: float) -> bool:
     """Whether a candidate drawn at the ceiling is an event (Lewis and Shedler 1979)."""
-    return uniform(rng) * rates.pieces[k, j, g].ceiling < rate_at(rates, k, j, g, time)
+    piece = rates.pieces[k, j, g]
+    return uniform(rng) * piece.upper_bound < rate_at(piece, time)
 
 
 @helper
@@ -111,7 +92,7 @@ def first_event(rng: Stream, rates: Rates, j: int, g: int, time: float, end: flo
     """When transition j first happens to one person after `time`; inf if not before `end`."""
     k = segment(rates, time)
     while time < end:
-        time += exponential(rng) / rates.pieces[k, j, g].ceiling
+        time += exponential(rng) / rates.pieces[k, j, g].upper_bound
         if time >= rates.breaks[k + 1]:
             k += 1
             time = rates.breaks[k]

@@ -16,17 +16,9 @@ from abm.engines.individuals.state import People, enter, factor_of, is_due, rest
 from abm.engines.individuals.tables import Course, number, width
 from abm.engines.individuals.waiting_times import Rates, survives_thinning
 from abm.engines.individuals.workspace import Workspace
-from abm.engines.jit.compiling import (
-    Record,
-    constant,
-    helper,
-    inline,
-    kernel,
-    layout,
-    private,
-    wide,
-)
+from abm.engines.jit.compiling import helper, inline, kernel, wide
 from abm.engines.jit.random import Stream, below, exponential, stream, uniform
+from abm.engines.jit.records import Record, constant, layout, padded
 from outbreak.plan import Plan
 
 _FLOW = layout(transition="i8", source="i8", target="i8", contact="?", per_capita="?")
@@ -67,7 +59,7 @@ def make_crowd(plan: Plan, work: Workspace) -> Crowd:
         if t.by or t.source is None
     ]
     living = [name not in model.dead for name in model.compartments]
-    sizes = private(len(plan.members.sizes), np.int64)
+    sizes = padded(len(plan.members.sizes), np.int64)
     sizes += plan.members.sizes
     return Crowd(
         np.array(flows, _FLOW),
@@ -77,11 +69,11 @@ def make_crowd(plan: Plan, work: Workspace) -> Crowd:
         sizes,
         roster,
         roster.copy(),
-        private(kinds + 1, np.int64),
-        private(kinds, float),
-        private(kinds, float),
-        private(len(flows) * kinds // width(model), float),
-        private(kinds, float),
+        padded(kinds + 1, np.int64),
+        padded(kinds, float),
+        padded(kinds, float),
+        padded(len(flows) * kinds // width(model), float),
+        padded(kinds, float),
     )
 
 
@@ -147,7 +139,7 @@ def total_hazard(crowd: Crowd, rates: Rates, k: int, counts: NDArray[np.int64]) 
                     hazards[row + g] += crowd.mixing[k, b, g] * pressure
         for g in range(groups):
             exposed = counts[g * (compartments + 1) + flow.source] if flow.contact else 1
-            hazards[row + g] *= exposed * rates.pieces[k, flow.transition, g].ceiling
+            hazards[row + g] *= exposed * rates.pieces[k, flow.transition, g].upper_bound
             total += hazards[row + g]
     return total
 

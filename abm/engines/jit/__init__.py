@@ -1,1 +1,1 @@
-"""What the compiled engines share: decorators, record types and the random generator."""
+"""What the compiled engines share: decorators, record types, rates and the random generator."""

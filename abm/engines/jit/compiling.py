@@ -14,11 +14,8 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, njit, types
 from numba.core import cgutils
-from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
-Record = Any
-"""One item of a structured array. Compiled code holds it by reference, so it can be changed."""
 
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
@@ -30,12 +27,12 @@ wide = cast(Callable[[Any], int], np.int64)
 
 
 def inline(function: F) -> F:
-    """A helper that is copied into each caller. Python cannot call it."""
+    """A helper that is inlined into each caller. Python cannot call it."""
     return cast(F, njit(forceinline=True, **_INNER)(function))
 
 
 def helper(function: F) -> F:
-    """A helper too long or too seldom used to copy. Python cannot call it."""
+    """A helper too long or too seldom used to inline. Python cannot call it."""
     return cast(F, njit(**_INNER)(function))
 
 
@@ -44,6 +41,7 @@ def kernel(function: F) -> F:
 
     numba notices changes only in a kernel's own file, though its helpers are compiled into it.
     So the name it is cached under carries a digest of its whole folder, and of this one.
+    A compiled helper must lie in one of the two, not in a subfolder, or edits to it go unnoticed.
     """
     folders = Path(function.__code__.co_filename).parent, Path(__file__).parent
     sources = [path for folder in folders for path in sorted(folder.glob("*.py"))]
@@ -66,21 +64,3 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.int64), build
-
-
-def layout(**fields: str) -> np.dtype[np.void]:
-    """The type of a record, from the types of its fields."""
-    return np.dtype(list(fields.items()), align=True)
-
-
-def constant(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
-    """A read-only view. numba would compile again for each mix of writable and read-only inputs."""
-    view = np.ascontiguousarray(values, dtype=dtype).view()
-    view.flags.writeable = False
-    return view
-
-
-def private(count: int, dtype: DTypeLike) -> NDArray[Any]:
-    """Zeros that share no cache line with anything, so that writing them slows no other thread."""
-    margin = -(-128 // np.dtype(dtype).itemsize)
-    return np.zeros(count + 2 * margin, dtype)[margin:-margin]
