@@ -1,1 +1,1 @@
-"""Compiled kernels that follow each individual, and the generator all kernels share."""
+"""The compiled, event-driven engine that follows each person, on a graph or well mixed."""

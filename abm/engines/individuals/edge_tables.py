@@ -1,12 +1,16 @@
-"""A graph, and what a contact along one of its edges does, as tables."""
+"""A graph, and what a contact along one of its edges does, as tables for `on_graph`.
+
+A *kind* is a group and a compartment in one number; see `tables`. The tables are only read, so all
+threads share them.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.engines.individuals.edge_times import Hours, make_hours
-from abm.engines.individuals.tables import Course, number, width
+from abm.engines.individuals.edge_times import EdgeSchedule, make_edge_schedule
+from abm.engines.individuals.tables import NaturalHistory, number, width
 from abm.engines.jit.rates import is_steady
 from abm.engines.jit.records import constant, layout
 from outbreak import Contacts
@@ -14,24 +18,29 @@ from outbreak.model.compartments import reachable
 from outbreak.plan import Plan
 
 ANY_TIME, AFTER_EXIT, NEVER = -1, -2, -3
-"""A contact does nothing to this kind of person now; when might a later one?"""
+"""Entries of `Network.effects` for a contact that does nothing to someone now.
+
+A later contact might have an effect at any time, only after their present stay ends (I in SIS), or
+never (R in SIR).
+"""
 
 _CHANNEL = layout(gain="f8", upper_bound="f8", transition="u4", steady="?", interruptible="?")
-"""One way in which one kind of person acts on their neighbours.
+"""One contact transition that one kind of person causes in their neighbours.
 
-An edge carries `gain` times its weight times the transition's rate, which is at most `ceiling`,
-and always just that if the channel is `steady`.
+Contacts along an edge come at `gain` times its weight times the transition's rate. That rate is at
+most `upper_bound`, and always equals it if the channel is `steady`. `interruptible` is that of the
+acting kind.
 """
 
 
 class Network(NamedTuple):
-    """Shared by all threads."""
+    """The graph in CSR form, with the contacts that its edges carry."""
 
     indptr: NDArray[np.int64]
     indices: NDArray[np.uint32]
     weights: NDArray[np.float64]
     """Empty if all are 1."""
-    hours: Hours
+    edge_schedule: EdgeSchedule
     first_channel: NDArray[np.uint32]
     """Kind k has the channels from `first_channel[k]` up to `first_channel[k + 1]`."""
     channels: NDArray[np.void]
@@ -41,25 +50,25 @@ class Network(NamedTuple):
     """Whether a second contact along an edge can ever have an effect."""
 
 
-def make_network(plan: Plan, graph: Contacts, course: Course) -> Network:
+def make_network(plan: Plan, graph: Contacts, disease: NaturalHistory) -> Network:
     """Tabulate the contacts of a scenario, without copying its graph."""
-    hours, pieces = make_hours(plan, graph), course.rates.pieces
-    always_open = not hours.period and not len(hours.shares)
+    edge_schedule, pieces = make_edge_schedule(plan, graph), disease.rates.pieces
+    always_open = not edge_schedule.period and not len(edge_schedule.shares)
     upper_bounds = pieces["upper_bound"].max(axis=(0, 2))
     steady = [always_open and is_steady(pieces[:, j]) for j in range(len(upper_bounds))]
     gains = np.pad(plan.timeline.sources, ((0, 0), (0, 0), (0, 1))) / plan.mixing.scale
     gains = gains.reshape(len(upper_bounds), -1).T
     kinds, transitions = np.nonzero(gains * upper_bounds)
     channels = [
-        (gains[k, j], upper_bounds[j], j, steady[j], course.kinds["interruptible"][k])
+        (gains[k, j], upper_bounds[j], j, steady[j], disease.kinds["interruptible"][k])
         for k, j in zip(kinds, transitions, strict=True)
     ]
-    effects = _effects(plan, course)
+    effects = _effects(plan, disease)
     return Network(
         constant(graph.indptr, "i8"),
         constant(graph.indices, "i4").view(np.uint32),
         constant([] if graph.weights is None or graph.timing else graph.weights, "f8"),
-        hours,
+        edge_schedule,
         constant(np.searchsorted(kinds, np.arange(len(gains) + 1)), "u4"),
         np.array(channels, _CHANNEL),
         constant(effects, "i4"),
@@ -67,14 +76,15 @@ def make_network(plan: Plan, graph: Contacts, course: Course) -> Network:
     )
 
 
-def _effects(plan: Plan, course: Course) -> NDArray[np.int32]:
+def _effects(plan: Plan, disease: NaturalHistory) -> NDArray[np.int32]:
+    """`Network.effects`. A later contact matters only to those who can yet reach its source."""
     model = plan.model
     s = number(model, model.susceptible)
     moves = [(number(model, t.source), number(model, t.target)) for t in model.transitions]
     placed = [*np.flatnonzero(plan.seeding.counts), *(c.target for c in plan.timeline.campaigns)]
     backwards = [(b, a) for a, b in moves] + [(int(c), s) for c in placed]
-    waits = np.where(course.kinds["interruptible"][: width(model)], ANY_TIME, AFTER_EXIT)
-    firsts = np.arange(0, len(course.kinds), width(model))
+    waits = np.where(disease.kinds["interruptible"][: width(model)], ANY_TIME, AFTER_EXIT)
+    firsts = np.arange(0, len(disease.kinds), width(model))
     effects = np.full((len(moves), len(firsts), width(model)), NEVER, np.int32)
     for row, (source, target) in zip(effects, moves, strict=True):
         before = list(reachable([source], backwards))

@@ -1,4 +1,9 @@
-"""A graph's edges as Poisson processes: when is the next contact along one?"""
+"""The time of the next contact along an edge whose rate varies.
+
+An edge is a Poisson process, sampled by thinning (Lewis and Shedler 1979) in each segment of the
+timeline. On a timed graph the wait is drawn in days for which the edge exists and then mapped to
+the calendar, so the gaps between recorded contacts cost nothing.
+"""
 
 import math
 from typing import NamedTuple
@@ -17,23 +22,26 @@ from outbreak.limits import require_memory
 from outbreak.plan import Plan
 
 
-class Hours(NamedTuple):
+class EdgeSchedule(NamedTuple):
     """When edges are open. The arrays of closings, or of timing, are empty if there is none."""
 
     closing: NDArray[np.int64]
     """For each segment its row of `shares`, or -1 if all is open."""
     shares: NDArray[np.float64]
+    """(row, edge): the share of the edge's weight that the closings leave open."""
     indptr: NDArray[np.int64]
+    """Edge e exists in the intervals from `indptr[e]` up to `indptr[e + 1]`."""
     start: NDArray[np.float64]
     elapsed: NDArray[np.float64]
     """The total length of all intervals before each one."""
     period: float
+    """The days after which the intervals repeat; 0 if the graph is not timed."""
 
 
-def make_hours(plan: Plan, graph: Contacts) -> Hours:
+def make_edge_schedule(plan: Plan, graph: Contacts) -> EdgeSchedule:
     """Tabulate the closings and the timing of a graph."""
     starts, changes = plan.timeline.starts, np.unique(plan.mixing.days)
-    _, firsts, spell = np.unique(
+    _, firsts, row_of_segment = np.unique(
         np.searchsorted(changes, starts, side="right"), return_index=True, return_inverse=True
     )
     if len(changes):
@@ -43,8 +51,8 @@ def make_hours(plan: Plan, graph: Contacts) -> Hours:
     closed = np.array([share is not None for share in shares])
     table = [share for share in shares if share is not None]
     timing = graph.timing or Timing(np.empty(0, np.int64), np.empty(0), np.empty(0), 0.0)
-    return Hours(
-        constant(np.where(closed, np.cumsum(closed) - 1, -1)[spell], "i8"),
+    return EdgeSchedule(
+        constant(np.where(closed, np.cumsum(closed) - 1, -1)[row_of_segment], "i8"),
         constant(table or np.empty((0, 0)), "f8"),
         constant(timing.indptr, "i8"),
         constant(timing.start, "f8"),
@@ -54,42 +62,58 @@ def make_hours(plan: Plan, graph: Contacts) -> Hours:
 
 
 @inline
-def _open_share(hours: Hours, k: int, edge: int) -> float:
-    return 1.0 if hours.closing[k] < 0 else hours.shares[hours.closing[k], edge]
+def _open_share(edge_schedule: EdgeSchedule, k: int, edge: int) -> float:
+    return (
+        1.0
+        if edge_schedule.closing[k] < 0
+        else edge_schedule.shares[edge_schedule.closing[k], edge]
+    )
 
 
 @helper
-def contact_rate(rates: Rates, hours: Hours, j: int, g: int, edge: int, time: float) -> float:
+def contact_rate(
+    rates: Rates, edge_schedule: EdgeSchedule, j: int, g: int, edge: int, time: float
+) -> float:
     """The rate of transition j in group g, times the share of the edge that is open just then."""
-    if hours.period:
-        phase = time % hours.period
-        i = locate(hours.start, hours.indptr[edge], hours.indptr[edge + 1], phase)
-        if not 0 <= phase - hours.start[i] < hours.elapsed[i + 1] - hours.elapsed[i]:
+    if edge_schedule.period:
+        phase = time % edge_schedule.period
+        i = locate(
+            edge_schedule.start, edge_schedule.indptr[edge], edge_schedule.indptr[edge + 1], phase
+        )
+        if (
+            not 0
+            <= phase - edge_schedule.start[i]
+            < edge_schedule.elapsed[i + 1] - edge_schedule.elapsed[i]
+        ):
             return 0.0
     k = segment(rates, time)
-    return rate_at(rates.pieces[k, j, g], time) * _open_share(hours, k, edge)
+    return rate_at(rates.pieces[k, j, g], time) * _open_share(edge_schedule, k, edge)
 
 
 @helper
-def _after_contact(hours: Hours, edge: int, time: float, wait: float) -> float:
+def _after_contact(edge_schedule: EdgeSchedule, edge: int, time: float, wait: float) -> float:
     """When a timed edge will have existed for `wait` more days."""
-    first, last, elapsed = hours.indptr[edge], hours.indptr[edge + 1], hours.elapsed
-    phase = time % hours.period
-    i = locate(hours.start, first, last, phase)
-    reached = min(elapsed[i] + max(phase - hours.start[i], 0.0), elapsed[i + 1])
-    rounds, rest = divmod(reached - elapsed[first] + wait, elapsed[last] - elapsed[first])
-    if not rounds < math.inf:
+    first, last, elapsed = (
+        edge_schedule.indptr[edge],
+        edge_schedule.indptr[edge + 1],
+        edge_schedule.elapsed,
+    )
+    phase = time % edge_schedule.period
+    i = locate(edge_schedule.start, first, last, phase)
+    reached = min(elapsed[i] + max(phase - edge_schedule.start[i], 0.0), elapsed[i + 1])
+    periods, rest = divmod(reached - elapsed[first] + wait, elapsed[last] - elapsed[first])
+    if not periods < math.inf:
         return math.inf
     i = locate(elapsed, first, last, elapsed[first] + rest)
-    within = hours.start[i] + (elapsed[first] - elapsed[i] + rest)
-    return max(time - phase + rounds * hours.period + within, time)
+    within = edge_schedule.start[i] + (elapsed[first] - elapsed[i] + rest)
+    return max(time - phase + periods * edge_schedule.period + within, time)
 
 
 @helper
 def first_contact(
     rng: Stream,
     rates: Rates,
-    hours: Hours,
+    edge_schedule: EdgeSchedule,
     j: int,
     g: int,
     edge: int,
@@ -97,12 +121,14 @@ def first_contact(
     time: float,
     end: float,
 ) -> float:
-    """The first event after `time` at `gain` times `contact_rate`; inf if not before `end`."""
+    """The first contact after `time`, at `gain` times `contact_rate`; inf if not before `end`."""
     k = segment(rates, time)
     while time < end:
-        upper_bound = gain * rates.pieces[k, j, g].upper_bound * _open_share(hours, k, edge)
+        upper_bound = gain * rates.pieces[k, j, g].upper_bound * _open_share(edge_schedule, k, edge)
         wait = exponential(rng) / upper_bound
-        time = _after_contact(hours, edge, time, wait) if hours.period else time + wait
+        time = (
+            _after_contact(edge_schedule, edge, time, wait) if edge_schedule.period else time + wait
+        )
         if time >= rates.breaks[k + 1]:
             k += 1
             time = rates.breaks[k]

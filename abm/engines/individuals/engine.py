@@ -1,4 +1,8 @@
-"""The fast engine on individuals: tables for a scenario, and workspaces lent to threads."""
+"""The Python side of the engine: it builds the tables, lends workspaces and calls a kernel.
+
+Compiled code cannot allocate, so a run that outgrows its workspace is made again in a larger one.
+Its random stream depends only on the seed and the run's number, so the result is the same.
+"""
 
 from dataclasses import dataclass, field
 from threading import Lock
@@ -13,28 +17,31 @@ from abm.engines.individuals.edge_tables import Network, make_network
 from abm.engines.individuals.history import read_history
 from abm.engines.individuals.on_graph import run_on_graph
 from abm.engines.individuals.recorder import Outcome
-from abm.engines.individuals.tables import Course, make_course
-from abm.engines.individuals.well_mixed import Crowd, make_crowd, run_in_crowd
-from abm.engines.individuals.workspace import Room, Workspace, check_room, make_workspace
+from abm.engines.individuals.tables import NaturalHistory, make_natural_history
+from abm.engines.individuals.well_mixed import WellMixed, make_well_mixed, run_well_mixed
+from abm.engines.individuals.workspace import Capacity, Workspace, check_capacity, make_workspace
 from outbreak.plan import Plan
 
 
-class _Desk(NamedTuple):
-    """What one thread needs."""
+class _ThreadState(NamedTuple):
+    """The memory that one thread borrows for a batch of runs."""
 
-    room: Room
+    capacity: Capacity
     work: Workspace
-    contacts: Network | Crowd
+    contacts: Network | WellMixed
 
 
 @dataclass
 class _Prepared:
-    """All that costs time in proportion to the population. It must not refer to the scenario."""
+    """The set-up whose cost grows with the population, kept between calls.
 
-    course: Course
+    It must not refer to the plan, which is its key in the weak cache `_latest`.
+    """
+
+    disease: NaturalHistory
     network: Network | None
-    room: Room
-    idle: list[_Desk] = field(default_factory=list)
+    capacity: Capacity
+    idle: list[_ThreadState] = field(default_factory=list)
     alive: WeakValueDictionary[int, NDArray[np.uint16]] = field(default_factory=WeakValueDictionary)
     """One array of each workspace that exists, to count them."""
 
@@ -48,14 +55,14 @@ def prepare(plan: Plan, *, history: bool) -> Engine:
     """Make a realized scenario ready to run, on its graph or well mixed."""
     with _lock:
         prepared = _latest.pop(plan, None)
-    if prepared is None or bool(prepared.room.log) != history:
+    if prepared is None or bool(prepared.capacity.log) != history:
         n = plan.population
         inflow = any(t.source is None for t in plan.model.transitions)
-        room = Room(events=n + 1024, newcomers=int(inflow), log=(2 * n + 1024) * history)
-        check_room(plan, room)
-        course = make_course(plan)
-        network = make_network(plan, plan.graph, course) if plan.graph else None
-        prepared = _Prepared(course, network, room)
+        capacity = Capacity(events=n + 1024, newcomers=int(inflow), log=(2 * n + 1024) * history)
+        check_capacity(plan, capacity)
+        disease = make_natural_history(plan)
+        network = make_network(plan, plan.graph, disease) if plan.graph else None
+        prepared = _Prepared(disease, network, capacity)
     with _lock:
         _latest[plan] = prepared
         for older in list(_latest)[:-2]:
@@ -70,50 +77,52 @@ class _Individuals:
 
     def run(self, seed: int, first: int, count: int, stop: NDArray[np.uint8]) -> Batch:
         """See `Engine.run`."""
-        batch, course = Batch.zeros(self.plan, count), self.prepared.course
-        desk, done = self._borrow(), 0
+        batch, disease = Batch.zeros(self.plan, count), self.prepared.disease
+        thread, done = self._borrow(), 0
         while True:
-            room, work, contacts = desk
-            last = min(done + 1, count) if room.log else count
+            capacity, work, contacts = thread
+            last = min(done + 1, count) if capacity.log else count
             out = Outcome(*(getattr(batch, name)[done:last] for name in Outcome._fields))
             if isinstance(contacts, Network):
-                made = run_on_graph(course, contacts, work, out, seed, first + done, stop)
+                made = run_on_graph(disease, contacts, work, out, seed, first + done, stop)
             else:
-                made = run_in_crowd(course, contacts, work, out, seed, first + done, stop)
+                made = run_well_mixed(disease, contacts, work, out, seed, first + done, stop)
             if stop[0]:
                 return batch
-            if needed := _more_room(desk, finished=done + made == last):
-                done += 0 if room.log else made
+            if needed := _larger_capacity(thread, finished=done + made == last):
+                done += 0 if capacity.log else made
                 batch.incidence[done] = 0
-                del desk, work, contacts
-                desk = self._build(needed)
+                del thread, work, contacts
+                thread = self._build(needed)
                 continue
-            if room.log and made:
-                batch.histories.append(read_history(work, bool(room.newcomers)))
+            if capacity.log and made:
+                batch.histories.append(read_history(work, bool(capacity.newcomers)))
             done = last
             if done == count:
-                self.prepared.idle.append(desk)
+                self.prepared.idle.append(thread)
                 return batch
 
-    def _borrow(self) -> _Desk:
+    def _borrow(self) -> _ThreadState:
         try:
             return self.prepared.idle.pop()
         except IndexError:
-            return self._build(self.prepared.room)
+            return self._build(self.prepared.capacity)
 
-    def _build(self, room: Room) -> _Desk:
-        check_room(self.plan, room, copies=len(self.prepared.alive) + 1)
-        self.prepared.room = room
-        work = make_workspace(self.plan, self.prepared.course, room)
+    def _build(self, capacity: Capacity) -> _ThreadState:
+        check_capacity(self.plan, capacity, copies=len(self.prepared.alive) + 1)
+        self.prepared.capacity = capacity
+        work = make_workspace(self.plan, self.prepared.disease, capacity)
         self.prepared.alive[id(work)] = work.people.kind
-        return _Desk(room, work, self.prepared.network or make_crowd(self.plan, work))
+        return _ThreadState(
+            capacity, work, self.prepared.network or make_well_mixed(self.plan, work)
+        )
 
 
-def _more_room(desk: _Desk, *, finished: bool) -> Room | None:
-    """The room in which to make the last run again, if it ran out of any."""
-    room, logged = desk.room, int(desk.work.tally.state["logged"])
-    if desk.work.agenda.state["full"]:
-        return room._replace(events=2 * room.events)
+def _larger_capacity(thread: _ThreadState, *, finished: bool) -> Capacity | None:
+    """The capacity with which to repeat the last run; `None` if it had enough."""
+    capacity, logged = thread.capacity, int(thread.work.recorder.state["logged"])
+    if thread.work.queue.state["full"]:
+        return capacity._replace(events=2 * capacity.events)
     if not finished:
-        return room._replace(newcomers=2 * room.newcomers)
-    return room._replace(log=logged + logged // 2) if logged > room.log else None
+        return capacity._replace(newcomers=2 * capacity.newcomers)
+    return capacity._replace(log=logged + logged // 2) if logged > capacity.log else None

@@ -1,11 +1,11 @@
-"""Future events in order of time, at a cost for each that does not grow with their number.
+"""A calendar queue (Brown 1988): future events in order of time, at a constant cost for each.
 
-Time is cut into buckets, as in a calendar queue (Brown 1988). Events wait unsorted in their bucket
-until it is opened; then they are sorted into the *line*, where those about to happen can be seen
-and their memory fetched ahead. An event booked into the open bucket goes to a binary *heap*.
+Time is cut into buckets. Events wait unsorted in their bucket until it is opened; then they are
+sorted into the array `ready`, where those about to happen can be seen and their memory prefetched.
+An event scheduled into a bucket that is already open goes to a binary heap.
 
-Invariant: the line and the heap together hold exactly the events of buckets up to `state.open`.
-The width of the buckets decides the speed, and among events at one instant the order; no more.
+Invariant: `ready` and `heap` together hold exactly the events of buckets up to `state.open`. The
+width of the buckets affects only the running time, and the order of simultaneous events.
 """
 
 import math
@@ -17,22 +17,31 @@ from numpy.typing import NDArray
 from abm.engines.jit.compiling import helper, inline, wide
 from abm.engines.jit.records import Record, layout, padded
 
-EVENT = layout(time="f8", edge="i8", node="u4", source="i4", channel="u4", stamp="u4")
-"""Something that may happen to `node`: a contact from `source`, or if that is NOBODY, its exit."""
+EVENT = layout(time="f8", edge="i8", node="u4", source="i4", channel="u4", version="u4")
+"""A contact from `source` to `node` or, if `source` is NOBODY, the end of `node`'s stay.
+
+A contact also has its `edge`, its `channel`, and the source's `version` when it was scheduled.
+"""
 NOBODY = -1
 
 _CHUNK = 16
+"""A bucket is a linked list of chunks of so many events."""
 _MOST_BUCKETS = 2**18
 _CROWDED = 32
 """More events than this in one bin would make insertion sort slow, so they use the heap."""
 _BUCKET = layout(size="u4", chunk="u4")
 _STATE = layout(
-    per_day="f8", open="i8", waiting="i8", next="u4", lined="u4", heaped="u4", free="u4", full="?"
+    per_day="f8", open="i8", waiting="i8", next="u4", n_ready="u4", n_heap="u4", free="u4", full="?"
 )
+"""The queue's counters.
+
+There are `per_day` buckets a day, `open` is the last one opened, and `waiting` events are in later
+ones. `ready[next:n_ready]` and `heap[:n_heap]` are in use, and `free` is the first unused chunk.
+"""
 
 
-class Agenda(NamedTuple):
-    """`state.full` is set, and the run is void, if an event found no room."""
+class CalendarQueue(NamedTuple):
+    """The pending events. If one does not fit, `state.full` is set and the run is void."""
 
     state: Record
     buckets: NDArray[np.void]
@@ -40,55 +49,56 @@ class Agenda(NamedTuple):
     pool: NDArray[np.void]
     links: NDArray[np.uint32]
     """For each chunk, the one before it in its bucket, or the next free one. 0 ends the list."""
-    line: NDArray[np.void]
+    ready: NDArray[np.void]
     bins: NDArray[np.uint32]
+    """Scratch space for `_sort`."""
     heap: NDArray[np.void]
-    taken: NDArray[np.void]
-    """A copy of the event last taken from the heap, and a slot for events that are none."""
+    popped: NDArray[np.void]
+    """A copy of the event last popped from the heap, and a dummy that stands for "no event"."""
 
 
-def make_agenda(population: int, days: float, pace: float, room: int) -> Agenda:
-    """Room for about so many events, of people who each have some `pace` of them a day."""
-    # Finer buckets scatter the bookings over more memory; coarser ones send more to the heap.
-    wanted = days * pace * math.sqrt(population) / 4
+def make_queue(population: int, days: float, events_per_day: float, capacity: int) -> CalendarQueue:
+    """A queue for about `capacity` events, of people who each have `events_per_day`."""
+    # Finer buckets scatter the new events over more memory; coarser ones send more to the heap.
+    wanted = days * events_per_day * math.sqrt(population) / 4
     buckets = int(min(wanted, 32 * population, _MOST_BUCKETS)) + 1
-    chunks = room // _CHUNK + min(buckets, room) + 1
-    line = population // 16 + 1024
+    chunks = capacity // _CHUNK + min(buckets, capacity) + 1
+    ready = population // 16 + 1024
     state = padded(1, _STATE)[0]
     state["per_day"], state["free"] = buckets / days, 1
-    return Agenda(
+    return CalendarQueue(
         state,
         np.zeros(buckets + 1, _BUCKET),
         np.empty(chunks * _CHUNK, EVENT),
         np.roll(np.arange(chunks, dtype=np.uint32), -1),
-        np.zeros(line, EVENT),
-        np.empty(2 * line + 1, np.uint32),
+        np.zeros(ready, EVENT),
+        np.empty(2 * ready + 1, np.uint32),
         np.empty(chunks * _CHUNK, EVENT),
         padded(2, EVENT),
     )
 
 
 @inline
-def book(agenda: Agenda, time: float) -> Record:
+def schedule(queue: CalendarQueue, time: float) -> Record:
     """Add an event, no later than the last day. The caller fills in the rest of it at once."""
-    state = agenda.state
+    state = queue.state
     index = int(time * state.per_day)
     if index <= state.open:
-        if state.heaped == len(agenda.heap):
+        if state.n_heap == len(queue.heap):
             state.full = True
-            return agenda.taken[1]
-        event = agenda.heap[_sift_up(agenda.heap, state.heaped, time)]
-        state.heaped += 1
+            return queue.popped[1]
+        event = queue.heap[_sift_up(queue.heap, state.n_heap, time)]
+        state.n_heap += 1
     else:
-        bucket = agenda.buckets[index]
+        bucket = queue.buckets[index]
         if bucket.size % _CHUNK == 0:
             chunk = state.free
             if chunk == 0:
                 state.full = True
-                return agenda.taken[1]
-            state.free, agenda.links[chunk] = agenda.links[chunk], bucket.chunk
+                return queue.popped[1]
+            state.free, queue.links[chunk] = queue.links[chunk], bucket.chunk
             bucket.chunk = chunk
-        event = agenda.pool[bucket.chunk * _CHUNK + bucket.size % _CHUNK]
+        event = queue.pool[bucket.chunk * _CHUNK + bucket.size % _CHUNK]
         bucket.size += 1
         state.waiting += 1
     event.time = time
@@ -96,29 +106,29 @@ def book(agenda: Agenda, time: float) -> Record:
 
 
 @inline
-def take(agenda: Agenda, limit: float) -> Record:
+def pop(queue: CalendarQueue, limit: float) -> Record:
     """Remove the first event, valid until the next call; its time is inf if none is by `limit`."""
-    state, heap = agenda.state, agenda.heap
-    if state.next == state.lined and state.heaped == 0:
-        _open_next(agenda, limit)
-    in_line = agenda.line[state.next].time if state.next < state.lined else math.inf
-    in_heap = heap[0].time if state.heaped else math.inf
-    if min(in_line, in_heap) > limit:
-        agenda.taken[1].time = math.inf
-        return agenda.taken[1]
-    if in_line <= in_heap:
+    state, heap = queue.state, queue.heap
+    if state.next == state.n_ready and state.n_heap == 0:
+        _open_next(queue, limit)
+    in_ready = queue.ready[state.next].time if state.next < state.n_ready else math.inf
+    in_heap = heap[0].time if state.n_heap else math.inf
+    if min(in_ready, in_heap) > limit:
+        queue.popped[1].time = math.inf
+        return queue.popped[1]
+    if in_ready <= in_heap:
         state.next += 1
-        return agenda.line[state.next - 1]
-    agenda.taken[0] = heap[0]
-    state.heaped -= 1
-    _sift_down(heap, state.heaped)
-    return agenda.taken[0]
+        return queue.ready[state.next - 1]
+    queue.popped[0] = heap[0]
+    state.n_heap -= 1
+    _sift_down(heap, state.n_heap)
+    return queue.popped[0]
 
 
 @inline
-def upcoming(agenda: Agenda, ahead: int) -> Record:
+def peek(queue: CalendarQueue, ahead: int) -> Record:
     """The event about so many places away, or else an old or blank one: a hint for prefetching."""
-    return agenda.line[min(agenda.state.next + ahead, agenda.state.lined)]
+    return queue.ready[min(queue.state.next + ahead, queue.state.n_ready)]
 
 
 @helper
@@ -145,50 +155,54 @@ def _sift_down(heap: NDArray[np.void], last: int) -> None:
 
 
 @helper
-def _open_next(agenda: Agenda, limit: float) -> None:
+def _open_next(queue: CalendarQueue, limit: float) -> None:
     """Open the next bucket that has events, unless it begins after `limit`, and maybe more."""
-    state, heap = agenda.state, agenda.heap
+    state, heap = queue.state, queue.heap
     first, last = state.open + 1, int(limit * state.per_day)
     if state.waiting == 0 or first > last:
         return
-    while first < last and agenda.buckets[first].size == 0:
+    while first < last and queue.buckets[first].size == 0:
         first += 1
-    # A line must be long to be fetched ahead, yet short beside what waits, or bookings fall in it.
+    # Open several small buckets together, since prefetching needs many events in `ready`. But open
+    # only a small share of those waiting, or new events would often go to the slower heap.
     state.open, count = first - 1, 0
     while state.open < first or 0 < count < min(state.waiting // 32, 256):
         state.open += 1
-        count = _empty(agenda, agenda.buckets[state.open], count)
-    state.next = state.lined = 0
+        count = _empty(queue, queue.buckets[state.open], count)
+    state.next = state.n_ready = 0
     state.waiting -= count
-    if count < len(agenda.line) and _sort(agenda, count, first):
-        state.lined = count
+    if count < len(queue.ready) and _sort(queue, count, first):
+        state.n_ready = count
         return
     for i in range(count):
         heap[count] = heap[i]
         heap[_sift_up(heap, i, heap[count].time)] = heap[count]
-    state.heaped = count
+    state.n_heap = count
 
 
 @inline
-def _empty(agenda: Agenda, bucket: Record, count: int) -> int:
+def _empty(queue: CalendarQueue, bucket: Record, count: int) -> int:
     """Append a bucket's events to the `count` in the heap's array, and return the new count."""
     while bucket.size:
         chunk, used = bucket.chunk, (bucket.size - 1) % _CHUNK + 1
         for i in range(used):
-            agenda.heap[count + i] = agenda.pool[chunk * _CHUNK + i]
+            queue.heap[count + i] = queue.pool[chunk * _CHUNK + i]
         count += used
         bucket.size -= used
-        bucket.chunk, agenda.links[chunk] = agenda.links[chunk], agenda.state.free
-        agenda.state.free = chunk
+        bucket.chunk, queue.links[chunk] = queue.links[chunk], queue.state.free
+        queue.state.free = chunk
     return count
 
 
 @inline
-def _sort(agenda: Agenda, count: int, first: int) -> bool:
-    """Sort the first events of the heap's array into the line, unless they are too bunched."""
-    events, line, bins = agenda.heap, agenda.line, agenda.bins
-    per_day, fine = agenda.state.per_day, 2 * count
-    stretch = fine / (agenda.state.open + 1 - first)
+def _sort(queue: CalendarQueue, count: int, first: int) -> bool:
+    """Sort the first `count` events of the heap's array into `ready`; False if too bunched.
+
+    A counting sort into fine bins of time leaves little for the insertion sort that follows.
+    """
+    events, ready, bins = queue.heap, queue.ready, queue.bins
+    per_day, fine = queue.state.per_day, 2 * count
+    stretch = fine / (queue.state.open + 1 - first)
     for i in range(fine + 1):
         bins[i] = 0
     for i in range(count):
@@ -200,13 +214,13 @@ def _sort(agenda: Agenda, count: int, first: int) -> bool:
         bins[i], total = total, total + bins[i]
     for i in range(count):
         where = np.uint32((events[i].time * per_day - first) * stretch)
-        line[bins[where]] = events[i]
+        ready[bins[where]] = events[i]
         bins[where] += 1
     for i in range(1, count):
-        if line[i].time < line[i - 1].time:
-            events[0], place = line[i], i
-            while place > 0 and line[place - 1].time > events[0].time:
-                line[place] = line[place - 1]
+        if ready[i].time < ready[i - 1].time:
+            events[0], place = ready[i], i
+            while place > 0 and ready[place - 1].time > events[0].time:
+                ready[place] = ready[place - 1]
                 place -= 1
-            line[place] = events[0]
+            ready[place] = events[0]
     return True

@@ -1,4 +1,8 @@
-"""From the places that a kernel logs to the people who held them."""
+"""Turning a kernel's log into a `History`.
+
+The log names *places*, which are indices into the arrays of people. With births and deaths a place
+passes from one person to the next, whereas a history gives each person a number of their own.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,16 +13,19 @@ from abm.engines.individuals.workspace import Workspace
 
 def read_history(work: Workspace, newcomers: bool) -> History:
     """The history of the last run. If there can be `newcomers`, they are numbered from N on."""
-    log = work.tally.log[: work.tally.state["logged"]]
+    log = work.recorder.log[: work.recorder.state["logged"]]
     history = History(*(log[name].copy() for name in History._fields))
     if not newcomers:
         return history
-    founder = work.tally.kinds["compartment"][work.people.kind] >= 0
+    founder = work.recorder.kinds["compartment"][work.people.kind] >= 0
     return _rename(history, founder)
 
 
 def _rename(history: History, founder: NDArray[np.bool_]) -> History:
-    """Places are used again, so an entry is an arrival if its place was vacant until then."""
+    """Replace places by people. `founder` marks the places that are occupied on day 0.
+
+    An entry of the log is an arrival if its place was vacant until then.
+    """
     place, entries = history.node, len(history.node)
     order = np.argsort(place, kind="stable")
     opens = np.diff(place[order], prepend=-1) != 0
@@ -26,7 +33,8 @@ def _rename(history: History, founder: NDArray[np.bool_]) -> History:
     arrives = np.empty(entries, bool)
     arrives[order] = np.where(opens, ~founder[place[order]], after_leaving)
 
-    # A tenancy is keyed by its place and its first entry, counted from 1; a founder's is 0.
+    # Each person's key is (place, entry at which they arrived, from 1; or 0 for a founder). An
+    # entry then belongs to the person with the greatest key up to its own (place, entry).
     founders, arrivals = np.flatnonzero(founder), np.flatnonzero(arrives)
     keys = np.r_[founders * (entries + 1), place[arrivals] * (entries + 1) + arrivals + 1]
     names = np.argsort(keys)

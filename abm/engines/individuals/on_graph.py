@@ -1,11 +1,11 @@
 """The kernel for graphs: event-driven, in the manner of Kiss, Miller and Simon (2017, appendix A).
 
 Whoever enters a compartment draws at once when they leave it, and the first contact along each of
-their edges until then. Contacts that can have no effect are never booked.
+their edges until then. Contacts that can have no effect are never scheduled.
 
-Invariant: for each edge and channel of each person, the agenda holds its next contact that might
-have an effect. An edge is a Poisson process, so it may be restarted at any later time that does
-not depend on its own future. A heavy edge therefore costs no more than a light one.
+Invariant: for each edge and channel of each person, the queue holds its next contact that might
+have an effect. An edge is a Poisson process, so it may be restarted at any later time that does not
+depend on its own future. A heavy edge therefore costs no more than a light one.
 """
 
 from typing import NamedTuple
@@ -15,22 +15,22 @@ from numpy.typing import NDArray
 
 from abm.engines.individuals.edge_tables import AFTER_EXIT, NEVER, Network
 from abm.engines.individuals.edge_times import contact_rate, first_contact
-from abm.engines.individuals.event_queue import NOBODY, Agenda, book, take, upcoming
-from abm.engines.individuals.recorder import Outcome, Tally, begin, count_move, finish, log_move
+from abm.engines.individuals.event_queue import NOBODY, CalendarQueue, peek, pop, schedule
+from abm.engines.individuals.recorder import Outcome, Recorder, begin, count_move, finish, log_move
 from abm.engines.individuals.seeding import next_pause, place, vaccinate
-from abm.engines.individuals.state import People, enter, factor_of, is_due, restore
-from abm.engines.individuals.tables import Course
+from abm.engines.individuals.state import People, enter, infectiousness_of, is_due, restore
+from abm.engines.individuals.tables import NaturalHistory
 from abm.engines.individuals.workspace import Workspace
 from abm.engines.jit.compiling import inline, kernel, prefetch, wide
 from abm.engines.jit.random import Stream, exponential, stream, uniform
 from abm.engines.jit.records import Record
 
 
-class _World(NamedTuple):
-    course: Course
+class _Context(NamedTuple):
+    disease: NaturalHistory
     network: Network
     people: People
-    agenda: Agenda
+    queue: CalendarQueue
 
 
 class _Link(NamedTuple):
@@ -44,7 +44,7 @@ class _Link(NamedTuple):
 
 @kernel
 def run_on_graph(
-    course: Course,
+    disease: NaturalHistory,
     network: Network,
     work: Workspace,
     out: Outcome,
@@ -53,43 +53,43 @@ def run_on_graph(
     stop: NDArray[np.uint8],
 ) -> int:
     """Fill `out` with the runs from `first` on. Returns how many were made before any stop."""
-    people, agenda, tally, start, campaigns = work
-    world = _World(course, network, people, agenda)
+    people, queue, recorder, start, campaigns = work
+    context = _Context(disease, network, people, queue)
     for run in range(len(out.peak)):
         rng = stream(seed, first + run)
-        begin(tally, run)
-        place(rng, start, people, agenda)
-        done, pause = 0, next_pause(campaigns, 0, course.days)
+        begin(recorder, run)
+        place(rng, start, people, queue)
+        done, pause = 0, next_pause(campaigns, 0, disease.days)
         while True:
-            if stop[0] or agenda.state.full:
+            if stop[0] or queue.state.full:
                 return run
-            event = take(agenda, pause)
+            event = pop(queue, pause)
             if event.time <= pause:
-                _fetch_ahead(network, people, agenda)
-                _happen(rng, world, tally, out, event)
+                _prefetch_upcoming(network, people, queue)
+                _process_event(rng, context, recorder, out, event)
             elif done < len(campaigns.entries):
-                done = vaccinate(rng, campaigns, done, people, agenda, tally)
-                pause = next_pause(campaigns, done, course.days)
+                done = vaccinate(rng, campaigns, done, people, queue, recorder)
+                pause = next_pause(campaigns, done, disease.days)
             else:
                 break
-        finish(tally, out)
+        finish(recorder, out)
         restore(people)
     return len(out.peak)
 
 
 @inline
-def _fetch_ahead(network: Network, people: People, agenda: Agenda) -> None:
-    """Start loading the memory of the next events, in two stages since one needs the other."""
-    fresh = agenda.state.next == 1
+def _prefetch_upcoming(network: Network, people: People, queue: CalendarQueue) -> None:
+    """Prefetch the people of the next events, and their edges once `indptr` has loaded."""
+    fresh = queue.state.next == 1
     for ahead in range(0 if fresh else 16, 17):
-        event = upcoming(agenda, ahead)
+        event = peek(queue, ahead)
         prefetch(people.kind, event.node)
         prefetch(people.records, event.node)
         prefetch(network.indptr, event.node)
         if network.recurs:
             prefetch(people.records, event.source)
     for ahead in range(0 if fresh else 8, 9):
-        edge = network.indptr[upcoming(agenda, ahead).node]
+        edge = network.indptr[peek(queue, ahead).node]
         prefetch(network.indices, edge)
         prefetch(network.indices, edge + 12)
         if len(network.weights):
@@ -98,44 +98,46 @@ def _fetch_ahead(network: Network, people: People, agenda: Agenda) -> None:
 
 
 @inline
-def _happen(rng: Stream, world: _World, tally: Tally, out: Outcome, event: Record) -> None:
-    """Carry out an exit or a contact, unless it has been overtaken, and book what follows."""
-    course, network, people, agenda = world
+def _process_event(
+    rng: Stream, context: _Context, recorder: Recorder, out: Outcome, event: Record
+) -> None:
+    """Carry out an exit or a contact, unless it is out of date, and schedule what follows."""
+    disease, network, people, queue = context
     now, node, source = event.time, event.node, event.source
     old = people.kind[node]
     if source == NOBODY:
-        if not is_due(course, people, agenda, node, now):
+        if not is_due(disease, people, queue, node, now):
             return
-        new = wide(people.records[node].bound)
+        new = wide(people.records[node].destination)
     else:
         channel = network.channels[event.channel]
-        if channel.interruptible and people.records[source].stamp != event.stamp:
+        if channel.interruptible and people.records[source].version != event.version:
             return
         new = network.effects[channel.transition, old]
     if new >= 0:
-        count_move(tally, out, now, old, new)
-        if len(tally.log) and new != old:
-            log_move(tally, node, new, source)
-        enter(rng, course, people, agenda, node, new, now)
-        _spread(rng, world, node, now)
+        count_move(recorder, out, now, old, new)
+        if len(recorder.log) and new != old:
+            log_move(recorder, node, new, source)
+        enter(rng, disease, people, queue, node, new, now)
+        _schedule_first_contacts(rng, context, node, now)
     if network.recurs and source != NOBODY:
-        _offer(rng, world, _Link(source, event.channel, event.edge, node), now, True)
+        _schedule_contact(rng, context, _Link(source, event.channel, event.edge, node), now, True)
 
 
 @inline
-def _spread(rng: Stream, world: _World, node: int, now: float) -> None:
-    """Offer the first contact along each edge of someone who has just moved.
+def _schedule_first_contacts(rng: Stream, context: _Context, node: int, now: float) -> None:
+    """Schedule the first contact along each edge of someone who has just moved.
 
     Lay the edges end to end, each as long as its weight and standing for the whole stay. The
     contacts are a Poisson process on that line, so one exponential jump passes over all the edges
     that have none, and where it lands within an edge gives the time.
     """
-    course, network, people, _ = world
+    disease, network, people, _ = context
     kind, weights = people.kind[node], network.weights
     for index in range(network.first_channel[kind], network.first_channel[kind + 1]):
         channel = network.channels[index]
-        stay = min(people.records[node].until, course.days) - now
-        jump = 1 / (channel.gain * channel.upper_bound * factor_of(people, node) * stay)
+        stay = min(people.records[node].exit_time, disease.days) - now
+        jump = 1 / (channel.gain * channel.upper_bound * infectiousness_of(people, node) * stay)
         edge, last = network.indptr[node], network.indptr[node + 1]
         while True:
             x = jump * exponential(rng)
@@ -152,35 +154,41 @@ def _spread(rng: Stream, world: _World, node: int, now: float) -> None:
             else:
                 break
             link = _Link(node, index, edge, network.indices[edge])
-            _offer(rng, world, link, now + x * stay, False)
+            _schedule_contact(rng, context, link, now + x * stay, False)
             edge += 1
 
 
 @inline
-def _offer(rng: Stream, world: _World, link: _Link, time: float, spent: bool) -> None:
-    """Book a link's next useful contact, given a candidate at the ceiling rate or a spent one."""
-    course, network, people, agenda = world
+def _schedule_contact(
+    rng: Stream, context: _Context, link: _Link, time: float, redraw: bool
+) -> None:
+    """Schedule the next contact along a link that might have an effect.
+
+    `time` is a candidate drawn at the channel's `upper_bound`, to be accepted by thinning. If it is
+    rejected, or `redraw` is set, the contact is drawn afresh from `time` on.
+    """
+    disease, network, people, queue = context
     source, index, edge, node = link
     channel, kind = network.channels[index], people.kind[node]
     j, effect = channel.transition, network.effects[channel.transition, kind]
     if effect == NEVER:
         return
-    end = min(people.records[source].until, course.days)
-    rates, hours, group = course.rates, network.hours, course.kinds[kind].group
-    if effect == AFTER_EXIT and people.records[node].until > time:
-        time, spent = people.records[node].until, True
-    elif not (spent or channel.steady):
-        spent = uniform(rng) * channel.upper_bound >= contact_rate(
-            rates, hours, j, group, edge, time
+    end = min(people.records[source].exit_time, disease.days)
+    rates, edge_schedule, group = disease.rates, network.edge_schedule, disease.kinds[kind].group
+    if effect == AFTER_EXIT and people.records[node].exit_time > time:
+        time, redraw = people.records[node].exit_time, True
+    elif not (redraw or channel.steady):
+        redraw = uniform(rng) * channel.upper_bound >= contact_rate(
+            rates, edge_schedule, j, group, edge, time
         )
-    if spent and time < end:
+    if redraw and time < end:
         weight = network.weights[edge] if len(network.weights) else 1.0
-        gain = channel.gain * factor_of(people, source) * weight
+        gain = channel.gain * infectiousness_of(people, source) * weight
         if channel.steady:
             time += exponential(rng) / (gain * channel.upper_bound)
         else:
-            time = first_contact(rng, rates, hours, j, group, edge, gain, time, end)
+            time = first_contact(rng, rates, edge_schedule, j, group, edge, gain, time, end)
     if time < end:
-        event = book(agenda, time)
+        event = schedule(queue, time)
         event.node, event.source, event.edge = node, source, edge
-        event.channel, event.stamp = index, people.records[source].stamp
+        event.channel, event.version = index, people.records[source].version

@@ -40,72 +40,75 @@ class Outcome(NamedTuple):
     events: NDArray[np.int64]
 
 
-class Tally(NamedTuple):
-    """`state.logged` goes on counting past the end of the log, which tells the room it needs."""
+class Recorder(NamedTuple):
+    """A run's totals. `state.logged` counts on past a full log, to tell the size needed."""
 
     state: Record
     times: NDArray[np.float64]
     kinds: NDArray[np.void]
-    at_home: NDArray[np.int64]
-    """People of each kind before anyone is placed, ..."""
+    initial_counts: NDArray[np.int64]
+    """People of each kind before the first cases are placed."""
     counts: NDArray[np.int64]
-    """... and now."""
+    """People of each kind now."""
     log: NDArray[np.void]
     """Empty if no history is kept."""
 
 
-def make_tally(
-    times: NDArray[np.float64], kinds: NDArray[np.void], home: NDArray[np.uint16], log: int
-) -> Tally:
-    """A tally of people of the kinds `home`, with room for so many entries of history."""
-    at_home = np.bincount(home, minlength=len(kinds)).astype(np.int64)
+def make_recorder(
+    times: NDArray[np.float64], kinds: NDArray[np.void], initial_kind: NDArray[np.uint16], log: int
+) -> Recorder:
+    """A recorder for people of the kinds `initial_kind`, whose log holds `log` entries."""
+    initial_counts = np.bincount(initial_kind, minlength=len(kinds)).astype(np.int64)
     state, counts = padded(1, _STATE)[0], padded(len(kinds), np.int64)
-    return Tally(state, np.r_[times, np.inf], kinds, at_home, counts, np.empty(log, ENTRY))
+    return Recorder(
+        state, np.r_[times, np.inf], kinds, initial_counts, counts, np.empty(log, ENTRY)
+    )
 
 
 @helper
-def begin(tally: Tally, run: int) -> None:
+def begin(recorder: Recorder, run: int) -> None:
     """Start on a run of the batch."""
-    state = tally.state
+    state = recorder.state
     state.run, state.peak = run, -1
     state.row = state.infected = state.infectious = state.events = state.logged = 0
     state.now = state.row_time = state.duration = 0.0
-    for kind in range(len(tally.counts)):
-        tally.counts[kind] = tally.at_home[kind]
-        state.infected += tally.at_home[kind] * tally.kinds[kind].infected
-        state.infectious += tally.at_home[kind] * tally.kinds[kind].infectious
+    for kind in range(len(recorder.counts)):
+        recorder.counts[kind] = recorder.initial_counts[kind]
+        state.infected += recorder.initial_counts[kind] * recorder.kinds[kind].infected
+        state.infectious += recorder.initial_counts[kind] * recorder.kinds[kind].infectious
 
 
 @inline
-def _advance(tally: Tally, out: Outcome, time: float) -> None:
-    state = tally.state
+def _advance(recorder: Recorder, out: Outcome, time: float) -> None:
+    """Move the clock on, which settles the peak and the output rows before `time`."""
+    state = recorder.state
     higher = (time > state.now) & (state.infectious > state.peak)
     state.peak_time = state.now if higher else state.peak_time
     state.peak = state.infectious if higher else state.peak
     state.now = time
     if time > state.row_time:
-        _write_rows(tally, out.counts)
+        _write_rows(recorder, out.counts)
 
 
 @helper
-def _write_rows(tally: Tally, counts: NDArray[np.int64]) -> None:
-    state = tally.state
+def _write_rows(recorder: Recorder, counts: NDArray[np.int64]) -> None:
+    state = recorder.state
     groups, compartments = counts.shape[2:]
     while state.row_time < state.now:
         for g in range(groups):
             for c in range(compartments):
-                counts[state.run, state.row, g, c] = tally.counts[g * (compartments + 1) + c]
+                counts[state.run, state.row, g, c] = recorder.counts[g * (compartments + 1) + c]
         state.row += 1
-        state.row_time = tally.times[state.row]
+        state.row_time = recorder.times[state.row]
 
 
 @inline
-def count_move(tally: Tally, out: Outcome, time: float, old: int, new: int) -> None:
+def count_move(recorder: Recorder, out: Outcome, time: float, old: int, new: int) -> None:
     """Count someone's change of kind. At time 0 it is a placement, and no event or infection."""
-    _advance(tally, out, time)
-    state, before, after = tally.state, tally.kinds[old], tally.kinds[new]
-    tally.counts[old] -= 1
-    tally.counts[new] += 1
+    _advance(recorder, out, time)
+    state, before, after = recorder.state, recorder.kinds[old], recorder.kinds[new]
+    recorder.counts[old] -= 1
+    recorder.counts[new] += 1
     state.infectious += after.infectious - before.infectious
     state.infected += after.infected - before.infected
     state.duration = time if before.infected else state.duration
@@ -115,20 +118,20 @@ def count_move(tally: Tally, out: Outcome, time: float, old: int, new: int) -> N
 
 
 @inline
-def log_move(tally: Tally, node: int, new: int, infector: int) -> None:
+def log_move(recorder: Recorder, node: int, new: int, infector: int) -> None:
     """Add the move that was just counted to the history."""
-    state = tally.state
-    if state.logged < len(tally.log):
-        entry = tally.log[state.logged]
+    state = recorder.state
+    if state.logged < len(recorder.log):
+        entry = recorder.log[state.logged]
         entry.time, entry.node, entry.infector = state.now, node, infector
-        entry.compartment = tally.kinds[new].compartment
+        entry.compartment = recorder.kinds[new].compartment
     state.logged += 1
 
 
 @helper
-def finish(tally: Tally, out: Outcome) -> None:
+def finish(recorder: Recorder, out: Outcome) -> None:
     """Write what remains of a run."""
-    _advance(tally, out, math.inf)
-    state, run = tally.state, tally.state.run
+    _advance(recorder, out, math.inf)
+    state, run = recorder.state, recorder.state.run
     out.peak[run], out.peak_time[run], out.events[run] = state.peak, state.peak_time, state.events
     out.duration[run] = math.nan if state.infected else state.duration

@@ -1,4 +1,9 @@
-"""Choosing people from outside the epidemic: its first cases, and whom campaigns vaccinate."""
+"""Choosing people from outside the epidemic: its first cases, and whom campaigns vaccinate.
+
+First cases are drawn by rejection of those already placed. A campaign gives each eligible person a
+random key and takes the smallest. Either way the move is an event in the queue, so it is recorded,
+and has its consequences, like any other.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.engines.individuals.event_queue import Agenda
-from abm.engines.individuals.recorder import Tally
-from abm.engines.individuals.state import People, send
+from abm.engines.individuals.event_queue import CalendarQueue
+from abm.engines.individuals.recorder import Recorder
+from abm.engines.individuals.state import People, schedule_move
 from abm.engines.individuals.tables import number, width
 from abm.engines.jit.compiling import helper, inline, wide
 from abm.engines.jit.doses import HALF_TOLERANCE
@@ -18,7 +23,7 @@ from outbreak.plan import Plan
 from outbreak.plan.campaigns import naming_weights
 
 _DRAW = layout(first="i8", among="i8", count="i8", step="i8")
-"""`count` people not yet placed, out of `order[first:first + among]`, go `step` compartments on."""
+"""Draw `count` unplaced people from `order[first:first + among]`, and add `step` to their kind."""
 _CAMPAIGN = layout(day="f8", pause="f8", coverage="f8", step="i8", strategy="i8")
 """It acts on the state at `pause`: just before its day, and so before a stay that ends then."""
 _STRATEGIES = ("random", "degree", "acquaintance")
@@ -31,8 +36,8 @@ class Start(NamedTuple):
     order: NDArray[np.uint32]
     """Everyone, group after group, and then once more those who are placed by name."""
     draws: NDArray[np.void]
-    restless: int
-    """The population if susceptibles have exits or act on others, and must be started; or 0."""
+    n_started: int
+    """How many to start with an event: all, if susceptibles have exits or act on others; else 0."""
 
 
 class Campaigns(NamedTuple):
@@ -59,13 +64,13 @@ def make_start(plan: Plan, order: NDArray[np.integer], named: NDArray[np.integer
     draws += [(0, n, count, c - s) for c, count in enumerate(seeding.anywhere)]
     leaving = {t.source for t in model.transitions if not t.by}
     acting = {name for t in model.transitions for name, _ in t.by}
-    restless = model.susceptible in leaving | acting
+    active = model.susceptible in leaving | acting
     order = np.concatenate([order, named], dtype=np.uint32, casting="unsafe")
-    return Start(order, np.array(draws, _DRAW), n * restless)
+    return Start(order, np.array(draws, _DRAW), n * active)
 
 
 def make_campaigns(plan: Plan, slots: int) -> Campaigns:
-    """The campaigns of a population that has room for so many people."""
+    """The campaigns, with scratch space for `slots` people."""
     campaigns, graph, groups = plan.timeline.campaigns, plan.graph, len(plan.members.names)
     eligible = np.zeros((len(campaigns), groups, width(plan.model)), bool)
     entries = []
@@ -85,20 +90,20 @@ def make_campaigns(plan: Plan, slots: int) -> Campaigns:
 
 
 @helper
-def place(rng: Stream, start: Start, people: People, agenda: Agenda) -> None:
-    """Begin a run: book the moves of day 0."""
-    agenda.state.open = 0
+def place(rng: Stream, start: Start, people: People, queue: CalendarQueue) -> None:
+    """Begin a run: schedule the moves of day 0."""
+    queue.state.open = 0
     for index in range(len(start.draws)):
-        lot = start.draws[index]
-        left = lot.count
+        placement = start.draws[index]
+        left = placement.count
         while left:
-            node = start.order[lot.first + below(rng, lot.among)]
-            if people.records[node].stamp == 0:
-                send(people, agenda, node, lot.step, 0.0)
+            node = start.order[placement.first + below(rng, placement.among)]
+            if people.records[node].version == 0:
+                schedule_move(people, queue, node, placement.step, 0.0)
                 left -= 1
-    for index in range(start.restless):
-        if people.records[start.order[index]].stamp == 0:
-            send(people, agenda, start.order[index], wide(0), 0.0)
+    for index in range(start.n_started):
+        if people.records[start.order[index]].version == 0:
+            schedule_move(people, queue, start.order[index], wide(0), 0.0)
 
 
 @inline
@@ -109,19 +114,24 @@ def next_pause(campaigns: Campaigns, done: int, end: float) -> float:
 
 @helper
 def vaccinate(
-    rng: Stream, campaigns: Campaigns, done: int, people: People, agenda: Agenda, tally: Tally
+    rng: Stream,
+    campaigns: Campaigns,
+    done: int,
+    people: People,
+    queue: CalendarQueue,
+    recorder: Recorder,
 ) -> int:
-    """Book the moves of all the next day's campaigns. Returns how many are then done."""
+    """Schedule the moves of all the next day's campaigns. Returns how many are then done."""
     nodes, day, given = campaigns.nodes, campaigns.entries[done].day, 0
     for node in range(len(nodes)):
         nodes[node] = node
     while done < len(campaigns.entries) and campaigns.entries[done].day == day:
         for _ in range(_choose(rng, campaigns, done, people, nodes[given:])):
-            send(people, agenda, nodes[given], campaigns.entries[done].step, day)
+            schedule_move(people, queue, nodes[given], campaigns.entries[done].step, day)
             given += 1
         done += 1
     if day > 0:
-        tally.state.events -= given  # They will be counted as moves, but are no transitions.
+        recorder.state.events -= given  # They will be counted as moves, but are no transitions.
     return done
 
 
@@ -139,7 +149,8 @@ def _choose(
         if campaign.strategy == _DEGREE:
             key -= campaigns.degrees[node]
         elif campaign.strategy == _ACQUAINTANCE:
-            # As in `Campaign.choose`: exponential clocks, and last those whom nobody can name.
+            # As in `Campaign.choose`: an exponential race at the rates of being named by a
+            # neighbour. Those whom nobody can name come last, in random order.
             key = min(exponential(rng) / campaigns.naming[node], 1e300 * (1 + key))
         nodes[index], nodes[count], keys[count] = nodes[count], node, key
         count += 1

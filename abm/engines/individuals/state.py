@@ -1,8 +1,12 @@
 """Each person's state, and the exit that they draw on entering a compartment.
 
-Invariants: a person leaves at `until` for the kind `bound`, unless interrupted first, and the
-agenda holds an event for them at or before `until`. Whoever differs from the start of a run is on
-the `trail`, so that making ready for the next run costs the outbreak and not the population.
+The spontaneous transitions out of a compartment are competing risks: each draws a time, and the
+earliest wins, as in Gillespie's first-reaction method.
+
+Invariants: a person becomes of the kind `destination` at `exit_time`, unless a contact or campaign
+moves them first, and the queue holds an event for them at or before `exit_time`. Whoever differs
+from the start of a run is listed in `touched`, so that resetting costs in proportion to the
+outbreak and not to the population.
 """
 
 import math
@@ -11,43 +15,49 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.engines.individuals.event_queue import NOBODY, Agenda, book
-from abm.engines.individuals.tables import Course
+from abm.engines.individuals.event_queue import NOBODY, CalendarQueue, schedule
+from abm.engines.individuals.tables import NaturalHistory
 from abm.engines.individuals.waiting_times import EXPONENTIAL, VARYING, draw, first_event
 from abm.engines.jit.compiling import helper, inline
 from abm.engines.jit.random import Stream, exponential
 from abm.engines.jit.records import Record, layout, padded
 
-_PERSON = layout(until="f8", stamp="u4", bound="u2", home="u2")
-"""`stamp` is odd on the trail and changes with each move; `home` is the kind between runs."""
+_PERSON = layout(exit_time="f8", version="u4", destination="u2", initial_kind="u2")
+"""One person. `initial_kind` is their kind between runs.
+
+`version` is 0 until they are touched, then odd, and grows with each move. A contact that carries an
+older version of its source is out of date.
+"""
 
 
 class People(NamedTuple):
-    """Arrays that a scenario has no use for are empty."""
+    """Everyone's state. Arrays that a scenario has no use for are empty."""
 
     kind: NDArray[np.uint16]
     """Apart from the records, as it is read for each contact and so should fit the cache."""
     records: NDArray[np.void]
-    factor: NDArray[np.float64]
-    """Individual infectiousness."""
-    alarm: NDArray[np.float64]
-    """The time of an event that was booked in an interruptible stay; see `_book_exit`."""
-    trail: NDArray[np.uint32]
-    touched: NDArray[np.int64]
-    """One number: the length of the trail."""
+    infectiousness: NDArray[np.float64]
+    """As a multiple of the average."""
+    queued_exit: NDArray[np.float64]
+    """The time of the exit event last queued in an interruptible stay; see `_schedule_exit`."""
+    touched: NDArray[np.uint32]
+    n_touched: NDArray[np.int64]
+    """One number: how much of `touched` is in use."""
 
 
-def make_people(course: Course, home: NDArray[np.uint16]) -> People:
+def make_people(disease: NaturalHistory, initial_kind: NDArray[np.uint16]) -> People:
     """People of these kinds."""
-    n, kinds = len(home), course.kinds
+    n, kinds = len(initial_kind), disease.kinds
     records = np.zeros(n, _PERSON)
-    records["home"] = home
-    alarms = (kinds["interruptible"] & (kinds["last_exit"] > kinds["first_exit"])).any()
+    records["initial_kind"] = initial_kind
+    interruptible_exits = (
+        kinds["interruptible"] & (kinds["last_exit"] > kinds["first_exit"])
+    ).any()
     return People(
-        home.copy(),
+        initial_kind.copy(),
         records,
-        np.ones(n * len(course.infectiousness)),
-        np.zeros(n if alarms else 0),
+        np.ones(n * len(disease.infectiousness)),
+        np.zeros(n if interruptible_exits else 0),
         np.empty(n + 1, np.uint32),
         padded(1, np.int64),
     )
@@ -55,102 +65,115 @@ def make_people(course: Course, home: NDArray[np.uint16]) -> People:
 
 @inline
 def touch(people: People, node: int) -> None:
-    """Put someone on the trail, if they are not on it."""
+    """Add someone to `touched`, unless they are in it."""
     person = people.records[node]
-    people.trail[people.touched[0]] = node
-    people.touched[0] += person.stamp == 0
-    person.stamp |= 1
+    people.touched[people.n_touched[0]] = node
+    people.n_touched[0] += person.version == 0
+    person.version |= 1
 
 
 @helper
 def restore(people: People) -> None:
-    """Undo a run."""
-    for i in range(people.touched[0]):
-        node = people.trail[i]
+    """Put everyone whom a run touched back in their initial state."""
+    for i in range(people.n_touched[0]):
+        node = people.touched[i]
         person = people.records[node]
-        people.kind[node], person.stamp = person.home, 0
-        if len(people.factor):
-            people.factor[node] = 1.0
-        if len(people.alarm):
-            people.alarm[node] = 0.0
-    people.touched[0] = 0
+        people.kind[node], person.version = person.initial_kind, 0
+        if len(people.infectiousness):
+            people.infectiousness[node] = 1.0
+        if len(people.queued_exit):
+            people.queued_exit[node] = 0.0
+    people.n_touched[0] = 0
 
 
 @inline
-def factor_of(people: People, node: int) -> float:
+def infectiousness_of(people: People, node: int) -> float:
     """How many times as infectious as the average someone is."""
-    return people.factor[node] if len(people.factor) else 1.0
+    return people.infectiousness[node] if len(people.infectiousness) else 1.0
 
 
 @inline
-def _remind(agenda: Agenda, node: int, time: float) -> None:
-    event = book(agenda, time)
+def _queue_exit_event(queue: CalendarQueue, node: int, time: float) -> None:
+    event = schedule(queue, time)
     event.node, event.source = node, NOBODY
 
 
 @helper
-def send(people: People, agenda: Agenda, node: int, step: int, now: float) -> None:
+def schedule_move(people: People, queue: CalendarQueue, node: int, step: int, now: float) -> None:
     """Move someone `step` compartments on, by an event, so that all moves take one path."""
     touch(people, node)
     person = people.records[node]
-    person.until, person.bound = now, people.kind[node] + step
-    _remind(agenda, node, now)
+    person.exit_time, person.destination = now, people.kind[node] + step
+    _queue_exit_event(queue, node, now)
 
 
 @inline
 def enter(
-    rng: Stream, course: Course, people: People, agenda: Agenda, node: int, new: int, now: float
+    rng: Stream,
+    disease: NaturalHistory,
+    people: People,
+    queue: CalendarQueue,
+    node: int,
+    new: int,
+    now: float,
 ) -> None:
-    """Make someone of a new kind, and draw when and whither they leave it."""
-    person, kind = people.records[node], course.kinds[new]
-    if len(people.factor):
+    """Give someone a new kind, and draw when they leave it and for which."""
+    person, kind = people.records[node], disease.kinds[new]
+    if len(people.infectiousness):
         if not kind.infected:
-            people.factor[node] = 1.0
-        elif not course.kinds[people.kind[node]].infected:
-            people.factor[node] = draw(rng, course.infectiousness[0])
+            people.infectiousness[node] = 1.0
+        elif not disease.kinds[people.kind[node]].infected:
+            people.infectiousness[node] = draw(rng, disease.infectiousness[0])
     touch(people, node)
     people.kind[node] = new
-    person.stamp += 2
-    person.until = math.inf
+    person.version += 2
+    person.exit_time = math.inf
     for index in range(kind.first_exit, kind.last_exit):
-        way = course.exits[index]
-        if way.family == EXPONENTIAL:
-            time = now + way.scale * exponential(rng)
-        elif way.family == VARYING:
-            end = min(person.until, course.days)
-            time = first_event(rng, course.rates, way.transition, kind.group, now, end)
+        law = disease.exits[index]
+        if law.family == EXPONENTIAL:
+            time = now + law.scale * exponential(rng)
+        elif law.family == VARYING:
+            end = min(person.exit_time, disease.days)
+            time = first_event(rng, disease.rates, law.transition, kind.group, now, end)
         else:
-            time = now + draw(rng, way)
-        if time < person.until:
-            person.until, person.bound = time, way.target
-    if person.until <= course.days:
-        _book_exit(people, agenda, node, kind, now)
+            time = now + draw(rng, law)
+        if time < person.exit_time:
+            person.exit_time, person.destination = time, law.target
+    if person.exit_time <= disease.days:
+        _schedule_exit(people, queue, node, kind, now)
 
 
 @inline
-def _book_exit(people: People, agenda: Agenda, node: int, kind: Record, now: float) -> None:
-    # Each interrupted stay would leave its event behind, and memory would grow with the run. So an
-    # event that is left over serves as an alarm, on which the exit is booked if it is still wanted.
-    until = people.records[node].until
+def _schedule_exit(
+    people: People, queue: CalendarQueue, node: int, kind: Record, now: float
+) -> None:
+    # Events cannot be removed, so each interrupted stay would leave one behind, and memory would
+    # grow with the run. If such a leftover comes no later than the new exit, nothing is queued now:
+    # `_reschedule_exit` queues the exit when the leftover is popped.
+    exit_time = people.records[node].exit_time
     if kind.interruptible:
-        if now < people.alarm[node] <= until:
+        if now < people.queued_exit[node] <= exit_time:
             return
-        people.alarm[node] = until
-    _remind(agenda, node, until)
+        people.queued_exit[node] = exit_time
+    _queue_exit_event(queue, node, exit_time)
 
 
 @inline
-def is_due(course: Course, people: People, agenda: Agenda, node: int, now: float) -> bool:
-    """Answer an exit event: whether the person really leaves now."""
-    if people.records[node].until == now:
+def is_due(
+    disease: NaturalHistory, people: People, queue: CalendarQueue, node: int, now: float
+) -> bool:
+    """Whether an exit event is valid, and not left over from an interrupted stay."""
+    if people.records[node].exit_time == now:
         return True
-    _hear_alarm(course, people, agenda, node, now)
+    _reschedule_exit(disease, people, queue, node, now)
     return False
 
 
 @helper
-def _hear_alarm(course: Course, people: People, agenda: Agenda, node: int, now: float) -> None:
-    kind = course.kinds[people.kind[node]]
-    waiting = kind.interruptible and people.records[node].until <= course.days
-    if waiting and people.alarm[node] == now:
-        _book_exit(people, agenda, node, kind, now)
+def _reschedule_exit(
+    disease: NaturalHistory, people: People, queue: CalendarQueue, node: int, now: float
+) -> None:
+    kind = disease.kinds[people.kind[node]]
+    waiting = kind.interruptible and people.records[node].exit_time <= disease.days
+    if waiting and people.queued_exit[node] == now:
+        _schedule_exit(people, queue, node, kind, now)

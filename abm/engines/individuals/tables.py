@@ -1,4 +1,4 @@
-"""The course of a disease in one person, as tables.
+"""The natural history of a disease in one person, as tables.
 
 A person's *kind* is their group and compartment in one number, `group * width + compartment`.
 The last compartment of each group, one past the disease's, stands for outside the population.
@@ -29,14 +29,14 @@ _LAW = layout(family="u1", scale="f8", shape="f8", transition="u4", target="u2")
 """A distribution and, if it times an exit, that exit's transition and the kind it leads to."""
 
 
-class Course(NamedTuple):
-    """What happens to people by themselves."""
+class NaturalHistory(NamedTuple):
+    """What happens to people without any contact."""
 
     kinds: NDArray[np.void]
     exits: NDArray[np.void]
     """The spontaneous transitions, kind after kind. They race, and the first wins."""
     infectiousness: NDArray[np.void]
-    """Its law, if people differ in it."""
+    """The distribution of individual infectiousness; empty if all are alike."""
     rates: Rates
     days: float
 
@@ -51,7 +51,7 @@ def number(model: Disease, compartment: str | None) -> int:
     return (*model.compartments, None).index(compartment)
 
 
-def make_course(plan: Plan) -> Course:
+def make_natural_history(plan: Plan) -> NaturalHistory:
     """Tabulate a realized scenario."""
     model, rates = plan.model, make_rates(plan.timeline)
     interruptible = {model.susceptible, *(t.source for t in model.transitions if t.by)}
@@ -65,13 +65,13 @@ def make_course(plan: Plan) -> Course:
             kinds.append((first, len(exits), g, c, *roles))
         kinds.append((0, 0, g, -1, False, False, False))
     spread = [] if plan.infectiousness is None else [(*law_of(plan.infectiousness), 0, 0)]
-    return Course(
+    return NaturalHistory(
         np.array(kinds, _KIND), np.array(exits, _LAW), np.array(spread, _LAW), rates, plan.days
     )
 
 
-def pace(plan: Plan) -> float:
-    """Roughly how many events a day a busy person has."""
+def events_per_day(plan: Plan) -> float:
+    """Roughly the most events a day that a person has, to size the queue's buckets."""
     timed = sum(1 / stays[0].mean for stays in plan.timeline.stays if stays[0] is not None)
     personal = [t.source is not None for t in plan.model.transitions]
     return float(plan.timeline.upper_bounds()[:, personal].sum(axis=1).max()) + timed

@@ -1,4 +1,9 @@
-"""Waiting times: under rates that vary in time, and from the distributions of stays."""
+"""Waiting times: from the distributions of stays, and under rates that vary in time.
+
+A varying rate is sampled by thinning (Lewis and Shedler 1979) against its upper bound in each
+segment of the timeline. A candidate past the segment's end is dropped and the wait starts again
+there, which is exact because exponential waits have no memory.
+"""
 
 import math
 from typing import NamedTuple
@@ -24,7 +29,7 @@ class Rates(NamedTuple):
     breaks: NDArray[np.float64]
     """Segment k is [breaks[k], breaks[k + 1])."""
     pieces: NDArray[np.void]
-    """(segment, transition, group)."""
+    """`RATE` records by (segment, transition, group), indexed k, j and g throughout."""
 
 
 def make_rates(timeline: Timeline) -> Rates:
@@ -82,7 +87,7 @@ def segment(rates: Rates, time: float) -> int:
 
 @inline
 def survives_thinning(rng: Stream, rates: Rates, k: int, j: int, g: int, time: float) -> bool:
-    """Whether a candidate drawn at the ceiling is an event (Lewis and Shedler 1979)."""
+    """Whether a candidate drawn at the upper bound is accepted: with chance rate / bound."""
     piece = rates.pieces[k, j, g]
     return uniform(rng) * piece.upper_bound < rate_at(piece, time)
 

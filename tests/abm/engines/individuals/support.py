@@ -19,7 +19,7 @@ def final_sizes(scenario, batch):
     return batch.counts[:, 0][..., infected].sum(axis=(1, 2)) + batch.incidence.sum(axis=(1, 2))
 
 
-def master_equation(start, rules, times, *, breaks=(), dead=None, speed=1.0):
+def master_equation(start, rules, times, *, breaks=(), dead=None, contact_factor=1.0):
     """The chance of each state, one letter a person, at each time.
 
     Args:
@@ -28,7 +28,7 @@ def master_equation(start, rules, times, *, breaks=(), dead=None, speed=1.0):
             on contact with I.
         breaks: Where rates jump.
         dead: If given, contact rates are divided by the number of people without this letter.
-        speed: A factor on the contact rates, to make the answer wrong on purpose.
+        contact_factor: A factor on the contact rates, to make the answer wrong on purpose.
     """
     n = len(start[0])
     letters = sorted({*"".join(start), *"".join(rule for rule, _ in rules)})
@@ -42,7 +42,7 @@ def master_equation(start, rules, times, *, breaks=(), dead=None, speed=1.0):
                 if state[v] == rule[0] and (len(rule) == 2 or (state[u] == rule[2] and u != v)):
                     among = n - state.count(dead) if dead else 1
                     after = number[state[:v] + rule[1] + state[v + 1 :]]
-                    gain = 1.0 if len(rule) == 2 else speed / among
+                    gain = 1.0 if len(rule) == 2 else contact_factor / among
                     jumps.append((number[state], after, len(terms), gain))
             terms.append((rate, who))
     source, target, term, gain = map(np.array, zip(*jumps, strict=True))

@@ -12,7 +12,7 @@ import pytest
 from abm.engines.individuals import engine
 from abm.engines.individuals.on_graph import run_on_graph
 from abm.engines.individuals.recorder import Outcome
-from abm.engines.individuals.well_mixed import run_in_crowd
+from abm.engines.individuals.well_mixed import run_well_mixed
 from outbreak import (
     Disease,
     Fixed,
@@ -89,13 +89,13 @@ def test_spacing_changes_nothing(make):
 
 
 @pytest.mark.parametrize("history", [False, True])
-def test_room_changes_nothing(make, history):
+def test_capacity_changes_nothing(make, history):
     roomy, cramped = (engine.prepare(plan_of(make()), history=history) for _ in range(2))
-    room = roomy.prepared.room
-    roomy.prepared.room = room._replace(events=10**5, newcomers=50 * room.newcomers)
-    cramped.prepared.room = room._replace(events=1, log=int(history))
+    capacity = roomy.prepared.capacity
+    roomy.prepared.capacity = capacity._replace(events=10**5, newcomers=50 * capacity.newcomers)
+    cramped.prepared.capacity = capacity._replace(events=1, log=int(history))
     a, b = (each.run(1, 0, 6, np.zeros(1, np.uint8)) for each in (roomy, cramped))
-    assert cramped.prepared.room.events > 1
+    assert cramped.prepared.capacity.events > 1
     assert_equal(a, b)
     np.testing.assert_equal(a.histories, b.histories)
 
@@ -178,12 +178,12 @@ def test_susceptibles_who_are_named_stay_susceptible():
     }
 
 
-def test_interrupted_stays_do_not_fill_the_agenda():
+def test_interrupted_stays_do_not_fill_the_queue():
     disease = Disease(["S -> I by I: beta", "I -> S: 1", "S -> I: 0.001"], beta=3)
     scenario = Scenario(disease, 200, contacts="er:10", initial={"I": 20}, days=1000).realize(1)
     prepared = engine.prepare(plan_of(scenario), history=False)
     assert prepared.run(1, 0, 1, np.zeros(1, np.uint8)).events > 200_000
-    assert prepared.prepared.room.events < 5000
+    assert prepared.prepared.capacity.events < 5000
 
 
 @pytest.mark.parametrize("contacts", ["er:10", "mixed"])
@@ -220,9 +220,9 @@ def test_each_threads_workspace_counts_against_memory(monkeypatch):
 def test_set_up_is_kept_while_the_scenario_lives():
     scenario = SCENARIOS["graph"]()
     run(scenario, 1)
-    (desk,) = engine.prepare(plan_of(scenario), history=False).prepared.idle
-    memory = weakref.ref(desk.work.people.kind)
-    del scenario, desk
+    (thread,) = engine.prepare(plan_of(scenario), history=False).prepared.idle
+    memory = weakref.ref(thread.work.people.kind)
+    del scenario, thread
     gc.collect()
     assert memory() is None
 
@@ -232,4 +232,4 @@ def test_one_compilation_serves_every_model():
         run(make(), 1, history=True)
     run(Scenario(si(beta=1), contacts=nx.les_miserables_graph(), initial={"I": 1}), 1)
     run(Scenario(si(beta=1), 5, initial={"I": 1}), 1, seed=2**63 - 1)
-    assert len(run_on_graph.signatures) == len(run_in_crowd.signatures) == 1
+    assert len(run_on_graph.signatures) == len(run_well_mixed.signatures) == 1

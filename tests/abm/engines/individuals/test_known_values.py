@@ -183,7 +183,7 @@ def test_whom_a_campaign_chooses(strategy, chances):
 
 
 @pytest.mark.parametrize("where", [{"contacts": nx.star_graph(1)}, {"population": 2}])
-def test_a_campaign_cancels_contacts_that_were_booked(where):
+def test_a_campaign_cancels_contacts_that_were_scheduled(where):
     found = sizes(si(tau=0.5), 20_000, interventions=[Vaccination(1.0, day=2)], **where)
     assert share_matches(found == 1, math.exp(-1))
     assert not share_matches(found == 1, math.exp(-1.1))

@@ -227,10 +227,15 @@ CASES = {
 }
 
 
-def p_value(case, scenario, batch, speed):
+def p_value(case, scenario, batch, contact_factor):
     """Pearson's test of the joint counts at each time; the least p-value, after Bonferroni."""
     states, chances = master_equation(
-        case.start, case.rules, scenario.times, breaks=case.breaks, dead=case.dead, speed=speed
+        case.start,
+        case.rules,
+        scenario.times,
+        breaks=case.breaks,
+        dead=case.dead,
+        contact_factor=contact_factor,
     )
     names, groups = scenario.compartments, plan_of(scenario).members.of(np.arange(4))
     digits = 5 ** np.arange(batch.counts[0, 0].size).reshape(batch.counts.shape[2:])
@@ -257,5 +262,5 @@ def test_counts_follow_the_master_equation_and_not_a_faster_one(name):
     case = CASES[name]
     scenario = Scenario(case.disease, days=4, **{"initial": {"I": [0]}} | case.settings)
     batch = run(scenario, RUNS)
-    assert p_value(case, scenario, batch, speed=1.0) > ALPHA
-    assert p_value(case, scenario, batch, speed=1.1) < ALPHA
+    assert p_value(case, scenario, batch, contact_factor=1.0) > ALPHA
+    assert p_value(case, scenario, batch, contact_factor=1.1) < ALPHA
