@@ -1,1 +1,1 @@
-"""Compiled kernels for well-mixed populations, which follow counts and not individuals."""
+"""The compiled engines that follow only counts: the direct method, RSSA and tau-leaping."""

@@ -1,10 +1,15 @@
-"""Exact events one at a time: Gillespie's direct method, with thinning for smooth rates."""
+"""Exact events one at a time: Gillespie's (1977) direct method.
+
+A rate that varies within a segment enters the propensity at its upper bound, and the event is then
+accepted with the chance rate / bound (thinning; Lewis and Shedler 1979). No step crosses the end of
+a segment: the clock stops there, which is exact because exponential waits have no memory.
+"""
 
 import math
 
-from abm.engines.counts.propensities import count_people, exposure, locate
-from abm.engines.counts.recorder import Output, fire, note_end, prevalence, write_rows
-from abm.engines.counts.tables import NOW, System
+from abm.engines.counts.propensities import locate, propensity_factor, update_sizes
+from abm.engines.counts.recorder import Output, fire, prevalence, update_duration, write_rows
+from abm.engines.counts.tables import NOW, ReactionNetwork
 from abm.engines.jit.compiling import helper
 from abm.engines.jit.random import Stream, exponential, uniform
 from abm.engines.jit.rates import rate_at
@@ -12,35 +17,35 @@ from abm.engines.jit.records import Record
 
 
 @helper
-def take_steps(
-    system: System, out: Output, run: Record, span: Record, rng: Stream, steps: int
+def direct_steps(
+    network: ReactionNetwork, out: Output, run: Record, span: Record, rng: Stream, steps: int
 ) -> None:
-    """Try so many events, or fewer if the segment `span` ends."""
-    reactions, segment, infectious = system.reactions, run.segment, prevalence(system)
+    """Draw `steps` candidate events, or fewer if the segment `span` ends first."""
+    reactions, segment, infectious = network.reactions, run.segment, prevalence(network)
     for _ in range(steps):
-        count_people(system, NOW)
+        update_sizes(network, NOW)
         total = 0.0
         for r in range(len(reactions)):
-            exposed = exposure(system, segment, reactions[r], NOW, NOW)
-            total += system.rates[segment, r].upper_bound * exposed
-            reactions[r].edge = total
+            factor = propensity_factor(network, segment, reactions[r], NOW, NOW)
+            total += network.rates[segment, r].upper_bound * factor
+            reactions[r].cumulative = total
         if not total < math.inf:
             run.overflow = 1
             return
         run.time = min(run.time + exponential(rng) / total, span.end)
-        write_rows(system, out, run, run.time)
+        write_rows(network, out, run, run.time)
         if run.time == span.end:
             return
         r = locate(reactions, total * uniform(rng))
-        piece = system.rates[segment, r]
+        piece = network.rates[segment, r]
         if piece.max_slope > 0 and piece.upper_bound * uniform(rng) >= rate_at(piece, run.time):
             continue
-        fire(system.counts, reactions[r], 1)
+        fire(network.counts, reactions[r], 1)
         if run.events < len(out.log):
             out.log[run.events].time, out.log[run.events].reaction = run.time, r
         run.events += 1
-        infectious += reactions[r].rise
+        infectious += reactions[r].prevalence_change
         run.peak_time = run.time if infectious > run.peak else run.peak_time
         run.peak = max(run.peak, infectious)
         if infectious == 0 or not math.isnan(run.duration):
-            note_end(system, run)
+            update_duration(network, run)

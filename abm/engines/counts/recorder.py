@@ -1,9 +1,13 @@
-"""What is recorded of a run."""
+"""Firing reactions, and recording a run's output rows and duration. Nothing here is random.
+
+Invariant: the rows before `run.row` are written, and each reaction's `fired` counts its events
+since the last of them.
+"""
 
 import math
 from typing import NamedTuple
 
-from abm.engines.counts.tables import NOW, Floats, Ints, System
+from abm.engines.counts.tables import NOW, Floats, Ints, ReactionNetwork
 from abm.engines.jit.compiling import inline
 from abm.engines.jit.records import Record, Table, layout
 
@@ -21,6 +25,7 @@ RUN = layout(
 )
 """`index` is the run's place in the batch. `row` is the next to be written, and `due` its time."""
 EVENT = layout(reaction="u8", time="f8")
+"""One entry of a log of events."""
 
 
 class Output(NamedTuple):
@@ -33,7 +38,7 @@ class Output(NamedTuple):
     incidence: Ints
     """(run, time, group)"""
     log: Table
-    """The events of the latest run, as far as there is room."""
+    """The events of the latest run, as many as fit."""
 
 
 @inline
@@ -45,20 +50,23 @@ def fire(counts: Ints, reaction: Record, times: int) -> None:
 
 
 @inline
-def prevalence(system: System) -> int:
+def prevalence(network: ReactionNetwork) -> int:
     """The people who are infectious now."""
     total = 0
-    for slot in range(len(system.slots)):
-        total += system.slots[slot].infectious * system.counts[NOW, slot]
+    for slot in range(len(network.slots)):
+        total += network.slots[slot].infectious * network.counts[NOW, slot]
     return total
 
 
 @inline
-def note_end(system: System, run: Record) -> None:
-    """Keep `duration` right. It must be called whenever an infected slot empties or fills."""
+def update_duration(network: ReactionNetwork, run: Record) -> None:
+    """Set `duration` when the last infection ends, and back to NaN while anyone is infected.
+
+    It must be called whenever an infected slot empties or fills.
+    """
     infected = 0
-    for slot in range(len(system.slots)):
-        infected += system.slots[slot].infected * system.counts[NOW, slot]
+    for slot in range(len(network.slots)):
+        infected += network.slots[slot].infected * network.counts[NOW, slot]
     if infected > 0:
         run.duration = math.nan
     elif math.isnan(run.duration):
@@ -66,15 +74,15 @@ def note_end(system: System, run: Record) -> None:
 
 
 @inline
-def write_rows(system: System, out: Output, run: Record, before: float) -> None:
+def write_rows(network: ReactionNetwork, out: Output, run: Record, before: float) -> None:
     """Write the present counts into the rows that are due before a time."""
     if run.due < before:
-        for r in range(len(system.reactions)):
-            reaction = system.reactions[r]
+        for r in range(len(network.reactions)):
+            reaction = network.reactions[r]
             out.incidence[run.index, run.row, reaction.group] += reaction.infects * reaction.fired
             reaction.fired = 0
     while run.due < before:
         for slot in range(out.counts.shape[2]):
-            out.counts[run.index, run.row, slot] = system.counts[NOW, slot]
+            out.counts[run.index, run.row, slot] = network.counts[NOW, slot]
         run.row += 1
         run.due = out.times[run.row]

@@ -1,11 +1,15 @@
-"""The moves that are no reactions: the first cases, and vaccination campaigns."""
+"""The moves that are not reactions: the first cases, and vaccination campaigns.
+
+Both take people at random without replacement, so their split among the groups is multivariate
+hypergeometric.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.engines.counts.tables import Ints
-from abm.engines.counts.variates import deal
+from abm.engines.counts.variates import multivariate_hypergeometric
 from abm.engines.jit.compiling import helper, inline
 from abm.engines.jit.doses import count_doses
 from abm.engines.jit.random import Stream
@@ -19,8 +23,8 @@ OFFERED, GIVEN = range(2)
 class Placements(NamedTuple):
     """Who starts where and who is vaccinated, with what came of it in the latest run."""
 
-    starters: Ints
-    """(2, slot): those whose group is given, and the counts that the run began with."""
+    initial: Ints
+    """(2, slot): the people placed by name or group, and the counts that the run began with."""
     anywhere: Ints
     """(compartment): people drawn from all who are left."""
     free: Ints
@@ -29,12 +33,12 @@ class Placements(NamedTuple):
     campaigns: Table
     doses: Ints
     """(2, campaign, group): whether they are `OFFERED`, and how many were `GIVEN`."""
-    urn: Ints
-    """Room for `deal`."""
+    scratch: Ints
+    """(3, group): the working rows of `multivariate_hypergeometric`."""
 
     def copy(self) -> "Placements":
-        """The same, with room of its own."""
-        changing = ("starters", "doses", "urn")
+        """The same, with its own copy of the arrays that a run writes."""
+        changing = ("initial", "doses", "scratch")
         return self._replace(**{name: getattr(self, name).copy() for name in changing})
 
 
@@ -45,20 +49,20 @@ def placements(plan: Plan) -> Placements:
     fields = {name: [getattr(c, name) for c in campaigns] for name in ("target", "day", "coverage")}
     offered = np.array([c.groups for c in campaigns], dtype=np.int64).reshape(-1, len(placed))
     return Placements(
-        starters=np.stack([placed.ravel()] * 2),
+        initial=np.stack([placed.ravel()] * 2),
         anywhere=seeding.anywhere.copy(),
         free=plan.members.sizes - placed.sum(axis=1),
         susceptible=plan.model.compartments.index(plan.model.susceptible),
         campaigns=table(CAMPAIGN, len(campaigns), **fields),
         doses=np.stack([offered] * 2),
-        urn=np.zeros((3, len(placed)), dtype=np.int64),
+        scratch=np.zeros((3, len(placed)), dtype=np.int64),
     )
 
 
 @helper
 def place_first(moves: Placements, counts: Ints, rng: Stream) -> None:
     """Set the counts of day 0."""
-    placed, width = moves.starters[0], len(moves.anywhere)
+    placed, width = moves.initial[0], len(moves.anywhere)
     counts[len(placed)] = 0
     for slot in range(len(placed)):
         counts[slot] = placed[slot]
@@ -67,10 +71,10 @@ def place_first(moves: Placements, counts: Ints, rng: Stream) -> None:
     for c in range(width):
         for g in range(len(moves.free)):
             slot = g * width + moves.susceptible
-            moves.urn[0, g] = counts[slot] - placed[slot]
+            moves.scratch[0, g] = counts[slot] - placed[slot]
         _move(moves, counts, c, moves.anywhere[c], rng)
     for slot in range(len(placed)):
-        moves.starters[1, slot] = counts[slot]
+        moves.initial[1, slot] = counts[slot]
 
 
 @helper
@@ -79,18 +83,18 @@ def vaccinate(moves: Placements, counts: Ints, k: int, rng: Stream) -> None:
     eligible = 0
     for g in range(len(moves.free)):
         susceptible = counts[g * len(moves.anywhere) + moves.susceptible]
-        moves.urn[0, g] = moves.doses[OFFERED, k, g] * susceptible
-        eligible += moves.urn[0, g]
+        moves.scratch[0, g] = moves.doses[OFFERED, k, g] * susceptible
+        eligible += moves.scratch[0, g]
     doses = count_doses(moves.campaigns[k].coverage, eligible)
     _move(moves, counts, moves.campaigns[k].target, doses, rng)
     for g in range(len(moves.free)):
-        moves.doses[GIVEN, k, g] = moves.urn[1, g]
+        moves.doses[GIVEN, k, g] = moves.scratch[1, g]
 
 
 @inline
 def _move(moves: Placements, counts: Ints, target: int, people: int, rng: Stream) -> None:
-    """Move so many of the susceptibles in the urn to another compartment."""
-    deal(rng, moves.urn, people)
+    """Move so many of the susceptibles counted in `scratch[0]` to another compartment."""
+    multivariate_hypergeometric(rng, moves.scratch, people)
     for g in range(len(moves.free)):
-        counts[g * len(moves.anywhere) + moves.susceptible] -= moves.urn[1, g]
-        counts[g * len(moves.anywhere) + target] += moves.urn[1, g]
+        counts[g * len(moves.anywhere) + moves.susceptible] -= moves.scratch[1, g]
+        counts[g * len(moves.anywhere) + target] += moves.scratch[1, g]

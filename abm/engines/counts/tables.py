@@ -1,4 +1,4 @@
-"""A well-mixed scenario as tables, of the same types for every disease.
+"""A well-mixed scenario as a reaction network, in tables of the same types for every disease.
 
 A slot is one compartment of one group, numbered `group * compartments + compartment`; one more
 slot stands for the world outside. A reaction is one transition in one group.
@@ -20,9 +20,13 @@ Ints = NDArray[np.int64]
 
 SPONTANEOUS, CONTACT, INFLOW, BIRTHS = range(4)
 NOW, LOW, HIGH, AHEAD = range(4)
-"""The rows of `System.counts`: as they are, the sides of their box, and at the end of a leap."""
+"""The rows of `ReactionNetwork.counts`.
+
+They are the present counts, the two ends of RSSA's fluctuation intervals, and the counts predicted
+for the end of a leap.
+"""
 DRIFT = 0.02
-"""The share of its ceiling by which a smooth rate may move in one `pace`."""
+"""The share of its upper bound by which a rate may change in one RSSA interval or leap."""
 
 
 REACTION = layout(
@@ -32,53 +36,66 @@ REACTION = layout(
     first_term="u8",
     end_term="u8",
     kind="i8",
-    rise="i8",
+    prevalence_change="i8",
     infects="i8",
     fired="i8",
     critical="i8",
     times="i8",
-    edge="f8",
-    sure="f8",
-    slowest="f8",
+    cumulative="f8",
+    accept_below="f8",
+    min_rate="f8",
     before="f8",
     after="f8",
 )
-"""`rise` is what it adds to the infectious, and `fired` how often it has happened since the last
-output row. With all speeds laid end to end, its own ends at `edge`, and a sprint is `sure` of it
-up to there, given the `slowest` its rate gets. `critical`, `times`, `before` and `after` are for
-leaps."""
+"""One reaction, which moves a person from the slot `source` to the slot `target`.
+
+`terms[first_term:end_term]` make up its force of infection. `prevalence_change` is what it adds to
+the infectious, `infects` whether it counts as incidence, and `fired` how often it has happened
+since the last output row.
+
+For the exact methods, `cumulative` is the sum of the propensities' upper bounds up to and including
+its own. In RSSA its candidates below `accept_below` need no test, and `min_rate` is the lower bound
+of its rate.
+
+In a leap, `before` and `after` are its propensities at the two ends, and `times` is how often it
+fires. A `critical` reaction changes a small count, and fires at most once.
+"""
 SLOT = layout(alive="i8", infected="i8", infectious="i8", watched="i8", inflow="f8", outflow="f8")
-"""A slot is `watched` if a speed, or the end of the outbreak, depends on it."""
+"""One slot. It is `watched` if a propensity, or the end of the outbreak, depends on its count.
+
+`inflow` and `outflow` are scratch space for leaps.
+"""
 TERM = layout(slot="u8", group="u8", weight="f8")
-SEGMENT = layout(end="f8", pace="f8")
+"""A slot whose people cause a contact reaction, with their relative infectiousness."""
+SEGMENT = layout(end="f8", max_step="f8")
 
 
-class System(NamedTuple):
+class ReactionNetwork(NamedTuple):
     """The reactions of a scenario, with the state of one run."""
 
     reactions: Table
     slots: Table
     terms: Table
-    """Who induces the reactions by contact."""
+    """The `TERM` records of all contact reactions."""
     rates: Table
-    """(segment, reaction)"""
+    """(segment, reaction): `RATE` records."""
     mixing: Floats
     """(segment, group, group)"""
     counts: Ints
     """(row, slot)"""
-    people: Floats
+    sizes: Floats
     """(row, group): the N of contact and birth rates."""
     living: bool
 
-    def copy(self) -> "System":
-        """The same system, with a state of its own."""
+    def copy(self) -> "ReactionNetwork":
+        """The same network, with a state of its own."""
         reactions, slots = padded_copy(self.reactions), padded_copy(self.slots)
-        counts, people = padded_copy(self.counts), padded_copy(self.people)
-        return self._replace(reactions=reactions, slots=slots, counts=counts, people=people)
+        counts, sizes = padded_copy(self.counts), padded_copy(self.sizes)
+        return self._replace(reactions=reactions, slots=slots, counts=counts, sizes=sizes)
 
 
-def flatten(plan: Plan) -> System:
-    """The system of a well-mixed scenario without timed stays."""
+def reaction_network(plan: Plan) -> ReactionNetwork:
+    """The reaction network of a well-mixed scenario without timed stays."""
     model, names = plan.model, plan.model.compartments
     groups = len(plan.members.names)
     pairs = [(t, g) for t in model.transitions for g in range(groups)]
@@ -110,26 +127,26 @@ def flatten(plan: Plan) -> System:
         first_term=bounds[:-1].repeat(groups),
         end_term=bounds[1:].repeat(groups),
         kind=[_kind(t) for t, _ in pairs],
-        rise=infectious[target].astype(int) - infectious[source],
+        prevalence_change=infectious[target].astype(int) - infectious[source],
         infects=infected[target] & ~infected[source],
     )
-    return System(
+    return ReactionNetwork(
         reactions=reactions,
         slots=table(SLOT, len(watched), **roles),
         terms=table(TERM, len(inducer), **terms),
         rates=rate_pieces(plan.timeline).reshape(len(plan.timeline.starts), -1),
         mixing=np.array(plan.timeline.mixing, dtype=float, order="C"),
         counts=np.array([0, -(2**62), 2**62, 0]).repeat(len(watched)).reshape(4, -1),
-        people=np.tile(plan.members.sizes.astype(float), (4, 1)),
+        sizes=np.tile(plan.members.sizes.astype(float), (4, 1)),
         living=plan.living,
     )
 
 
-def segments(line: Timeline, rates: Table) -> Table:
-    """Each segment's end, and its pace: the days in which no rate moves by more than `DRIFT`."""
-    max_slope, paces = rates["max_slope"], np.full(rates.shape, np.inf)
-    np.divide(rates["upper_bound"], max_slope, out=paces, where=max_slope > 0)
-    return table(SEGMENT, len(rates), end=line.ends, pace=DRIFT * paces.min(axis=1))
+def segments(timeline: Timeline, rates: Table) -> Table:
+    """Each segment's end, and `max_step`: the days in which no rate moves by more than `DRIFT`."""
+    max_slope, max_steps = rates["max_slope"], np.full(rates.shape, np.inf)
+    np.divide(rates["upper_bound"], max_slope, out=max_steps, where=max_slope > 0)
+    return table(SEGMENT, len(rates), end=timeline.ends, max_step=DRIFT * max_steps.min(axis=1))
 
 
 def _kind(transition: Transition) -> int:

@@ -1,103 +1,109 @@
 """Adaptive tau-leaping: many events at once, where counts are large.
 
 A reaction that changes a small count is critical, and happens one at a time (Cao, Gillespie and
-Petzold 2006). The others happen a Poisson number of times. Speeds are taken to move in a straight
-line to their values at the leap's predicted end, as in Heun's method, so the bias of growth is
-`_CHANGE**2 / 6` for each factor of e where plain leaping would have `_CHANGE / 2`.
+Petzold 2006). The others happen a Poisson number of times. Propensities are taken to move in a
+straight line to their values at the leap's predicted end, as in Heun's method, so the bias of
+growth is `_EPSILON**2 / 6` for each factor of e where plain leaping would have `_EPSILON / 2`.
+
+Invariant: people are only moved, and no count goes negative. A leap that would empty a watched slot
+is dropped, and exact steps are taken.
 """
 
 import math
 
 import numpy as np
 
-from abm.engines.counts.propensities import count_people, exposure
-from abm.engines.counts.recorder import Output, fire, note_end, prevalence, write_rows
-from abm.engines.counts.tables import AHEAD, NOW, System
+from abm.engines.counts.propensities import propensity_factor, update_sizes
+from abm.engines.counts.recorder import Output, fire, prevalence, update_duration, write_rows
+from abm.engines.counts.tables import AHEAD, NOW, ReactionNetwork
 from abm.engines.counts.variates import poisson
 from abm.engines.jit.compiling import helper, inline
 from abm.engines.jit.random import Stream, exponential, uniform
 from abm.engines.jit.rates import rate_at
 from abm.engines.jit.records import Record, Table
 
-_SMALL = 1000
-_CHANGE = 0.025
+_CRITICAL_COUNT = 1000
+"""A reaction is critical if it changes a watched count below this."""
+_EPSILON = 0.025
 """In one leap, no more than this share of a slot is expected to enter it, or to leave it."""
-_WORTH = 30
-"""With fewer events to a leap, exact steps cost no more."""
+_MIN_EVENTS = 30
+"""With fewer events than this in a leap, exact steps cost no more."""
 _COUNTABLE = 2.0**53
 
 
 @helper
-def take_leap(system: System, out: Output, run: Record, span: Record, rng: Stream) -> bool:
+def take_leap(
+    network: ReactionNetwork, out: Output, run: Record, span: Record, rng: Stream
+) -> bool:
     """Make one leap in the segment `span`. False, with nothing changed, asks for exact steps."""
-    longest = _longest(system, run, span)
+    longest = _longest(network, run, span)
     if longest == 0:
         return False
-    _predict(system, run, longest)
-    reactions = system.reactions
+    _predict(network, run, longest)
+    reactions = network.reactions
     share, critical = _first_critical(reactions, longest, rng)
-    if not _draw(system, run, longest, share, rng):
+    if not _draw(network, run, longest, share, rng):
         return False
     until = span.end if share * longest >= span.end - run.time else run.time + share * longest
-    _note_top(reactions, prevalence(system), run, until, rng)
+    _draw_peak(reactions, prevalence(network), run, until, rng)
     while run.due < until:
-        _write_between(system, out, run, until)
+        _write_between(network, out, run, until)
     if critical >= 0:
         reactions[critical].times = 1
     for r in range(len(reactions)):
-        fire(system.counts, reactions[r], reactions[r].times)
+        fire(network.counts, reactions[r], reactions[r].times)
         run.events += reactions[r].times
-    run.time, infectious = until, prevalence(system)
+    run.time, infectious = until, prevalence(network)
     if infectious > run.peak:
         run.peak, run.peak_time = infectious, until
-    note_end(system, run)
+    update_duration(network, run)
     return True
 
 
 @inline
-def _longest(system: System, run: Record, span: Record) -> float:
+def _longest(network: ReactionNetwork, run: Record, span: Record) -> float:
     """The longest leap that is accurate, or 0 if it is not worth making."""
-    slots, counts = system.slots, system.counts[NOW]
-    count_people(system, NOW)
+    slots, counts = network.slots, network.counts[NOW]
+    update_sizes(network, NOW)
     for slot in range(len(slots)):
         slots[slot].inflow = slots[slot].outflow = 0.0
     leaping = critical = 0.0
-    for r in range(len(system.reactions)):
-        reaction, piece = system.reactions[r], system.rates[run.segment, r]
+    for r in range(len(network.reactions)):
+        reaction, piece = network.reactions[r], network.rates[run.segment, r]
         source, target = slots[reaction.source], slots[reaction.target]
-        exposed = exposure(system, run.segment, reaction, NOW, NOW)
-        reaction.before = rate_at(piece, run.time) * exposed
-        reaction.critical = source.watched & (counts[reaction.source] < _SMALL)
-        reaction.critical |= target.watched & (counts[reaction.target] < _SMALL)
+        factor = propensity_factor(network, run.segment, reaction, NOW, NOW)
+        reaction.before = rate_at(piece, run.time) * factor
+        reaction.critical = source.watched & (counts[reaction.source] < _CRITICAL_COUNT)
+        reaction.critical |= target.watched & (counts[reaction.target] < _CRITICAL_COUNT)
         if reaction.critical:
             critical += reaction.before
         else:
             leaping += reaction.before
-            source.outflow += piece.upper_bound * exposed
-            target.inflow += piece.upper_bound * exposed
-    longest = min(span.end - run.time, span.pace)
+            source.outflow += piece.upper_bound * factor
+            target.inflow += piece.upper_bound * factor
+    longest = min(span.end - run.time, span.max_step)
     for slot in range(len(slots)):
         flow = max(slots[slot].inflow, slots[slot].outflow)
-        if slots[slot].watched and flow * longest > _CHANGE * counts[slot]:
-            longest = _CHANGE * counts[slot] / flow
-    return longest if leaping * min(longest, 1 / critical) >= _WORTH else 0.0
+        if slots[slot].watched and flow * longest > _EPSILON * counts[slot]:
+            longest = _EPSILON * counts[slot] / flow
+    return longest if leaping * min(longest, 1 / critical) >= _MIN_EVENTS else 0.0
 
 
 @inline
-def _predict(system: System, run: Record, length: float) -> None:
-    """Find the speeds at the end of a leap that went exactly as expected."""
-    reactions, counts = system.reactions, system.counts
-    for slot in range(len(system.slots)):
+def _predict(network: ReactionNetwork, run: Record, length: float) -> None:
+    """Find the propensities at the end of a leap that went exactly as expected."""
+    reactions, counts = network.reactions, network.counts
+    for slot in range(len(network.slots)):
         counts[AHEAD, slot] = counts[NOW, slot]
     for r in range(len(reactions)):
         if not reactions[r].critical:
             expected = int(min(reactions[r].before * length, _COUNTABLE) + 0.5)
             counts[AHEAD, reactions[r].source] -= expected
             counts[AHEAD, reactions[r].target] += expected
-    count_people(system, AHEAD)
+    update_sizes(network, AHEAD)
     for r in range(len(reactions)):
-        exposed = exposure(system, run.segment, reactions[r], AHEAD, AHEAD)
-        reactions[r].after = rate_at(system.rates[run.segment, r], run.time + length) * exposed
+        factor = propensity_factor(network, run.segment, reactions[r], AHEAD, AHEAD)
+        reactions[r].after = rate_at(network.rates[run.segment, r], run.time + length) * factor
 
 
 @inline
@@ -115,20 +121,20 @@ def _first_critical(reactions: Table, length: float, rng: Stream) -> tuple[float
     share = 2 * clock / (before + math.sqrt(before**2 + 2 * (after - before) * clock))
     point, chosen = uniform(rng) * (before + (after - before) * share) / length, -1
     for r in range(len(reactions)):
-        speed = reactions[r].before + (reactions[r].after - reactions[r].before) * share
-        if reactions[r].critical and speed > 0 and point >= 0:
-            point, chosen = point - speed, r
+        propensity = reactions[r].before + (reactions[r].after - reactions[r].before) * share
+        if reactions[r].critical and propensity > 0 and point >= 0:
+            point, chosen = point - propensity, r
     return share, chosen
 
 
 @inline
-def _draw(system: System, run: Record, length: float, share: float, rng: Stream) -> bool:
+def _draw(network: ReactionNetwork, run: Record, length: float, share: float, rng: Stream) -> bool:
     """Draw how often each reaction happens; False if that would empty a slot."""
-    slots, counts = system.slots, system.counts[NOW]
+    slots, counts = network.slots, network.counts[NOW]
     for slot in range(len(slots)):
         slots[slot].outflow = 0.0
-    for r in range(len(system.reactions)):
-        reaction = system.reactions[r]
+    for r in range(len(network.reactions)):
+        reaction = network.reactions[r]
         reaction.times = 0
         if reaction.critical:
             continue
@@ -145,12 +151,12 @@ def _draw(system: System, run: Record, length: float, share: float, rng: Stream)
 
 
 @inline
-def _note_top(reactions: Table, infectious: int, run: Record, until: float, rng: Stream) -> None:
-    """The path rises above the ends of a leap: draw its top as that of a Brownian bridge."""
+def _draw_peak(reactions: Table, infectious: int, run: Record, until: float, rng: Stream) -> None:
+    """Update the peak with the highest prevalence within a leap, drawn as in a Brownian bridge."""
     up = down = 0.0
     for r in range(len(reactions)):
-        up += reactions[r].times * (reactions[r].rise > 0)
-        down += reactions[r].times * (reactions[r].rise < 0)
+        up += reactions[r].times * (reactions[r].prevalence_change > 0)
+        down += reactions[r].times * (reactions[r].prevalence_change < 0)
     if up == 0:
         return
     variance, change = up + down if down > 0 else 0.0, up - down
@@ -162,19 +168,20 @@ def _note_top(reactions: Table, infectious: int, run: Record, until: float, rng:
 
 
 @inline
-def _write_between(system: System, out: Output, run: Record, until: float) -> None:
+def _write_between(network: ReactionNetwork, out: Output, run: Record, until: float) -> None:
     """Write a row inside a leap, with its events spread evenly, so that nothing is drawn for it."""
     share = (run.due - run.time) / (until - run.time)
-    _fire_share(system, share, 1)
-    write_rows(system, out, run, np.nextafter(run.due, math.inf))
-    _fire_share(system, share, -1)
+    _fire_share(network, share, 1)
+    write_rows(network, out, run, np.nextafter(run.due, math.inf))
+    _fire_share(network, share, -1)
 
 
 @inline
-def _fire_share(system: System, share: float, sign: int) -> None:
-    for r in range(len(system.reactions)):
-        reaction = system.reactions[r]
+def _fire_share(network: ReactionNetwork, share: float, sign: int) -> None:
+    """Fire a share of the leap's events, or with `sign` -1 undo that."""
+    for r in range(len(network.reactions)):
+        reaction = network.reactions[r]
         # Rounding goes against prevalence, which keeps every row at or below the peak.
         part = reaction.times * share
-        times = math.ceil(part) if reaction.rise < 0 else math.floor(part)
-        fire(system.counts, reaction, sign * times)
+        times = math.ceil(part) if reaction.prevalence_change < 0 else math.floor(part)
+        fire(network.counts, reaction, sign * times)

@@ -1,4 +1,4 @@
-"""Random counts, for populations of up to 10**15."""
+"""Poisson, binomial and multivariate hypergeometric variates, for populations of up to 10**15."""
 
 import math
 
@@ -9,7 +9,7 @@ from abm.engines.jit.random import Stream, exponential, gamma, uniform
 
 @helper
 def poisson(rng: Stream, mean: float) -> int:
-    """By counting arrivals if the mean is small, else by transformed rejection (Hörmann 1993)."""
+    """A Poisson variate: by counting arrivals, or by transformed rejection (Hörmann 1993)."""
     if mean < 10:
         arrivals, clock = 0, exponential(rng)
         while clock < mean:
@@ -43,7 +43,11 @@ def _log_poisson(count: int, mean: float) -> float:
 
 @helper
 def binomial(rng: Stream, trials: int, chance: float) -> int:
-    """Count uniform numbers below `chance`, halving them at their median, which has a beta law."""
+    """A binomial variate: how many of `trials` uniform numbers fall below `chance`.
+
+    Their median has a beta distribution. Drawing it settles half of them at once, so the cost is
+    logarithmic in `trials` (Knuth, The Art of Computer Programming, section 3.4.1).
+    """
     hits = 0
     while trials > 16:
         lower = trials // 2 + 1
@@ -59,14 +63,14 @@ def binomial(rng: Stream, trials: int, chance: float) -> int:
 
 
 @helper
-def deal(rng: Stream, urn: Ints, wanted: int) -> None:
-    """Draw so many of the people in `urn[0]`, by group and without replacement, into `urn[1]`.
+def multivariate_hypergeometric(rng: Stream, scratch: Ints, wanted: int) -> None:
+    """Draw `wanted` of the people in `scratch[0]`, without replacement, into `scratch[1]`.
 
-    Each is marked with the same chance. If too many are, the draw goes on among the marked; if
-    not, they are taken and it goes on among the rest. All are treated alike, so every set of the
-    wanted size is as likely as any other.
+    Both rows count people by group. Each person is marked with the same chance. If too many are,
+    the draw goes on among the marked; if not, they are taken and it goes on among the rest. All are
+    treated alike, so every set of the wanted size is as likely as any other.
     """
-    pool, taken, marked = urn[0], urn[1], urn[2]
+    pool, taken, marked = scratch[0], scratch[1], scratch[2]
     left = 0
     for g in range(len(pool)):
         taken[g] = 0

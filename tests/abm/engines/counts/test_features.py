@@ -21,7 +21,7 @@ from tests.abm.cases import everything, fast, flu, follows
 from tests.statistics import ALPHA, limit, mean_matches, share_matches
 
 SIZES = [(30, 10_000), (20_000, 1000)]
-"""People and runs: the first takes single steps, the second sprints."""
+"""People and runs: the first suit the direct method, the second RSSA."""
 
 
 @pytest.mark.parametrize(("people", "runs"), SIZES)
@@ -186,7 +186,7 @@ def test_peak_and_duration_are_those_of_the_path(people):
     assert (runs["S"] + runs["I"] + runs["R"] == people).all()
 
 
-def test_waits_within_sprints_are_exponential():
+def test_waits_within_bursts_are_exponential():
     time = fast(flu(200_000, 200_000, beta=0), 1, keep="history")["history_time"].values[199_999:]
     waits = np.diff(time) * 0.2 * (200_000 - np.arange(len(time) - 1))
     assert stats.kstest(waits, "expon").pvalue > ALPHA
@@ -209,6 +209,6 @@ def test_nothing_happens_without_cases_or_rates(engine):
 
 
 @pytest.mark.parametrize("engine", ["fast", "leap"])
-def test_speeds_past_counting_are_refused(engine):
+def test_propensities_past_counting_are_refused(engine):
     with pytest.raises(InputError, match="counted"):
         abm.simulate(flu(10**6, 10**4, gamma=1e307), 1, seed=1, engine=engine)

@@ -68,7 +68,7 @@ def exact_final_size(population, infected, r0):
     return sizes
 
 
-def test_final_size_where_counts_are_large_enough_to_sprint():
+def test_final_size_where_counts_are_large_enough_for_rssa():
     law = exact_final_size(6000, 1500, 1.5)
     assert law.sum() == pytest.approx(1)
     mean = law @ np.arange(6001)
