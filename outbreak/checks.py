@@ -81,7 +81,10 @@ def names(values: object, name: str) -> tuple[str, ...]:
 
 
 def nearest_whole(value: float) -> int:
-    """Round to the nearest person, halves up, whatever side of the half a product fell on."""
+    """Round to the nearest person, with halves going up.
+
+    In floating point 29% of 50 is 14.499999999999998, so the error is rounded off first.
+    """
     return math.floor(round(value, 9) + 0.5)
 
 

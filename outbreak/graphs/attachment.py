@@ -7,7 +7,11 @@ from numpy.typing import NDArray
 
 @njit(cache=True, nogil=True)
 def attach(n: int, m: int, rng: np.random.Generator) -> NDArray[np.int32]:
-    """The two ends of each edge in turn. A random earlier end is a node picked by its degree."""
+    """The ends of all edges, pair after pair.
+
+    A node appears among the earlier ends once for each of its edges, so picking one of those
+    uniformly picks a node in proportion to its degree.
+    """
     ends = np.zeros(2 * m * (n - m), dtype=np.int32)
     for leaf in range(1, m + 1):
         ends[2 * leaf - 1] = leaf

@@ -1,4 +1,4 @@
-"""A contact graph in compact form."""
+"""`Contacts`: the one form in which the project holds a graph."""
 
 import hashlib
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -31,7 +31,8 @@ class Origin(NamedTuple):
 class Contacts:
     """Who can infect whom. Make one with `read_contacts` or a `from_...` method.
 
-    Nodes are numbered 0..n-1 in the order of `labels`. Node `u` can infect the nodes
+    It is an adjacency matrix in compressed sparse row (CSR) form, with scipy's names for the
+    arrays. Nodes are numbered 0..n-1 in the order of `labels`. Node `u` can infect the nodes
     `indices[indptr[u]:indptr[u + 1]]`, which are sorted, distinct and never `u` itself.
     An undirected edge is stored in both directions. `weights` runs along `indices`, and is
     `None` if all are 1; so do the `layers`, each holding its own part of every edge's weight.
@@ -145,7 +146,7 @@ class Contacts:
 
     @property
     def edge_weights(self) -> NDArray[np.float64]:
-        """`weights`, spelt out if all are 1."""
+        """`weights`, with an array of ones in place of `None`."""
         return np.ones(len(self.indices)) if self.weights is None else self.weights
 
     @property

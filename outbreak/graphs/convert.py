@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 _MANY_EDGES = 4_000_000
-"""From here on, compiled sorting saves about as much time as numba takes to load."""
+"""From this many edges on, compiled sorting saves as much time as numba takes to load."""
 
 
 def from_edges(
@@ -171,7 +171,7 @@ def to_networkx(contacts: Contacts) -> "nx.Graph[Any]":
 
 
 def announce_loops(contacts: Contacts) -> Contacts:
-    """Tell the user about dropped self-loops, and hand the graph on."""
+    """Tell the user about dropped self-loops, and return the graph."""
     if count := contacts.self_loops:
         notify(f"Dropped {counted(count, 'self-loop')}: nobody infects themselves.")
     return contacts

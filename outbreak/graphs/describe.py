@@ -60,7 +60,7 @@ def transitivity(contacts: Contacts) -> float:
 
 
 def skeleton(contacts: Contacts) -> Contacts:
-    """Who is joined to whom, without weights, direction or anything else."""
+    """The plain undirected graph of who is joined to whom, without weights or attributes."""
     if contacts.directed:
         return from_edges(contacts.sources(), contacts.indices, contacts.labels)
     return Contacts(contacts.indptr, contacts.indices, contacts.labels)

@@ -1,4 +1,4 @@
-"""When contacts take place."""
+"""The times of contacts: records as they were read, and the intervals in which edges exist."""
 
 import math
 from typing import NamedTuple
@@ -54,7 +54,7 @@ def merge_intervals(
     elif checks.number(period, "period", positive=True) < round(last, 9):
         raise InputError(f"The contacts last until day {last:g}; give a period at least that long.")
 
-    # Starts and ends sorted apart: a union breaks where the next start is past the previous end.
+    # With starts and ends sorted separately, a gap lies wherever a start is past the previous end.
     by_start = np.lexsort((start, edge))
     edge, start, end = edge[by_start], start[by_start], end[np.lexsort((end, edge))]
     opens = np.r_[True, (edge[1:] != edge[:-1]) | (start[1:] > end[:-1] + 1e-12)]

@@ -19,7 +19,11 @@ from outbreak.graphs.convert import entries, from_edges
 
 _SWAPS_PER_STUB = 5
 _MOST_SWAPS = 250_000
-"""Enough to mix a small graph. In a large one a random pairing has few clashes to bias it."""
+"""Enough swaps to mix a small graph.
+
+A large graph needs fewer for its size: its random pairing has few loops or double edges, so
+removing them biases it little.
+"""
 _TRIES_PER_CLASH = 2_000
 
 
@@ -29,7 +33,7 @@ class _Stubs(NamedTuple):
     partner: NDArray[np.int64]
     neighbour: NDArray[np.int32]
     group: NDArray[np.uint8]
-    """Of each node. An edge only ever exchanges an end for another of the same group."""
+    """Each node's group. A swap only exchanges an edge's end for another in the same group."""
 
 
 def with_degrees(degrees: NDArray[np.int64], rng: Generator, *, exactly: bool = True) -> Contacts:
@@ -80,7 +84,7 @@ def _constructed(degrees: NDArray[np.int64]) -> NDArray[np.int64]:
 
 @njit(cache=True, nogil=True)
 def _joins(stubs: _Stubs, a: int, b: int) -> int:
-    """The number of edges between two nodes, read from the shorter row."""
+    """The number of edges between two nodes, counted at the one of lower degree."""
     first = stubs.first
     if first[a + 1] - first[a] > first[b + 1] - first[b]:
         a, b = b, a
@@ -108,7 +112,7 @@ def _try_swap(stubs: _Stubs, s: int, rng: Generator) -> bool:
 
 @njit(cache=True, nogil=True)
 def _mend(stubs: _Stubs, rng: Generator) -> bool:
-    """Swap loops and double edges away; whether all of them went."""
+    """Remove loops and double edges by swaps, and return whether all of them went."""
     last_seen_by = np.full(len(stubs.first) - 1, -1, dtype=np.int32)
     mended = True
     for s in range(len(stubs.owner)):

@@ -41,7 +41,8 @@ def find_roles(compartments: Sequence[str], transitions: Sequence[Transition]) -
     sources = [t.source for t in contacts if t.source and t.source not in dict(t.by)]
     susceptible = "S" if "S" in sources else sources[0] if sources else compartments[0]
     infectious = {name for t in contacts for name, _ in t.by} - {susceptible}
-    # Whoever induces only moves that lead to no further inducer drops out, until none does.
+    # A compartment after `by` is infectious only if its contacts lead people to such a compartment
+    # in turn. Dropping one that fails may make another fail, so repeat until none does.
     for _ in compartments:
         possible = [t for t in contacts if t.source not in infectious and t.target != susceptible]
         entries = {t.target for t in possible if t.target}

@@ -1,4 +1,7 @@
-"""A disease, declared once as compartments, transitions and parameters, and its equations."""
+"""`Disease`: compartments, transitions and parameters.
+
+The class comes first, then the checks that it makes, and last the writing of its equations.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -20,6 +23,11 @@ TRANSMISSION = ("beta", "tau", "r0")
 """Three ways to give the one transmission parameter, which rules call `beta` or `tau`."""
 _RESERVED = {"N", "run", "time", "group", "node", "incidence", "final_size", "peak", "peak_time"}
 _RESERVED |= {"duration", "active", "events", "risk"}
+"""Names that results use, and so no compartment may have."""
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega"
+)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -148,11 +156,22 @@ class Disease:
 
     def equations(self) -> str:
         """The mean-field equations as text."""
-        return as_text(self)
+        lines = [f"d{name}/dt = {side}" for name, side in _right_sides(self, str, "*")]
+        lines += [
+            f"{t.source} -> {t.target or 'outside'} follows a timed stay; "
+            "its term is the mean rate."
+            for t in self.transitions
+            if self.is_timed(t)
+        ]
+        return "\n".join(lines)
 
     def latex(self) -> str:
         """The mean-field equations as a LaTeX `aligned` environment."""
-        return as_latex(self)
+        rows = [
+            rf"\frac{{d{_latex_symbol(name)}}}{{dt}} &= {side}"
+            for name, side in _right_sides(self, _latex_symbol, r" \, ")
+        ]
+        return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"
@@ -185,6 +204,7 @@ def _compartments(
 
 
 def _among(names: Sequence[str], compartments: tuple[str, ...]) -> tuple[str, ...]:
+    """The names in the order of `compartments`; any other name is refused."""
     names = checks.names(names, "The compartments")
     for name in names:
         if name not in compartments:
@@ -195,6 +215,7 @@ def _among(names: Sequence[str], compartments: tuple[str, ...]) -> tuple[str, ..
 def _check_names(
     transitions: Sequence[Transition], compartments: Sequence[str], values: Mapping[str, Value]
 ) -> None:
+    """Refuse parameters that are missing, unused, or named like something else."""
     used = dict.fromkeys(name for t in transitions for name in t.parameters)
     for t in transitions:
         if clash := set(t.parameters) & set(compartments):
@@ -232,6 +253,7 @@ def _is_timed(transition: Transition, values: Mapping[str, Value]) -> bool:
 
 
 def _check_kinds(transitions: Sequence[Transition], values: Mapping[str, Value]) -> None:
+    """Refuse a `ContactLaw` or a distribution where it has no meaning."""
     for name, value in values.items():
         if name != "beta" and any(isinstance(item, ContactLaw) for item in variants(value)):
             raise InputError(f"A ContactLaw can only be the value of beta, not of {name}.")
@@ -248,33 +270,7 @@ def _check_kinds(transitions: Sequence[Transition], values: Mapping[str, Value])
             raise InputError(f"{source} has two timed exits; time one, and give the other a rate.")
 
 
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon phi chi psi omega"
-)
-
-
-def as_text(disease: Disease) -> str:
-    """One equation a line."""
-    lines = [f"d{name}/dt = {side}" for name, side in _right_sides(disease, str, "*")]
-    lines += [
-        f"{t.source} -> {t.target or 'outside'} follows a timed stay; its term is the mean rate."
-        for t in disease.transitions
-        if disease.is_timed(t)
-    ]
-    return "\n".join(lines)
-
-
-def as_latex(disease: Disease) -> str:
-    """An `aligned` environment."""
-    rows = [
-        rf"\frac{{d{_symbol(name)}}}{{dt}} &= {side}"
-        for name, side in _right_sides(disease, _symbol, r" \, ")
-    ]
-    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
-
-
-def _symbol(name: str) -> str:
+def _latex_symbol(name: str) -> str:
     if name in _GREEK.split():
         return f"\\{name}"
     return name if len(name) == 1 else r"\mathrm{" + name.replace("_", r"\_") + "}"
@@ -283,6 +279,7 @@ def _symbol(name: str) -> str:
 def _right_sides(
     disease: Disease, symbol: Callable[[str], str], times: str
 ) -> Iterator[tuple[str, str]]:
+    """Each compartment and its derivative. `symbol` writes a name, and `times` joins factors."""
     for name in disease.compartments:
         side = "".join(
             f" {'+' if t.target == name else '-'} {_flow(t, disease.is_timed(t), symbol, times)}"

@@ -61,7 +61,7 @@ class Groups:
 
 
 class Membership(NamedTuple):
-    """The groups of one scenario. Without any there is one, of everyone."""
+    """Who is in which group in one scenario. If the user names none, everyone is in one."""
 
     names: tuple[str, ...]
     sizes: NDArray[np.int64]

@@ -37,8 +37,9 @@ class Campaign(NamedTuple):
         elif self.strategy == "degree":
             order = np.lexsort((chance, -graph.degrees[eligible]))
         else:
-            # Naming contacts until enough new people are named samples without replacement, which
-            # is the order of exponential clocks. Those whom nobody can name come last.
+            # Naming random contacts until enough distinct people are named is weighted sampling
+            # without replacement. So is taking those whose exponential clocks, running at their
+            # weights, ring first. Those whom nobody can name come last.
             with np.errstate(divide="ignore"):
                 order = np.lexsort((chance, chance / naming_weights(graph)[eligible]))
         return eligible[order[: self.doses(len(eligible))]]

@@ -21,9 +21,9 @@ class Seeding(NamedTuple):
     """The start of a run, placed in the order of the fields. Whoever is left is susceptible."""
 
     nodes: NDArray[np.int64]
-    """People named one by one, ..."""
+    """The people whom `initial` names one by one."""
     node_compartments: NDArray[np.int64]
-    """... and the compartment of each."""
+    """The compartment of each of the `nodes`."""
     in_group: NDArray[np.int64]
     """(group, compartment): people drawn at random from the rest of that group."""
     placed: NDArray[np.int64]
@@ -117,13 +117,16 @@ def plan_seeding(
     unplaced[s] += rest
     counts[s] += rest
     expected = placed + np.outer(free / max(int(free.sum()), 1), unplaced)
-    # Drawing susceptibles last is the same as leaving them.
+    # Whoever is not drawn is susceptible, so the susceptible need no draw of their own.
     anywhere[s] = 0
     return Seeding(nodes, compartments, in_group, placed, anywhere, expected, counts)
 
 
 def _without_the_rest(initial: Mapping[str, Amount], susceptible: str) -> Mapping[str, Amount]:
-    """Shares that add up to 100% need not once rounded, so the susceptible take the difference."""
+    """Drop the susceptible's share if all shares add up to 100%.
+
+    Once rounded to whole people they may no longer add up, so the susceptible take whoever is left.
+    """
     shares = [checks.share(x, "A share") for x in initial.values() if isinstance(x, str)]
     if len(shares) < len(initial) or not math.isclose(sum(shares), 1, rel_tol=1e-12):
         return initial

@@ -79,6 +79,6 @@ class Timeline:
         return np.asarray(np.maximum(linear + seasonal, 0.0))
 
     def upper_bounds(self) -> NDArray[np.float64]:
-        """(segment, transition, group): bounds on the rates, for thinning."""
+        """(segment, transition, group): a bound on each rate over its segment, for thinning."""
         rise = np.maximum(self.slope, 0.0) * (self.ends - self.starts)[:, None, None]
         return np.asarray(self.level + rise + np.abs(self.amplitude))

@@ -1,1 +1,1 @@
-"""The parts of reading a case series: its times, its regions and its counts."""
+"""`read_series` and its parts: the times, the regions and the counts of a case series."""

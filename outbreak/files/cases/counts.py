@@ -21,7 +21,7 @@ Region = str | Sequence[str] | None
 
 
 class Counts(NamedTuple):
-    """Columns over sorted days. `place(day)` is where in the file a day's values stand."""
+    """Counts by sorted day. `place(day)` tells a message where that day is in the file."""
 
     kind: str
     frame: pd.DataFrame
@@ -29,7 +29,7 @@ class Counts(NamedTuple):
 
 
 def from_wide(table: Table, times: Times, region: Region) -> Counts:
-    """A row a region and a column a date, as Johns Hopkins published them."""
+    """Read a table with a row for each region and a column for each date (Johns Hopkins')."""
     others = [k for k in table.columns if k not in times.columns]
     if region is not None:
         rows = region_rows(table, region, others)
@@ -55,7 +55,7 @@ def from_wide(table: Table, times: Times, region: Region) -> Counts:
 def from_rows(
     table: Table, times: Times, region: Region, wanted: Sequence[str] | None, line_list: bool | None
 ) -> Counts:
-    """A row for each time, or for each case."""
+    """Read a table with a row for each time, or a line list with a row for each case."""
     others = [k for k in table.columns if k not in times.columns]
     numeric = [k for k in others if _is_count(table, k)]
     labels = [k for k in others if k not in numeric]
@@ -92,7 +92,7 @@ def from_rows(
 
 
 def _summable(table: Table, columns: list[int], *, asked: bool) -> list[int]:
-    """The columns whose rows can be added up, as those of rates and shares cannot."""
+    """The columns that may be added up over rows, which rules out rates and shares."""
     ratios = [k for k in columns if column_names.RATIO.within(table.names[k])]
     titles = ", ".join(map(table.title, ratios))
     if ratios and (asked or ratios == columns):
@@ -143,7 +143,11 @@ def _tells_apart(table: Table, column: int) -> bool:
 
 
 def _is_line_list(table: Table, times: Times, numeric: list[int]) -> bool:
-    """Rows are cases if they have onsets that repeat, or no counts and some sign of a person."""
+    """Whether each row is one case rather than one time.
+
+    It is if dates of onset repeat and no column is named as a count. If no column could be a
+    count, it is enough that the dates are onsets, that they repeat, or that one describes a person.
+    """
     if any(column_names.COUNT.within(table.names[k]) for k in numeric):
         return False
     onset = column_names.ONSET.within(table.names[times.columns[0]])
@@ -151,7 +155,7 @@ def _is_line_list(table: Table, times: Times, numeric: list[int]) -> bool:
     if not numeric:
         named = [k for k in table.columns if table.names[k] in column_names.COUNTED]
         if named:
-            table.numbers(named[0])  # Refuses, by its line, the text that stands among the counts.
+            table.numbers(named[0])  # Raises an error naming the line with text.
         return onset or repeats or any(name in column_names.PERSON for name in table.names)
     return onset and repeats
 
@@ -176,7 +180,7 @@ def _count_cases(table: Table, times: Times, rows: NDArray[np.bool_]) -> Counts:
 def _check_repeats(
     table: Table, times: Times, rows: NDArray[np.bool_], labels: list[int], region: Region
 ) -> None:
-    """A time may come again only in another part of the region that was asked for."""
+    """Refuse repeated times, unless the rows are different parts of the chosen region."""
     if not rows.any():
         raise InputError("No row has a time; name the right column with time=.")
     again = pd.Index(times.days[rows]).duplicated()

@@ -102,7 +102,11 @@ def _cumulative(
 
 
 def _seems_cumulative(column: "pd.Series[float]", expected: bool) -> bool:
-    """By its name if that settles it, or else if it rises too steadily for new or current cases."""
+    """Whether a column is a running total.
+
+    Its name decides if it can. Otherwise it is one if it rises too steadily to be new or current
+    cases.
+    """
     name = str(column.name)
     if column_names.CUMULATIVE.within(name):
         return True
@@ -154,7 +158,7 @@ def _kinds(counts: Counts, totals: list[str], given: object) -> list[str]:
 
 
 def _oddities(counts: Counts, times: Times, totals: list[str]) -> list[str]:
-    """Running totals that fall, and counts below zero. Both are kept, being mostly corrections."""
+    """Note running totals that fall and negative counts. Both are kept: most are corrections."""
     notices = []
     for name in counts.frame:
         values = counts.frame[name].dropna()

@@ -24,7 +24,11 @@ _SERIALS = (20_000, 80_000)
 
 
 class Times(NamedTuple):
-    """In days, with NaN where a row has none; dates count from 1970. `span` is a row's least."""
+    """The time of each row in days, or NaN. If they are `dated`, day 0 is 1 January 1970.
+
+    `columns` are those they were read from, `account` tells the user how, and `span` is the fewest
+    days that a row can cover, such as 7 for weeks.
+    """
 
     days: NDArray[np.float64]
     dated: bool
@@ -150,7 +154,7 @@ def _part(table: Table, kind: column_names.Words) -> int | None:
 
 
 def _as_dates(table: Table, column: int, unit: str | None) -> Text | None:
-    """The column spelt as dates, whole if it is spread over several; `None` for numbered times."""
+    """The column as date texts, joined up if a date spans several; `None` for numbered times."""
     name, text = table.names[column], table.text(column)
     if not table.is_numeric(column):
         weeks = r"\1-W\2" if column_names.WEEK.within(name) else r"\g<0>"

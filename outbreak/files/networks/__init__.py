@@ -1,1 +1,1 @@
-"""The formats of contact files. Each module turns one of them into a `Listing`."""
+"""Contact files. Each format's reader makes a `RawGraph`, which `read` turns into `Contacts`."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from outbreak.errors import InputError, counted, unknown
 from outbreak.files.networks.labels import listed_labels
-from outbreak.files.networks.raw_graph import Listing, Options
+from outbreak.files.networks.raw_graph import Options, RawGraph
 from outbreak.files.tables import column_names
 from outbreak.files.tables.categorical import as_text
 from outbreak.files.tables.numbers import parse_number
@@ -36,7 +36,7 @@ class Elements(NamedTuple):
     names: list[str] | None = None
 
 
-def as_listing(elements: Elements, options: Options) -> Listing:
+def as_raw_graph(elements: Elements, options: Options) -> RawGraph:
     """Number the nodes in the file's order, and find the weights among the edges' attributes."""
     kind, nodes, edges, directed, notes, names = elements
     number = {name: k for k, (name, _) in enumerate(nodes)}
@@ -50,27 +50,27 @@ def as_listing(elements: Elements, options: Options) -> Listing:
         notes.append(f"added {counted(extra, 'node')} that only edges name")
     u, v = np.array(ends, dtype=np.int32).reshape(-1, 2).T
     labels = listed_labels(names if names and not extra else list(number))
-    listing = Listing(kind, labels, u, v, notes=notes)
-    listing.mutual = np.array([not edge.directed for edge in edges], dtype=bool)
-    one_way = not listing.mutual.all() if edges else directed
-    listing.direction = "directed" if one_way else "undirected"
+    raw = RawGraph(kind, labels, u, v, notes=notes)
+    raw.mutual = np.array([not edge.directed for edge in edges], dtype=bool)
+    one_way = not raw.mutual.all() if edges else directed
+    raw.direction = "directed" if one_way else "undirected"
 
     keys = list(dict.fromkeys(key for edge in edges for key in edge.attributes))
     if (key := _weight_key(keys, options, notes)) is not None:
-        listing.weights = np.array([_weight(edge, key) for edge in edges])
-        listing.weighed_by = f"the attribute {key!r}"
+        raw.weights = np.array([_weight(edge, key) for edge in edges])
+        raw.weighed_by = f"the attribute {key!r}"
         if absent := sum(key not in edge.attributes for edge in edges):
             notes.append(f"{counted(absent, 'edge')} without it weigh 1")
     if layer := next((key for key in keys if key.lower() == "layer"), None):
         cells = [str(edge.attributes.get(layer, "")) for edge in edges]
-        listing.layers = as_text(np.array(cells, dtype=object))
+        raw.layers = as_text(np.array(cells, dtype=object))
 
     keys = list(dict.fromkeys(key for _, attributes in nodes for key in attributes))
     require_memory(8 * len(keys) * len(number), "The nodes' attributes", "Export fewer of them.")
     for key in keys:
         values = [attributes.get(key) for _, attributes in nodes] + [None] * extra
-        listing.node_data[key] = np.fromiter(values, object, len(values))
-    return listing
+        raw.node_data[key] = np.fromiter(values, object, len(values))
+    return raw
 
 
 def _weight_key(keys: list[str], options: Options, notes: list[str]) -> str | None:

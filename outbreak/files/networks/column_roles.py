@@ -1,4 +1,4 @@
-"""Which column of an edge list is what: as the user says, or the header, or the numbers."""
+"""The role of each column of an edge list, from `columns=`, the header, or else the values."""
 
 from collections.abc import Sequence
 
@@ -22,11 +22,11 @@ _SHORT = {"w": "weight", "time": "t", "source": "i", "target": "j", "_": "-", "d
 _SHORT |= {"ci": "group_i", "cj": "group_j"}
 _HEAD = slice(100_000)
 _UNIX_TIMES = 3e8
-"""Seconds from 1970 to 1979: later times are far above any weight."""
+"""Unix times from 1979 on. Numbers so large are taken for times, as no weight comes near."""
 
 
 def given_roles(table: Table, columns: str | Sequence[str]) -> Roles:
-    """From `columns=`, a role for each column in order."""
+    """The roles that the user gave in `columns=`, one for each column in order."""
     names = columns.replace(",", " ").split() if isinstance(columns, str) else list(columns)
     roles: Roles = {}
     if len(names) > len(table.columns):
@@ -45,7 +45,7 @@ def given_roles(table: Table, columns: str | Sequence[str]) -> Roles:
 
 
 def spelled(table: Table, roles: Roles) -> str:
-    """The option that would give these roles."""
+    """These roles written as a `columns=` option, for messages."""
     by_column = {column: role for role, column in roles.items()}
     return f'columns="{" ".join(by_column.get(k, "-") for k in table.columns)}"'
 
@@ -78,7 +78,7 @@ def named_ends(table: Table, *, strict: bool = False) -> Roles:
 
 
 def named_roles(table: Table, weight: int | None) -> Roles:
-    """From the header; if it does not name the ends, they are the first columns left."""
+    """The roles that the header shows. If it names no ends, they are the first unused columns."""
     roles = named_ends(table, strict=True)
     if weight is not None:
         roles["weight"] = weight
@@ -119,7 +119,7 @@ def named_roles(table: Table, weight: int | None) -> Roles:
 
 
 def guessed_roles(table: Table, columns: list[int]) -> Roles:
-    """From the values alone. What they leave in doubt is left out, or refused."""
+    """The roles that the values suggest. A doubtful column is left unused, or the file refused."""
     roles = _first_two(columns)
     if len(columns) == 2:
         return roles
@@ -153,7 +153,10 @@ def _is_relation(table: Table, first: int, second: int, third: int) -> bool:
 
 
 def _check_people(table: Table, roles: Roles) -> None:
-    """Read as edges, a list of who lives where would make person 1 and household 1 one node."""
+    """Refuse a list of who belongs to which group, which looks like an edge list.
+
+    Read as edges, it would make person 1 and household 1 the same node.
+    """
     kinds = (column_names.GROUP, column_names.GATHERING)
     shared = [roles[end] for end in "ij" if any(k.within(table.names[roles[end]]) for k in kinds)]
     if len(shared) == 1:
@@ -205,7 +208,7 @@ def _is_time(table: Table, column: int) -> bool:
 
 
 def _follows_pairs(table: Table, first: int, second: int, third: int) -> bool:
-    """Whether the third column rises steadily while pairs come again, as no weight would."""
+    """Whether the third column behaves as a time: it rises steadily while pairs recur."""
     if not table.is_numeric(third):
         return False
     values = table.numbers(third, _HEAD)

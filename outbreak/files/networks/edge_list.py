@@ -1,4 +1,8 @@
-"""Edge lists and contact records: plain, SNAP, KONECT, Gephi, SocioPatterns."""
+"""Edge lists and contact records: plain, SNAP, KONECT, Gephi, SocioPatterns.
+
+`read_edges` decides what each column is, reads the rows, and tells the user what it guessed and
+which option would override the guess.
+"""
 
 import re
 
@@ -15,7 +19,7 @@ from outbreak.files.networks.column_roles import (
     spelled,
 )
 from outbreak.files.networks.labels import Cells
-from outbreak.files.networks.raw_graph import Listing, Options, declared_nodes
+from outbreak.files.networks.raw_graph import Options, RawGraph, declared_nodes
 from outbreak.files.tables import column_names
 from outbreak.files.tables.categorical import Text
 from outbreak.files.tables.dates import parse_dates
@@ -37,7 +41,7 @@ def without_dictionaries(data: bytes) -> bytes:
     return re.sub(rb"(?m)([ \t,])(\{.*\})$", weight, data)
 
 
-def read_edges(table: Table, options: Options) -> Listing:
+def read_edges(table: Table, options: Options) -> RawGraph:
     """The rows of a table as edges; a row with one name alone is an isolated node."""
     konect = _KONECT.match(table.layout.comments[0]) if table.layout.comments else None
     roles = _roles(table, options, konect is not None)
@@ -52,19 +56,19 @@ def read_edges(table: Table, options: Options) -> Listing:
     labels, (u, v, *_) = naming.number_nodes(*ends)
     if not labels:
         raise InputError('No row names a node; say which columns do, as in columns="t i j".')
-    listing = Listing("an edge list", labels, u, v, notes=table.notes)
+    raw = RawGraph("an edge list", labels, u, v, notes=table.notes)
     kept = slice(None) if rows is None else rows
-    _add_values(listing, table, roles, kept)
-    _add_direction(listing, table, roles, kept)
-    note_odd_nodes(listing, headless=table.layout.names is None and not konect)
+    _add_values(raw, table, roles, kept)
+    _add_direction(raw, table, roles, kept)
+    _note_odd_nodes(raw, headless=table.layout.names is None and not konect)
     if konect:
-        _apply_konect(listing, table.layout.comments, konect[1].lower())
-    listing.kind += f" ({account(table, roles, options, konect is not None)})"
+        _apply_konect(raw, table.layout.comments, konect[1].lower())
+    raw.kind += f" ({_describe_columns(table, roles, options, konect is not None)})"
     if options.within is None:
-        return listing
+        return raw
     near = _amounts(table, roles["distance"], kept, "correct it") <= options.within
-    listing.notes.append(f"kept the {counted(int(near.sum()), 'row')} within {options.within:g}")
-    return listing.keep(near)
+    raw.notes.append(f"kept the {counted(int(near.sum()), 'row')} within {options.within:g}")
+    return raw.keep(near)
 
 
 def _roles(table: Table, options: Options, konect: bool) -> Roles:
@@ -102,7 +106,7 @@ def _is_blank(cells: Cells) -> NDArray[np.bool_]:
 def _complete_rows(
     table: Table, roles: Roles, source: Cells, target: Cells
 ) -> NDArray[np.bool_] | None:
-    """The rows that have both ends, if some have not. Those must hold a node and nothing else."""
+    """Which rows have both ends; `None` if all do. Any other row must hold just one node."""
     partial = _is_blank(source) | _is_blank(target)
     if not partial.any():
         return None
@@ -136,25 +140,23 @@ def _amounts(
     return values
 
 
-def _add_values(
-    listing: Listing, table: Table, roles: Roles, rows: slice | NDArray[np.bool_]
-) -> None:
+def _add_values(raw: RawGraph, table: Table, roles: Roles, rows: slice | NDArray[np.bool_]) -> None:
     if "t" in roles:
-        listing.times = _times(table, roles["t"], rows)
-        listing.kind = counted(len(listing.times), "contact record")
-        listing.weighed_by = "the number of records"
+        raw.times = _times(table, roles["t"], rows)
+        raw.kind = counted(len(raw.times), "contact record")
+        raw.weighed_by = "the number of records"
         name = table.names[roles["t"]]
-        if name and "weight" not in roles and (np.diff(listing.times) < 0).sum() > len(table) / 4:
-            listing.notes.append(f'the times are in no order (if lengths, give weight="{name}")')
+        if name and "weight" not in roles and (np.diff(raw.times) < 0).sum() > len(table) / 4:
+            raw.notes.append(f'the times are in no order (if lengths, give weight="{name}")')
     if "weight" in roles:
-        listing.weights = _amounts(table, roles["weight"], rows, "correct it, or give weight=False")
-        listing.weighed_by = table.title(roles["weight"])
+        raw.weights = _amounts(table, roles["weight"], rows, "correct it, or give weight=False")
+        raw.weighed_by = table.title(roles["weight"])
     if "layer" in roles:
         codes, names = table.text(roles["layer"])
-        listing.layers = Text(codes[rows], names)
+        raw.layers = Text(codes[rows], names)
     if "group_i" in roles:
-        groups = np.full(len(listing.labels), None, dtype=object)
-        sides = [(listing.source, roles["group_i"]), (listing.target, roles["group_j"])]
+        groups = np.full(len(raw.labels), None, dtype=object)
+        sides = [(raw.source, roles["group_i"]), (raw.target, roles["group_j"])]
         cells = [
             np.array(table.text(k).values, object)[table.text(k).codes[rows]] for _, k in sides
         ]
@@ -162,9 +164,9 @@ def _add_values(
             groups[nodes] = values
         if all((groups[nodes] == v).all() for (nodes, _), v in zip(sides, cells, strict=True)):
             groups[groups == ""] = None
-            listing.node_data["group"] = groups
+            raw.node_data["group"] = groups
         else:
-            listing.notes.append("the columns of groups are not used, as some nodes have several")
+            raw.notes.append("the columns of groups are not used, as some nodes have several")
 
 
 def _times(table: Table, column: int, rows: slice | NDArray[np.bool_]) -> NDArray[np.float64]:
@@ -186,25 +188,29 @@ def _times(table: Table, column: int, rows: slice | NDArray[np.bool_]) -> NDArra
 
 
 def _add_direction(
-    listing: Listing, table: Table, roles: Roles, rows: slice | NDArray[np.bool_]
+    raw: RawGraph, table: Table, roles: Roles, rows: slice | NDArray[np.bool_]
 ) -> None:
-    """From Gephi's column `Type`, arrows, or SNAP's comment, which symmetric files may have too."""
+    """Set the direction from Gephi's column `Type`, from arrows, or from SNAP's comment.
+
+    SNAP also writes "Directed" above files that list every edge both ways, so that comment counts
+    only if the edges are not symmetric.
+    """
     for k in table.columns:
         if table.names[k] in column_names.DIRECTION and k not in roles.values():
             text = table.text(k)
             if {cell.lower() for cell in text.values} <= {"directed", "undirected", "mutual", ""}:
                 one_way = text.where(lambda cell: cell.lower() == "directed")[rows]
-                listing.direction = "directed" if one_way.any() else "undirected"
-                listing.mutual = ~one_way
+                raw.direction = "directed" if one_way.any() else "undirected"
+                raw.mutual = ~one_way
                 return
-            listing.notes.append(f"{table.title(k)} not used")
+            raw.notes.append(f"{table.title(k)} not used")
     between = roles["i"] + 1
     if roles["j"] == between + 1 and not table.is_numeric(between):
         arrows = table.text(between).where(lambda cell: cell in ("->", "-->", "=>"))[rows]
         if arrows.any():
-            listing.direction, listing.mutual = "directed", ~arrows
+            raw.direction, raw.mutual = "directed", ~arrows
     if any(re.match(r"\W*directed\b", line, re.I) for line in table.layout.comments):
-        listing.direction = "unless symmetric"
+        raw.direction = "unless symmetric"
 
 
 def _sided(cells: Cells, side: str) -> Text:
@@ -215,24 +221,39 @@ def _sided(cells: Cells, side: str) -> Text:
     return Text(codes, [f"{side} {value}" for value in values])
 
 
-def _apply_konect(listing: Listing, comments: list[str], kind: str) -> None:
-    listing.kind = f"KONECT, {listing.kind}"
-    listing.direction = "directed" if kind == "asym" else "undirected"
+def _apply_konect(raw: RawGraph, comments: list[str], kind: str) -> None:
+    raw.kind = f"KONECT, {raw.kind}"
+    raw.direction = "directed" if kind == "asym" else "undirected"
     sizes = re.fullmatch(
         r"%\s*(\d{1,30})\s+(\d{1,30})(\s+\d+)?\s*", comments[min(1, len(comments) - 1)]
     )
     if sizes is None:
         return
-    if int(sizes[1]) != len(listing.source):
-        listing.notes.append(f"it has {len(listing.source):,} rows but declares {int(sizes[1]):,}")
-    if kind != "bip" and all(isinstance(label, int) for label in listing.labels[:1]):
-        everyone, present = declared_nodes(int(sizes[2])), np.array(listing.labels)
+    if int(sizes[1]) != len(raw.source):
+        raw.notes.append(f"it has {len(raw.source):,} rows but declares {int(sizes[1]):,}")
+    if kind != "bip" and all(isinstance(label, int) for label in raw.labels[:1]):
+        everyone, present = declared_nodes(int(sizes[2])), np.array(raw.labels)
         if present[0] >= 1 and present[-1] <= len(everyone):
-            listing.labels = everyone
-            listing.source, listing.target = (
-                present[listing.source] - 1,
-                present[listing.target] - 1,
+            raw.labels = everyone
+            raw.source, raw.target = (
+                present[raw.source] - 1,
+                present[raw.target] - 1,
             )
+
+
+def _describe_columns(table: Table, roles: Roles, options: Options, konect: bool) -> str:
+    """Say how the columns were taken, and note the option that settles what was guessed."""
+    if options.columns is None:
+        _note_spare_columns(table, roles, options.weight is None)
+    if "distance" in roles and options.within is None:
+        table.notes.append("the distance is no weight (within= keeps only the near rows)")
+    if table.layout.names is not None:
+        ordered = sorted(roles.items(), key=lambda item: item[1])
+        names = [(role, table.names[k] or f"column {k + 1}") for role, k in ordered]
+        return ", ".join(name if name == role else f"{name} as {role}" for role, name in names)
+    if options.columns is None and not konect:
+        _note_guesses(table, roles, options.header)
+    return spelled(table, roles)
 
 
 def _note_spare_columns(table: Table, roles: Roles, may_weigh: bool) -> None:
@@ -252,7 +273,7 @@ def _note_spare_columns(table: Table, roles: Roles, may_weigh: bool) -> None:
 
 
 def _note_guesses(table: Table, roles: Roles, header: bool | None) -> None:
-    """What a table without a header leaves in doubt."""
+    """Note what had to be guessed for lack of a header, and the option that settles it."""
     if "weight" in roles:
         others = {role: k for role, k in roles.items() if role not in ("weight", "t")}
         time, distance = (spelled(table, others | {r: roles["weight"]}) for r in ("t", "distance"))
@@ -262,33 +283,21 @@ def _note_guesses(table: Table, roles: Roles, header: bool | None) -> None:
         table.notes.append("the first row is an edge (if it names columns, give header=True)")
 
 
-def account(table: Table, roles: Roles, options: Options, konect: bool) -> str:
-    """Say how the columns were taken, and note the option that settles what was guessed."""
-    if options.columns is None:
-        _note_spare_columns(table, roles, options.weight is None)
-    if "distance" in roles and options.within is None:
-        table.notes.append("the distance is no weight (within= keeps only the near rows)")
-    if table.layout.names is not None:
-        ordered = sorted(roles.items(), key=lambda item: item[1])
-        names = [(role, table.names[k] or f"column {k + 1}") for role, k in ordered]
-        return ", ".join(name if name == role else f"{name} as {role}" for role, name in names)
-    if options.columns is None and not konect:
-        _note_guesses(table, roles, options.header)
-    return spelled(table, roles)
+def _note_odd_nodes(raw: RawGraph, *, headless: bool) -> None:
+    """Note integer labels that may not be nodes: negative ids, or a first row of totals.
 
-
-def note_odd_nodes(listing: Listing, *, headless: bool) -> None:
-    """Numbers that are read as nodes, but may well be something else. The labels are sorted."""
-    labels, rows = listing.labels, len(listing.source)
+    It relies on the labels being sorted.
+    """
+    labels, rows = raw.labels, len(raw.source)
     lowest, highest = labels[0], labels[-1]
     if not (isinstance(lowest, int) and isinstance(highest, int)) or rows < 3:
         return
     if lowest < 0 < highest:
-        listing.notes.append(
+        raw.notes.append(
             f"ids below zero, like {lowest}, are nodes (if they mean nobody, remove their rows)"
         )
-    nodes, edges = labels[listing.source[0]], labels[listing.target[0]]
+    nodes, edges = labels[raw.source[0]], labels[raw.target[0]]
     if headless and edges == rows - 1 and nodes in labels[-2:]:
-        listing.notes.append(
+        raw.notes.append(
             "the first row is an edge (if it counts the nodes and edges, give header=True)"
         )

@@ -1,4 +1,4 @@
-"""GML. Unlike networkx's reader, this one takes repeated edges, any letters and no labels."""
+"""GML. Unlike networkx, this reads repeated edges, non-ASCII text and unlabelled nodes."""
 
 import html
 import re
@@ -15,7 +15,7 @@ Pairs = list[tuple[str, Any]]
 
 
 def parse_gml(text: str) -> Elements:
-    """The first graph. Its nodes go by their labels if each has its own, or else by their ids."""
+    """Read the first graph. Nodes are named by their labels if those are unique, or else by id."""
     graphs = _lists(_parse(text), "graph")
     if not graphs:
         raise InputError("There is no `graph [ ... ]` in it; export it again.")

@@ -45,7 +45,7 @@ def parse_graphml(text: str) -> Elements:
 
 
 def parse_gexf(text: str) -> Elements:
-    """The graph as if all its edges were there at all times."""
+    """Read a GEXF graph. If it is dynamic, its times are ignored and every edge is kept."""
     _, graph, notes = _document(text)
     keys: dict[str, Keys] = {"node": {}, "edge": {}}
     defaults: dict[str, Attributes] = {"node": {}, "edge": {}}

@@ -42,7 +42,7 @@ def listed_labels(names: Sequence[str]) -> Sequence[Hashable]:
 
 
 def doubts(labels: Sequence[Any]) -> list[str]:
-    """Notes on labels that look like slips of the hand, and are kept as they are."""
+    """Notes on labels that look like typing errors. The labels are not changed."""
     if not isinstance(labels[0], str):
         return []
     notes = []

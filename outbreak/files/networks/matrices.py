@@ -13,14 +13,14 @@ from scipy import sparse
 from outbreak.errors import InputError, counted
 from outbreak.files.networks.column_roles import named_ends
 from outbreak.files.networks.labels import listed_labels
-from outbreak.files.networks.raw_graph import Listing, declared_nodes
+from outbreak.files.networks.raw_graph import RawGraph, declared_nodes
 from outbreak.files.tables.column_names import fold, is_heading
 from outbreak.files.tables.dialect import SPACES
 from outbreak.files.tables.headers import counts_up
 from outbreak.files.tables.table import Table
 
 _WIDEST_EDGE_LIST = 5
-"""Without a header; `t i j Ci Cj` is the widest in use."""
+"""The most columns that an edge list without a header may have, as in `t i j Ci Cj`."""
 
 
 def square_cells(table: Table) -> tuple[list[str] | None, NDArray[np.float64]] | None:
@@ -76,8 +76,8 @@ def is_matrix(table: Table) -> bool:
     return both_named or plain or len(columns) > _WIDEST_EDGE_LIST
 
 
-def read_matrix(table: Table) -> Listing:
-    """Row u holds whom u infects."""
+def read_matrix(table: Table) -> RawGraph:
+    """Read a square table in which row u holds whom u infects."""
     square = square_cells(table)
     if square is None:
         raise InputError(
@@ -91,10 +91,10 @@ def read_matrix(table: Table) -> Listing:
         table.notes.append(f"{counted(int(missing.sum()), 'empty cell')} taken as 0")
     labels = range(len(cells)) if names is None else listed_labels(names)
     matrix = sparse.coo_array(np.where(np.isnan(cells), 0, cells))
-    return _listing("an adjacency matrix", matrix, labels, table.notes)
+    return _as_raw_graph("an adjacency matrix", matrix, labels, table.notes)
 
 
-def read_market(data: bytes) -> Listing:
+def read_market(data: bytes) -> RawGraph:
     """Matrix Market, also as Network Repository writes it: with a faulty banner or spare cells."""
     head = re.match(
         rb"\s*(%.*)\n(?:\s*%.*\n)*\s*(\d{1,30})[ \t]+(\d{1,30})[ \t]*(\d{0,30}).*", data
@@ -124,12 +124,12 @@ def read_market(data: bytes) -> Listing:
     else:
         u, v = (node_numbers(cells[:, k], n) for k in (0, 1))
         weights = cells[:, 2] if cells.shape[1] > 2 else None
-    listing = Listing("Matrix Market", labels, u, v, weights=weights, weighed_by="the entries")
-    listing.direction = "undirected" if symmetric else "unless symmetric"
-    return listing
+    raw = RawGraph("Matrix Market", labels, u, v, weights=weights, weighed_by="the entries")
+    raw.direction = "undirected" if symmetric else "unless symmetric"
+    return raw
 
 
-def read_npz(data: bytes) -> Listing:
+def read_npz(data: bytes) -> RawGraph:
     """A matrix from `scipy.sparse.save_npz`. Nothing in it is unpickled."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -151,7 +151,7 @@ def read_npz(data: bytes) -> Listing:
             f"This is no sparse matrix ({error}); write it with scipy.sparse.save_npz."
         ) from None
     cells.eliminate_zeros()
-    return _listing("a sparse matrix", cells, labels, [])
+    return _as_raw_graph("a sparse matrix", cells, labels, [])
 
 
 def numeric_rows(body: bytes, least: int) -> NDArray[np.float64]:
@@ -168,7 +168,7 @@ def numeric_rows(body: bytes, least: int) -> NDArray[np.float64]:
 
 
 def node_numbers(ids: NDArray[np.float64], n: int) -> NDArray[np.int32]:
-    """Positions from ids that count from 1."""
+    """Node numbers from 0, for ids that count from 1."""
     if (bad := (ids < 1) | (ids > n) | (ids != np.floor(ids))).any():
         raise InputError(
             f"An edge has node {ids[bad][0]:g}, but the nodes are 1 to {n}; correct it."
@@ -176,11 +176,11 @@ def node_numbers(ids: NDArray[np.float64], n: int) -> NDArray[np.int32]:
     return ids.astype(np.int32) - 1
 
 
-def _listing(kind: str, cells: Any, labels: Sequence[Hashable], notes: list[str]) -> Listing:
+def _as_raw_graph(kind: str, cells: Any, labels: Sequence[Hashable], notes: list[str]) -> RawGraph:
     if cells.nnz and ((cells.row <= cells.col).all() or (cells.row >= cells.col).all()):
         notes.append("only one triangle is filled (if it holds both ways, give directed=False)")
     ends = (cells.row, cells.col)
-    return Listing(kind, labels, *ends, "unless symmetric", cells.data, "the cells", notes=notes)
+    return RawGraph(kind, labels, *ends, "unless symmetric", cells.data, "the cells", notes=notes)
 
 
 def _is_numeric_or_blank(table: Table, column: int) -> bool:

@@ -6,15 +6,15 @@ import numpy as np
 
 from outbreak.errors import InputError, counted
 from outbreak.files.networks.labels import integers, listed_labels
-from outbreak.files.networks.raw_graph import Listing
+from outbreak.files.networks.raw_graph import RawGraph
 from outbreak.files.tables import column_names
 from outbreak.files.tables.table import Table
 
 
-def add_metadata(listing: Listing, data: bytes) -> None:
+def add_metadata(raw: RawGraph, data: bytes) -> None:
     """Give the nodes their attributes. Ids without contacts join them, after the others."""
     table = Table(data)
-    known = [str(label) for label in listing.labels]
+    known = [str(label) for label in raw.labels]
     first = table.layout.sample[0][0]
     if table.layout.names is None and first in column_names.NODE and first not in known:
         table = Table(data, header=True)
@@ -22,7 +22,7 @@ def add_metadata(listing: Listing, data: bytes) -> None:
     key = min(
         named, key=lambda k: column_names.fold(table.names[k]) != "id", default=table.columns[0]
     )
-    ids = _ids(table, key, listing.labels)
+    ids = _ids(table, key, raw.labels)
     position = {name: k for k, name in enumerate(known)}
     if not any(name in position for name in ids):
         raise InputError(
@@ -31,22 +31,22 @@ def add_metadata(listing: Listing, data: bytes) -> None:
     added = [name for name in ids if name not in position]
     position |= {name: k for k, name in enumerate(added, len(known))}
     if added:
-        listing.labels = listed_labels(known + added)
-        listing.notes.append(f"added {counted(len(added), 'id')} of the metadata without contacts")
+        raw.labels = listed_labels(known + added)
+        raw.notes.append(f"added {counted(len(added), 'id')} of the metadata without contacts")
     if absent := len(position) - len(ids):
-        listing.notes.append(f"{counted(absent, 'node')} not in the metadata")
-    for name, values in listing.node_data.items():
-        listing.node_data[name] = np.r_[values, np.full(len(added), None)]
+        raw.notes.append(f"{counted(absent, 'node')} not in the metadata")
+    for name, values in raw.node_data.items():
+        raw.node_data[name] = np.r_[values, np.full(len(added), None)]
 
     others = [k for k in table.columns if k != key]
     nodes = [position[name] for name in ids]
     for k in others:
         codes, cells = table.text(k)
-        values = listing.node_data.setdefault(_name(table, k, others), np.full(len(position), None))
+        values = raw.node_data.setdefault(_name(table, k, others), np.full(len(position), None))
         values[nodes] = np.array([cell or None for cell in cells], dtype=object)[codes]
     if len(others) == 1 and table.names[others[0]] not in column_names.NODE:
-        listing.node_data.setdefault("group", values)
-    listing.notes += [f"in the metadata, {note}" for note in table.notes]
+        raw.node_data.setdefault("group", values)
+    raw.notes += [f"in the metadata, {note}" for note in table.notes]
 
 
 def _ids(table: Table, column: int, labels: Sequence[Hashable]) -> list[str]:

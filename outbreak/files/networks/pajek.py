@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from outbreak.errors import InputError
 from outbreak.files.networks.labels import listed_labels
 from outbreak.files.networks.matrices import node_numbers
-from outbreak.files.networks.raw_graph import Listing, declared_nodes
+from outbreak.files.networks.raw_graph import RawGraph, declared_nodes
 from outbreak.files.tables.categorical import Text
 from outbreak.files.tables.numbers import is_number, parse_number
 
@@ -21,8 +21,8 @@ Row = tuple[int, str]
 """A line's number and its text."""
 
 
-def read_pajek(text: str) -> Listing:
-    """The first network of a file. Its relations, if it has several, become layers."""
+def read_pajek(text: str) -> RawGraph:
+    """Read the first network of a file. Its relations, if it has several, become layers."""
     labels: Sequence[Hashable] = ()
     parts = []
     notes: list[str] = []
@@ -44,20 +44,20 @@ def read_pajek(text: str) -> Listing:
     cells = np.concatenate([part for _, _, part in parts])
     sizes = [len(part) for _, _, part in parts]
     u, v = (node_numbers(cells[:, k], len(labels)) for k in (0, 1))
-    listing = Listing("Pajek", labels, u, v, "undirected", notes=notes)
+    raw = RawGraph("Pajek", labels, u, v, "undirected", notes=notes)
     if not np.isnan(cells[:, 2]).all():
-        listing.weights = np.where(np.isnan(cells[:, 2]), 1, cells[:, 2])
-        listing.weighed_by = "the lines' values"
+        raw.weights = np.where(np.isnan(cells[:, 2]), 1, cells[:, 2])
+        raw.weighed_by = "the lines' values"
     mutual = {"edges", "edgeslist", "matrix"} if first_mode else {"edges", "edgeslist"}
-    listing.mutual = np.repeat([name in mutual for name, _, _ in parts], sizes)
+    raw.mutual = np.repeat([name in mutual for name, _, _ in parts], sizes)
     kinds = {name for name, _, part in parts if len(part)} or {name for name, _, _ in parts}
     if not kinds <= mutual:
-        listing.direction = "unless symmetric" if kinds == {"matrix"} else "directed"
+        raw.direction = "unless symmetric" if kinds == {"matrix"} else "directed"
     names = list(dict.fromkeys(layer for _, layer, part in parts if len(part)))
     if len(names) > 1:
         codes = [names.index(layer) if len(part) else 0 for _, layer, part in parts]
-        listing.layers = Text(np.repeat(codes, sizes), names)
-    return listing
+        raw.layers = Text(np.repeat(codes, sizes), names)
+    return raw
 
 
 def _sections(text: str) -> list[tuple[str, str, list[Row]]]:

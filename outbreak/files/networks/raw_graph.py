@@ -1,4 +1,4 @@
-"""What a contact file lists, whatever its format, and the graph that this amounts to."""
+"""The edges as a file of any format lists them, and how they become `Contacts`."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -30,10 +30,11 @@ class Options(NamedTuple):
 
 
 @dataclass
-class Listing:
-    """Rows of edges between numbered nodes. `kind` and `notes` go into the summary.
+class RawGraph:
+    """A file's rows of edges between numbered nodes, with repeats and self-loops still in.
 
-    In a directed listing the `mutual` rows go both ways. `weighed_by` says what the weights are.
+    `kind` (the format in words), `weighed_by` (what the weights are) and `notes` go into the
+    summary that the user sees. In a directed graph the `mutual` rows go both ways.
     """
 
     kind: str
@@ -49,7 +50,7 @@ class Listing:
     node_data: dict[str, NDArray[Any]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
-    def keep(self, rows: NDArray[np.bool_]) -> "Listing":
+    def keep(self, rows: NDArray[np.bool_]) -> "RawGraph":
         """The same nodes with only these rows."""
         arrays = {n: getattr(self, n) for n in ("source", "target", "weights", "mutual", "times")}
         kept: dict[str, Any] = {n: a[rows] for n, a in arrays.items() if a is not None}
@@ -65,80 +66,80 @@ def declared_nodes(count: int, first: int = 1) -> range:
     return range(first, first + count)
 
 
-def build(listing: Listing, directed: bool | None) -> Contacts:
-    """The graph of a listing; what was dropped or merged on the way joins its `notes`."""
-    if directed and listing.direction == "undirected":
+def build(raw: RawGraph, directed: bool | None) -> Contacts:
+    """Turn the rows into `Contacts`, adding to `raw.notes` whatever is dropped or merged."""
+    if directed and raw.direction == "undirected":
         raise InputError("The file says that it is undirected; leave out directed=True.")
-    if listing.weights is not None and not listing.weights.all():
-        zero = listing.weights == 0
-        listing.notes.append(f"dropped {counted(int(zero.sum()), 'row')} of weight 0")
-        listing = listing.keep(~zero)
-    if listing.times is not None and listing.weights is None:
-        listing = replace(listing, weights=np.ones(len(listing.times)))
+    if raw.weights is not None and not raw.weights.all():
+        zero = raw.weights == 0
+        raw.notes.append(f"dropped {counted(int(zero.sum()), 'row')} of weight 0")
+        raw = raw.keep(~zero)
+    if raw.times is not None and raw.weights is None:
+        raw = replace(raw, weights=np.ones(len(raw.times)))
     if directed is None:
-        directed = listing.direction == "directed" or (
-            listing.direction == "unless symmetric" and not _is_symmetric(listing)
+        directed = raw.direction == "directed" or (
+            raw.direction == "unless symmetric" and not _is_symmetric(raw)
         )
-    graph = _layered(listing, directed) if listing.layers else _merged(listing, directed)
+    graph = _layered(raw, directed) if raw.layers else _merged(raw, directed)
     if graph.self_loops:
-        listing.notes.append(f"dropped {counted(graph.self_loops, 'self-loop')}")
+        raw.notes.append(f"dropped {counted(graph.self_loops, 'self-loop')}")
     records = None
-    if listing.times is not None:
-        ends = (side.astype(np.int32, copy=False) for side in (listing.source, listing.target))
-        records = Records(listing.times, *ends)
-    return replace(graph, records=records, node_data=listing.node_data)
+    if raw.times is not None:
+        ends = (side.astype(np.int32, copy=False) for side in (raw.source, raw.target))
+        records = Records(raw.times, *ends)
+    return replace(graph, records=records, node_data=raw.node_data)
 
 
-def _graph(listing: Listing, directed: bool) -> Contacts:
-    u, v, weights = listing.source, listing.target, listing.weights
-    if directed and listing.mutual is not None:
-        back = listing.mutual & (u != v)
+def _graph(raw: RawGraph, directed: bool) -> Contacts:
+    u, v, weights = raw.source, raw.target, raw.weights
+    if directed and raw.mutual is not None:
+        back = raw.mutual & (u != v)
         u, v = np.r_[u, v[back]], np.r_[v, u[back]]
         weights = None if weights is None else np.r_[weights, weights[back]]
-    return from_edges(u, v, listing.labels, weights, directed=directed)
+    return from_edges(u, v, raw.labels, weights, directed=directed)
 
 
-def _is_symmetric(listing: Listing) -> bool:
-    # In a symmetric listing the two ends hold the same nodes, which is quick to refute.
-    present = np.zeros((2, len(listing.labels)), dtype=bool)
-    present[0, listing.source] = present[1, listing.target] = True
+def _is_symmetric(raw: RawGraph) -> bool:
+    # A quick test first: in a symmetric graph, the sources and the targets are the same nodes.
+    present = np.zeros((2, len(raw.labels)), dtype=bool)
+    present[0, raw.source] = present[1, raw.target] = True
     if (present[0] != present[1]).any():
         return False
-    matrix = _graph(listing, True).to_sparse()
+    matrix = _graph(raw, True).to_sparse()
     return bool((abs(matrix - matrix.T) > 1e-12 * matrix).nnz == 0)
 
 
-def _merged(listing: Listing, directed: bool) -> Contacts:
+def _merged(raw: RawGraph, directed: bool) -> Contacts:
     """Merge repeated edges: an edge listed once in each direction is one edge, not two."""
-    graph = _graph(listing, directed)
-    repeats = len(listing.source) - graph.self_loops - graph.n_edges
-    if repeats <= 0 or listing.times is not None:
+    graph = _graph(raw, directed)
+    repeats = len(raw.source) - graph.self_loops - graph.n_edges
+    if repeats <= 0 or raw.times is not None:
         return graph
-    if not directed and repeats >= graph.n_edges and _is_symmetric(listing):
-        listing.notes.append("each edge is listed in both directions and counts once")
-        if listing.weights is None:
+    if not directed and repeats >= graph.n_edges and _is_symmetric(raw):
+        raw.notes.append("each edge is listed in both directions and counts once")
+        if raw.weights is None:
             return graph
-        one_way = _graph(listing.keep(listing.source < listing.target), False)
+        one_way = _graph(raw.keep(raw.source < raw.target), False)
         return replace(one_way, self_loops=graph.self_loops)
-    verb = "merged" if listing.weights is None else "added up the weights of"
+    verb = "merged" if raw.weights is None else "added up the weights of"
     hint = " (directed=True keeps i-j and j-i apart)"
-    unsure = not directed and listing.direction == "unstated"
-    listing.notes.append(f"{verb} {counted(repeats, 'repeated edge')}{hint * unsure}")
+    unsure = not directed and raw.direction == "unstated"
+    raw.notes.append(f"{verb} {counted(repeats, 'repeated edge')}{hint * unsure}")
     return graph
 
 
-def _layered(listing: Listing, directed: bool) -> Contacts:
+def _layered(raw: RawGraph, directed: bool) -> Contacts:
     """The sum of the layers, so that a pair that meets in two of them has twice the contact."""
-    assert listing.layers is not None
-    codes, names = listing.layers
+    assert raw.layers is not None
+    codes, names = raw.layers
     if len(names) > MAX_LAYERS:
         raise InputError(f"{len(names):,} layers exceed the limit of {MAX_LAYERS}; merge some.")
-    parts = {name: _merged(listing.keep(codes == k), directed) for k, name in enumerate(names)}
-    n = len(listing.labels)
+    parts = {name: _merged(raw.keep(codes == k), directed) for k, name in enumerate(names)}
+    n = len(raw.labels)
     matrices = (parts[name].to_sparse() for name in sorted(parts))
     total = sum(matrices, sparse.csr_array((n, n)))
     cells = (total if directed else sparse.triu(total)).tocoo()
-    graph = from_edges(cells.row, cells.col, listing.labels, cells.data, directed=directed)
+    graph = from_edges(cells.row, cells.col, raw.labels, cells.data, directed=directed)
     layers = {name: layer_weights(graph, parts[name]) for name in sorted(parts) if name}
-    listing.notes.append(f"layers {', '.join(layers)}")
+    raw.notes.append(f"layers {', '.join(layers)}")
     return replace(graph, layers=layers, self_loops=sum(p.self_loops for p in parts.values()))

@@ -13,10 +13,10 @@ import numpy as np
 from outbreak import checks
 from outbreak.errors import InputError, counted, notify, unknown
 from outbreak.files.networks import edge_list, gml, graphml_gexf, matrices, pajek
-from outbreak.files.networks.attributes import as_listing
+from outbreak.files.networks.attributes import as_raw_graph
 from outbreak.files.networks.labels import doubts
 from outbreak.files.networks.metadata import add_metadata
-from outbreak.files.networks.raw_graph import Listing, Options, build
+from outbreak.files.networks.raw_graph import Options, RawGraph, build
 from outbreak.files.tables import column_names
 from outbreak.files.tables.archives import FilePath, naming, stored_bytes
 from outbreak.files.tables.opening import check_types, contents
@@ -92,21 +92,21 @@ def read_contacts(
         stored = stored_bytes(path)
         meanwhile.submit(digest.update, stored)
         data, notes = contents(stored, part, encoding)
-        listing = _read(data, format, Options(columns, weight, within, header, decimal))
-        listing.notes[:0] = notes
+        raw = _read(data, format, Options(columns, weight, within, header, decimal))
+        raw.notes[:0] = notes
     del stored, data
     if metadata is not None:
         with naming(metadata):
             digest.update(stored := stored_bytes(metadata))
             data, notes = contents(stored, None, encoding)
-            add_metadata(listing, data)
-        listing.notes += [f"in the metadata, {note}" for note in notes]
+            add_metadata(raw, data)
+        raw.notes += [f"in the metadata, {note}" for note in notes]
         given["metadata"] = _absolute(metadata)
-    _name_groups(listing.node_data)
-    listing.notes += doubts(listing.labels)
+    _name_groups(raw.node_data)
+    raw.notes += doubts(raw.labels)
     with naming(path):
-        contacts = _unweighted(listing, directed) if weight is False else build(listing, directed)
-    summary = f"{Path(path).name}: {_describe(contacts, listing)}."
+        contacts = _unweighted(raw, directed) if weight is False else build(raw, directed)
+    summary = f"{Path(path).name}: {_describe(contacts, raw)}."
     notify(summary)
     origin = Origin(_absolute(path), digest.hexdigest(), given)
     return replace(contacts, origin=origin, summary=summary)
@@ -116,7 +116,7 @@ def _absolute(path: FilePath) -> str:
     return str(Path(path).expanduser().resolve())
 
 
-def _read(data: bytes, format: str | None, options: Options) -> Listing:
+def _read(data: bytes, format: str | None, options: Options) -> RawGraph:
     if format is not None and format not in FORMATS:
         raise unknown("format", format, FORMATS)
     format = format or _recognise(data[: 2**16])
@@ -142,11 +142,11 @@ def _read(data: bytes, format: str | None, options: Options) -> Listing:
     require_memory(30 * len(data), "Parsing it", "Save it as an edge list.")
     if format == "pajek":
         return pajek.read_pajek(data.decode())
-    return as_listing(_PARSERS[format](data.decode()), options)
+    return as_raw_graph(_PARSERS[format](data.decode()), options)
 
 
 def _recognise(head: bytes) -> str | None:
-    """The format that marks itself; `None` for a table."""
+    """The format, if the content has a signature of one; `None` for a plain table."""
     for format, sign in _SIGNS.items():
         if re.search(sign, head, re.I | re.M):
             return format
@@ -165,23 +165,23 @@ def _refuse(options: Options, what: str, *usable: str) -> None:
 
 
 def _name_groups(node_data: dict[str, Any]) -> None:
-    """Let "group" stand for a class or a department too, so that one scenario suits any file."""
+    """Offer a class or department attribute as "group" too, so one scenario suits any file."""
     if name := next((name for name in node_data if name in column_names.GROUP), None):
         node_data.setdefault("group", node_data[name])
 
 
-def _unweighted(listing: Listing, directed: bool | None) -> Contacts:
+def _unweighted(raw: RawGraph, directed: bool | None) -> Contacts:
     """An edge for every pair that the file links at all, however often or strongly."""
-    if listing.weights is not None:
-        listing = replace(listing.keep(listing.weights != 0), weights=None)
-    graph = build(listing, directed)
+    if raw.weights is not None:
+        raw = replace(raw.keep(raw.weights != 0), weights=None)
+    graph = build(raw, directed)
     if graph.weights is None:
         return graph
     layers = {name: part / graph.weights for name, part in graph.layers.items()}
     return replace(graph, weights=None, layers=layers)
 
 
-def _describe(contacts: Contacts, listing: Listing) -> str:
+def _describe(contacts: Contacts, raw: RawGraph) -> str:
     linked = contacts.degrees > 0
     if contacts.directed:
         linked[contacts.indices] = True
@@ -189,10 +189,8 @@ def _describe(contacts: Contacts, listing: Listing) -> str:
     facts = [
         counted(contacts.n_nodes, "node") + f" ({isolated:,} isolated)" * (isolated > 0),
         counted(contacts.n_edges, "directed edge" if contacts.directed else "undirected edge"),
-        "unweighted"
-        if contacts.weights is None
-        else f"weighted by {listing.weighed_by or 'layers'}",
+        "unweighted" if contacts.weights is None else f"weighted by {raw.weighed_by or 'layers'}",
     ]
     if "group" in contacts.node_data:
         facts.append(counted(len(set(contacts.node_data["group"].tolist()) - {None}), "group"))
-    return "; ".join([f"{listing.kind}: {', '.join(facts)}", *dict.fromkeys(listing.notes)])
+    return "; ".join([f"{raw.kind}: {', '.join(facts)}", *dict.fromkeys(raw.notes)])

@@ -21,9 +21,9 @@ from outbreak.limits import require_memory
 FilePath = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 4 * 2**30
-"""On disk, and again unpacked."""
+"""The limit on a file's size, both on disk and unpacked."""
 MAX_PACKING = 200
-"""How many times larger than its packed form a file over `ANY_PACKING_BYTES` may be."""
+"""The highest compression ratio allowed to a file that unpacks to over `ANY_PACKING_BYTES`."""
 ANY_PACKING_BYTES = 128 * 2**20
 
 DAMAGED = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError)

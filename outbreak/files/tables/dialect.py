@@ -17,7 +17,7 @@ MAX_COLUMNS = 50_000
 MAX_LINE_BYTES = 4 * 2**20
 
 NO_ERROR_CELL = r"(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?)"
-"""What follows the `#` of a comment, as opposed to that of a spreadsheet's error."""
+"""A pattern that keeps a spreadsheet's error, such as #N/A, from being read as a comment."""
 _COMMENT = re.compile(rf"\s*(#{NO_ERROR_CELL}|%|//|```)")
 
 
@@ -73,12 +73,15 @@ def find_layout(data: bytes, header: bool | None = None, separator: str | None =
 
 
 def _is_narrow_header(row: list[str], width: int) -> bool:
-    """Whether a row is a header, and the rows under it split in too many places."""
+    """Whether a row looks like a header but has fewer cells than the rows under it."""
     return 1 < len(row) < width and all(map(is_heading, row))
 
 
 def _has_row_names(body: list[list[str]], width: int, *, quoted: bool) -> bool:
-    """Whether the cell too many is R's name of the row, and not the end of a count like 1 200."""
+    """Whether rows are one cell wider than the header because R wrote row names first.
+
+    The other cause of an extra cell is a count like 1 200, split at its space.
+    """
     if any(len(row) < width for row in body) or len({row[0] for row in body}) < len(body):
         return False
     return quoted or not all(re.fullmatch(r"\d{1,3} \d{3}", " ".join(row[-2:])) for row in body)
@@ -118,7 +121,7 @@ def _first_rows(data: bytes) -> tuple[list[Row], list[Row]]:
 
 
 def uses_hashtags(data: bytes) -> bool:
-    """Whether `#` begins names, as it does if it stands in a later cell of a row of two."""
+    """Whether `#` begins names rather than comments, as in the row `alice #topic`."""
     pair = rf"^(?!#\s)[^\s,;]+[ \t,;]+#{NO_ERROR_CELL}[^\s#]".encode()
     return re.search(pair, data[: 2**16], re.M) is not None
 

@@ -9,7 +9,7 @@ from outbreak.errors import InputError, notify
 from outbreak.files.tables.archives import FilePath, naming, stored_bytes, unpack
 
 MAX_TEXT_BYTES = 256 * 2**20
-"""For all but contact files."""
+"""The size limit for text files. Contact files have the higher `MAX_FILE_BYTES`."""
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -60,7 +60,9 @@ def as_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, list[str]]
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\x1b" in data:
-        data = re.sub(rb"\x1b\[[\d;]*m", b"", data)  # Colours, in what was saved from a terminal.
+        data = re.sub(
+            rb"\x1b\[[\d;]*m", b"", data
+        )  # Drop the colour codes of text that was saved from a terminal.
     if data.endswith((b"\0", b"\x1a")):
         data = data.rstrip(b"\0\x1a")
     if (place := data.find(b"\0")) >= 0:
@@ -70,7 +72,7 @@ def as_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, list[str]]
 
 
 def _marked(data: bytes) -> str | None:
-    """The encoding that the file itself shows."""
+    """The encoding that the file itself shows, as by a byte-order mark or a declaration."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

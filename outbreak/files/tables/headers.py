@@ -52,7 +52,7 @@ def _gives_units(row: list[str]) -> bool:
 
 
 def _is_data(rows: list[list[str]], k: int) -> bool:
-    """Whether a row of text names no column, but someone who comes again below."""
+    """Whether a row of text is data: no cell reads like a heading, and one recurs further down."""
     row = rows[k]
     if not all(row) or any(is_heading(cell) and len(cell) > 1 for cell in row[:40]):
         return False
@@ -61,7 +61,7 @@ def _is_data(rows: list[list[str]], k: int) -> bool:
 
 
 def _merit(row: list[str], width: int) -> tuple[bool, ...]:
-    """How much more a row is like a header than like a title or a row of units."""
+    """A key to sort rows by, highest for a header and lower for a title or a row of units."""
     names = set(row) - {""}
     telling = any(is_heading(name) or is_date(name) for name in row[:40])
     return len(row) <= width, len(names) >= 0.6 * width, not _gives_units(row), telling
@@ -102,7 +102,7 @@ def is_value(cell: str) -> bool:
 
 
 def counts_up(names: list[str]) -> bool:
-    """Whether these are the names that pandas and R give to what has none."""
+    """Whether the names are 0, 1, 2 or V1, V2, V3, which pandas and R give to unnamed columns."""
     digits = [name.lstrip("VX") for name in names]
     return any(digits == [str(k + first) for k in range(len(names))] for first in (0, 1))
 

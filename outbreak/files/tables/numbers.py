@@ -44,7 +44,7 @@ def is_number(cell: str) -> bool:
 
 
 def shown_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark of the first cell that is a number with only one of the two."""
+    """The decimal mark, from the first cell that is a number with one mark but not the other."""
     for cell in cells:
         if "." in cell or "," in cell:
             marks = [mark for mark in ".," if parse_number(cell, mark) is not None]

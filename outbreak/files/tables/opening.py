@@ -1,4 +1,4 @@
-"""From a file on disk, through any packing, workbook and encoding, to its text or its table."""
+"""What the readers do first: check their options, unpack a file and decode its text."""
 
 import re
 from collections.abc import Mapping
@@ -10,11 +10,22 @@ from outbreak.files.tables.encoding import MAX_TEXT_BYTES, as_utf8
 from outbreak.files.tables.table import Table
 from outbreak.files.tables.xlsx import sheet_text
 
+_TYPE_NAMES = {bool: "True or False", str: "text", list: "a list"}
+
+
+def check_types(given: Mapping[str, Any], **expected: type | tuple[type, ...]) -> None:
+    """Refuse an option that is given with another type than expected."""
+    for name, kinds in expected.items():
+        if given.get(name) is not None and not isinstance(given[name], kinds):
+            listed = kinds if isinstance(kinds, tuple) else (kinds,)
+            wanted = " or ".join(_TYPE_NAMES[kind] for kind in listed if kind in _TYPE_NAMES)
+            raise InputError(f"{name}= must be {wanted}, not {given[name]!r}.")
+
 
 def contents(
     data: bytes, part: str | None, encoding: str | None, limit: int = MAX_FILE_BYTES
 ) -> tuple[bytes, list[str]]:
-    """Clean UTF-8 from a file's bytes (an .npz stays as it is), and notes on how it was got."""
+    """A file's bytes as clean UTF-8, with notes on the steps taken. An .npz stays as it is."""
     data, member = unpack(data, part, limit)
     notes = [f"{member} was read from the archive"] if member else []
     kind = zip_kind(data)
@@ -34,22 +45,11 @@ def contents(
 def open_table(
     path: FilePath, *, part: str | None = None, encoding: str | None, decimal: str | None
 ) -> Table:
-    """The table in a file that can hold nothing else."""
+    """Read a file that must be a table, such as a case series, without its footer."""
     data, notes = contents(stored_bytes(path, MAX_TEXT_BYTES), part, encoding, MAX_TEXT_BYTES)
-    data = re.sub(rb"(?<![\d.])(\d\d?\.) (\d\d?\.) (?=\d{4}\b)", rb"\1\2", data)  # 1. 3. 2020
+    # Close up dates like 1. 3. 2020, whose spaces would pass for separators.
+    data = re.sub(rb"(?<![\d.])(\d\d?\.) (\d\d?\.) (?=\d{4}\b)", rb"\1\2", data)
     table = Table(data, decimal=decimal)
     table.notes[:0] = notes
     table.drop_footer(remarks=True)
     return table
-
-
-_NAMES = {bool: "True or False", str: "text", list: "a list"}
-
-
-def check_types(given: Mapping[str, Any], **expected: type | tuple[type, ...]) -> None:
-    """Refuse an option that is given with another type than expected."""
-    for name, kinds in expected.items():
-        if given.get(name) is not None and not isinstance(given[name], kinds):
-            listed = kinds if isinstance(kinds, tuple) else (kinds,)
-            wanted = " or ".join(_NAMES[kind] for kind in listed if kind in _NAMES)
-            raise InputError(f"{name}= must be {wanted}, not {given[name]!r}.")

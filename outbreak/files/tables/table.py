@@ -93,7 +93,7 @@ class Table:
         return self._texts[column]
 
     def labels(self, column: int) -> NDArray[np.int64] | Text:
-        """A column of names: integers if that loses nothing."""
+        """A column of node labels: integers if that loses nothing, and otherwise text."""
         cells = self._frame[column].to_numpy()
         return cells if cells.dtype.kind == "i" and not self._has_padding else self.text(column)
 
@@ -143,7 +143,7 @@ class Table:
             self._frame, self._texts = self._frame.iloc[:-1], {}
 
     def _mark(self, column: int) -> str:
-        """The decimal mark, as given, or as the column, the others or the separator show it."""
+        """The decimal mark: as given, or else from this column, the others or the separator."""
         text = self.text(column)
         if mark := self._decimal or numbers.shown_mark(text.values):
             return mark

@@ -24,7 +24,7 @@ def parse_cells(
     """Numbers in the `plain` columns and text in the others; `None` if the rows do not fit that."""
     mark = r"\s+" if separator == SPACES else separator
     if len(plain) == width:
-        # One fixed mark is read in two thirds of the time, and fails where spaces pad a row.
+        # Splitting at single spaces is a third faster than at `\s+`, but fails on padded rows.
         if separator == SPACES and data.find(b"\t", start) < 0:
             frame = _numbers(data, start, " ", width)
             if frame is not None:
@@ -38,7 +38,10 @@ def parse_cells(
 
 
 def _numbers(data: bytes, start: int, mark: str, width: int) -> pd.DataFrame | None:
-    """Block by block on all cores. Narrowing each at once halves the memory that is touched."""
+    """Parse an all-numeric body in blocks, on all cores.
+
+    Each block is cast to its narrowest type at once, which halves the memory that is touched.
+    """
     cuts = [start]
     while cuts[-1] < len(data):
         cuts.append(data.find(b"\n", cuts[-1] + _BLOCK_BYTES) + 1 or len(data))
@@ -70,7 +73,7 @@ def _read(data: bytes, start: int, mark: str, width: int, **options: Any) -> Any
 
 @contextmanager
 def _attempt() -> Iterator[None]:
-    """Leave the block quietly where pandas fails, or would drop the cells too many of a row."""
+    """Abandon the `with` block if pandas fails, or warns that it would drop a row's extra cells."""
     with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)
         with suppress(ValueError, OverflowError, pd.errors.ParserWarning):
