@@ -175,9 +175,8 @@ class Reactions:
         """
         known, gains, offsets = self._affine_cache
         if known != segment:
-            probes = self._all_factors(np.eye(self.size + 1, self.size), segment)[
-                :, self._both_factors
-            ]
+            unit_states = np.eye(self.size + 1, self.size)
+            probes = self._all_factors(unit_states, segment)[:, self._both_factors]
             gains, offsets = probes[:-1] - probes[-1], probes[-1]
             self._affine_cache = segment, gains, offsets
         return gains, offsets
@@ -205,9 +204,8 @@ class Reactions:
         group = np.tile(np.arange(groups), kinds)
         sizes = np.where(factors[self._sizes] == 0, 1.0, factors[self._sizes])[group]
         # The quotient rule, for the infectious share of each group.
-        shares = (
-            infectiousness - alive[group] * (infectiousness @ state / sizes)[:, None]
-        ) / sizes[:, None]
+        infectious = infectiousness @ state / sizes
+        shares = (infectiousness - alive[group] * infectious[:, None]) / sizes[:, None]
         mixing = sparse.kron(sparse.eye_array(kinds), self.plan.timeline.mixing[segment])
         parts = [
             sparse.eye_array(self.size),

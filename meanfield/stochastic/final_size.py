@@ -70,9 +70,8 @@ def final_size_distribution(scenario: Scenario) -> xr.DataArray:
         for c in present:
             made = offspring.contacts_made(c, all_exits, rates, scenario.infectiousness, most)
             of_one = offspring.added(of_one, entries[c] * made)
-            at_first = offspring.convolve(
-                at_first, offspring.convolution_power(made, counts[c], most), most
-            )
+            by_all = offspring.convolution_power(made, counts[c], most)
+            at_first = offspring.convolve(at_first, by_all, most)
         at_first, of_one = offspring.trimmed(at_first), offspring.trimmed(of_one)
         _check_work(n, len(at_first), len(of_one))
         chances[first : first + n + 1] = _final_size_chances(

@@ -101,10 +101,8 @@ class _Fluctuations(System):
         no_jumps = np.zeros((len(self._infected), len(reactions.source)))
         self._jumps = np.vstack([self._changes, no_jumps, reactions.is_infection])
         self._totals = np.zeros(((groups + 1) * len(plan.model.compartments) + 1, self._size))
-        self._totals[:-1, : self._n], self._totals[-1, -1] = (
-            summing_matrix(reactions).toarray(),
-            1.0,
-        )
+        self._totals[:-1, : self._n] = summing_matrix(reactions).toarray()
+        self._totals[-1, -1] = 1.0
 
         people = reactions.place(plan.seeding.expected)
         covariance = np.diag(np.r_[np.zeros(self._n), self._variance * people[self._infected], 0.0])
