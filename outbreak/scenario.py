@@ -1,7 +1,7 @@
 """The `Scenario`: all that decides an epidemic, checked once and turned into a `Plan`.
 
 Other packages reach its numbers through `plan_of`, `known_plan` and `model_of`. The rest of the
-file is the steps of `Scenario.__init__`, in their order.
+file holds the conversions and checks that `Scenario.__init__` calls.
 """
 
 import math
