@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test lint
+.PHONY: run test validate lint
 
 run: $(VENV)/.run
 	$(BIN)/python -m experiments.compare_abm_ode $(ARGS)
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto --dist loadfile $(ARGS)
+
+validate: $(VENV)/.run
+	$(BIN)/python -m validation $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

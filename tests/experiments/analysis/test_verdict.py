@@ -11,48 +11,22 @@ from experiments.analysis.ensembles import Ensemble, until_precise
 from experiments.analysis.verdict import RISK, judge, overall, runs_to_decide, sentence
 from outbreak import Scenario, sir, sis
 from tests.statistics import ALPHA
+from validation import verdict_errors
 
 TRIALS = 1500
-
-
-def outbreak_sizes(population, first):
-    flu = Scenario(sir(beta=0.5, gamma=0.2), population, initial={"I": first})
-    chances = meanfield.final_size_distribution(flu).values
-    sizes = np.arange(population + 1)
-    return lambda rng, shape: rng.choice(sizes, shape, p=chances / chances.sum()), chances @ sizes
-
-
-def rarely_fizzles():
-    return lambda rng, shape: rng.normal(900, 5, shape) * (rng.random(shape) > 0.05), 855.0
-
-
-TRUTHS = {
-    "two humps": lambda: outbreak_sizes(50, 1),
-    "skewed": lambda: outbreak_sizes(50, 10),
-    "rare extinction": lambda: outbreak_sizes(500, 3),
-    "rarely fizzles": rarely_fizzles,
-    "normal": lambda: (lambda rng, shape: rng.normal(100, 5, shape), 100.0),
-}
 
 
 def is_rare(count, chance):
     return stats.binomtest(count, TRIALS, chance, alternative="greater").pvalue > ALPHA
 
 
-@pytest.mark.parametrize("runs", [5, 20, 200])
-@pytest.mark.parametrize("truth", TRUTHS)
-def test_the_bounds_miss_the_true_gap_no_more_often_than_stated(truth, runs):
-    draw, mean = TRUTHS[truth]()
-    ode = mean / 0.95
-    found = [judge(sample, ode) for sample in draw(np.random.default_rng(1), (TRIALS, runs))]
-    # The true gap is the tolerance itself, where a wrong verdict of either kind is likeliest.
-    assert is_rare(sum(v.low > -0.05 for v in found), RISK)
-    assert is_rare(sum(v.high < -0.05 for v in found), RISK)
-    assert is_rare(sum(v.outcome != "undecided" for v in found), 2 * RISK)
+@pytest.mark.parametrize("truth", verdict_errors.TRUTHS)
+def test_the_bounds_miss_the_true_gap_no_more_often_than_stated(truth):
+    assert all(is_rare(rate.hits, RISK) for rate in verdict_errors.measure(truth, TRIALS).values())
 
 
 def test_stopping_at_a_precision_keeps_the_error_rate():
-    (draw, mean), rng = rarely_fizzles(), np.random.default_rng(4)
+    (draw, mean), rng = verdict_errors.rarely_extinct(), np.random.default_rng(4)
     falling = ("time", [1.0, 0.0])
     values = {"final_size": mean / 0.95, "peak": mean / 0.95, "peak_time": 0.0, "I": falling}
     ode = xr.Dataset(values, attrs={"infectious": "I"})
@@ -70,7 +44,7 @@ def test_stopping_at_a_precision_keeps_the_error_rate():
 
 
 def test_students_interval_alone_would_fail_that_check():
-    draw, mean = rarely_fizzles()
+    draw, mean = verdict_errors.rarely_extinct()
     samples = draw(np.random.default_rng(1), (TRIALS, 20))
     low = samples.mean(axis=1) - stats.t.isf(RISK, 19) * stats.sem(samples, axis=1)
     assert not is_rare(int((low > mean).sum()), RISK)
