@@ -1,6 +1,7 @@
 """One ensemble against its equations: everything that is worked out from the two."""
 
 from collections.abc import Sequence
+from outbreak.arrays import Array
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -22,7 +23,6 @@ from outbreak import Contacts, Scenario
 from outbreak.graphs.describe import GraphFacts, describe
 from outbreak.results import prevalence
 
-Array = NDArray[Any]
 _MANY_CASES = 100
 
 

@@ -1,11 +1,11 @@
 """Summaries of whole curves, which day-by-day averages smear."""
 
 from typing import Any, NamedTuple
+from outbreak.arrays import Array
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[Any]
 
 
 class CurveBox(NamedTuple):

@@ -1,6 +1,7 @@
 """Monte Carlo estimates, each with its standard error."""
 
 import math
+from outbreak.arrays import Array
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -31,6 +32,14 @@ def mean_of(values: ArrayLike) -> Estimate:
     if len(values) < 2:
         return Estimate(float(values[0]) if len(values) else math.nan, math.nan)
     return Estimate(float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values)))
+
+
+def mean_and_se(curves: ArrayLike) -> tuple[Array, Array]:
+    """`mean_of` at each time of (run, time) curves."""
+    curves = np.asarray(curves, dtype=float)
+    if len(curves) < 2:
+        return curves[0], np.full(curves.shape[1], math.nan)
+    return curves.mean(axis=0), curves.std(axis=0, ddof=1) / math.sqrt(len(curves))
 
 
 def quantile_of(values: ArrayLike, level: float) -> Estimate:

@@ -99,7 +99,7 @@ class Theory:
             self._reasons[name] = str(error)
             return None
         for warning in caught:
-            if warning.category is Notice:
+            if issubclass(warning.category, Notice):
                 self.cautions.append((name, str(warning.message)))
             else:
                 warnings.warn(warning.message, stacklevel=1)

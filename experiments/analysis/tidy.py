@@ -1,6 +1,7 @@
 """An analysis as tidy tables, and as its entry in summary.json."""
 
 import math
+from experiments.analysis.estimates import mean_and_se
 from typing import Any
 
 import numpy as np
@@ -51,12 +52,12 @@ def curve_table(case: Analysis) -> pd.DataFrame:
     kept, every, parts = case.ensemble.kept, case.ensemble.every, []
     for name in (*case.scenario.compartments, "incidence"):
         runs = kept[name].values
-        mean, sd = runs.mean(axis=0), runs.std(axis=0, ddof=1) if len(runs) > 1 else math.nan
+        mean, se = mean_and_se(runs)
         if not case.ensemble.is_whole:
-            mean, sd = every[name].values, every[f"{name}_sd"].values
+            mean, se = every[name].values, every[f"{name}_sd"].values / math.sqrt(case.runs)
         levels = dict(zip(_LEVELS, np.quantile(runs, list(_LEVELS.values()), axis=0), strict=True))
         columns = {"variable": name, "time": case.times, "ode": case.ode[name].values}
-        parts.append(pd.DataFrame(columns | {"mean": mean, "se": sd / case.runs**0.5} | levels))
+        parts.append(pd.DataFrame(columns | {"mean": mean, "se": se} | levels))
     return pd.concat(parts).set_index(["variable", "time"])
 
 

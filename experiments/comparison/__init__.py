@@ -1,1 +1,1 @@
-"""Statistics of an ensemble against the equations, and the verdict on the equations."""
+"""`compare`, with its findings in words, its figures and its report."""

@@ -1,6 +1,7 @@
 """Euler with a step of one day, beside the ODE and the agents."""
 
 import math
+from experiments.analysis.estimates import mean_and_se
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -129,7 +130,7 @@ def curves(daily: list[Daily]) -> pd.DataFrame:
                 "infectious_ode": prevalence(ode),
                 "infectious_euler": prevalence(euler),
                 "infectious_mean": prevalence(runs).mean("run"),
-                "infectious_se": prevalence(runs).to_pandas().sem().to_numpy(),
+                "infectious_se": mean_and_se(prevalence(runs))[1],
             }
         )
         for ode, euler, runs in daily

@@ -43,7 +43,7 @@ def _drawable(accuracy: pd.DataFrame, method: str) -> pd.DataFrame:
 
 @phones.adaptable
 def error_against_step(accuracy: pd.DataFrame, orders: Mapping[str, float], title: str) -> Figure:
-    """Log-log, where an order is a slope."""
+    """Error against step on log axes, where a method's order of convergence is the slope."""
     figure, (panel,) = style.new_panels(1, title=title)
     for method in FIXED:
         rows = _drawable(accuracy, method)

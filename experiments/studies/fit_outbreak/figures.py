@@ -75,7 +75,7 @@ def _levels(runs: xr.Dataset, fit: Fit, name: str) -> NDArray[np.float64]:
 
 @phones.adaptable
 def residuals(task: Task, fit: Fit, loss: str) -> Figure:
-    """What the fit leaves, by day."""
+    """The residuals of the fit, by day."""
     worst = fit.residuals.loc[fit.residuals["residual"].abs().idxmax()]
     title = (
         f"The largest miss is on day {worst['day']:g}: "

@@ -79,7 +79,7 @@ def _squares(scenario: Scenario, table: pd.DataFrame) -> float:
 
 
 def eyam(report: Report) -> dict[str, Any]:
-    """R0 where no curve is needed."""
+    """The section on Eyam, where the final size alone gives R0."""
     people, before, after = sources.EYAM_POPULATION, sources.EYAM_BEFORE, sources.EYAM_AFTER
     r0 = meanfield.r0_from_final_size(people, susceptible_before=before, susceptible_after=after)
     shortcut = people * math.log(before / after) / (before - after)

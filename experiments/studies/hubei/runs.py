@@ -1,6 +1,7 @@
 """The Hubei experiments, each solved by daily Euler steps, solved accurately, and simulated."""
 
 import math
+from experiments.analysis.estimates import mean_and_se
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -115,8 +116,8 @@ def curve_rows(experiment: Experiment) -> Iterator[pd.DataFrame]:
         days = result["time"].values.astype(int)
         when = {"day": days, "date": list(map(source.dated, days))}
         for name in [*result.attrs["compartments"].split(), "incidence", "infected"]:
-            paths = pd.DataFrame(np.atleast_2d(result[name]))
-            values = {"variable": name, "value": paths.mean(), "se": paths.sem()}
+            mean, se = mean_and_se(np.atleast_2d(result[name]))
+            values = {"variable": name, "value": mean, "se": se}
             yield pd.DataFrame(_key(experiment, method) | when | values)
 
 

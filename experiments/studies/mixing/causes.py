@@ -44,7 +44,7 @@ _MEANINGS = {
 
 
 def explain(job: Invocation, cases: Sequence[Case], tolerance: float) -> None:
-    """Climb each case's ladder, and publish."""
+    """Run every rung of each case's ladder, and publish the report."""
     found = []
     for case in cases:
         with job.about(case.label if len(cases) > 1 else ""), without_notices(UnfinishedNotice):
