@@ -54,9 +54,9 @@ def simulate(
 ) -> xr.Dataset:
     """Simulate a scenario many times. Run k depends on the seed, on k and on the engine alone.
 
-    >>> from outbreak import Scenario, sir
-    >>> flu = Scenario(sir(beta=0.5, gamma=0.2), population=1000, initial={"I": 5}, days=200)
-    >>> simulate(flu, runs=20, seed=1)["I"].shape
+    >>> import epigap as eg
+    >>> flu = eg.Scenario(eg.sir(beta=0.5, gamma=0.2), population=1000, initial={"I": 5}, days=200)
+    >>> eg.simulate(flu, runs=20, seed=1)["I"].shape
     (20, 201)
 
     Args:
@@ -64,7 +64,7 @@ def simulate(
         engine: "mesa" or "fast", which are exact; "leap", which approximates large well-mixed
             populations; or "auto". The result's attributes say which ran, and why.
         workers: How many cores to use, or "all".
-        agent: A subclass of `abm.Person`, which runs on Mesa.
+        agent: A subclass of `eg.Person`, which runs on Mesa.
         keep: "history", for `transmission_tree` and `node_states`; "risk", for each node's
             chance of being infected; or both.
         progress: Called with the runs done and the runs in all.

@@ -33,7 +33,7 @@ def extend(
     provenance.recorded_scenario(result)
     if "incidence_sd" in result:
         raise InputError(
-            "A summary cannot be extended. Call abm.summarise with more runs; with a "
+            "A summary cannot be extended. Call eg.summarise with more runs; with a "
             "`checkpoint` and resume=True it makes only the new ones."
         )
     if not result.sizes.get("run"):

@@ -30,9 +30,9 @@ def solve(
 ) -> xr.Dataset:
     """Solve a scenario's mean-field equations.
 
-    >>> from outbreak import Scenario, sir
-    >>> flu = Scenario(sir(beta=0.5, gamma=0.2), population=50, initial={"I": 1}, days=100)
-    >>> round(float(solve(flu)["peak"]), 4)
+    >>> import epigap as eg
+    >>> flu = eg.Scenario(eg.sir(beta=0.5, gamma=0.2), population=50, initial={"I": 1}, days=100)
+    >>> round(float(eg.solve(flu)["peak"]), 4)
     12.0782
 
     Args:
@@ -43,7 +43,7 @@ def solve(
         step: Days in a fixed step. Steps end on its multiples, and also wherever a rate changes
             or people are vaccinated. Rows between them are interpolated at the method's order.
         tolerance: The relative error allowed to one adaptive step, from 1e-13 to 0.01.
-        seed: Fixes a generated graph, as in `abm.simulate`. If one is needed and not given, it is
+        seed: Fixes a generated graph, as in `eg.simulate`. If one is needed and not given, it is
             drawn and recorded.
 
     Returns:

@@ -38,8 +38,8 @@ _GRAPHS = 0x67726170
 class Scenario:
     """A disease in a population, with its first cases and a time span. It cannot be changed.
 
-    >>> from outbreak import sir
-    >>> Scenario(sir(beta=0.5, gamma=0.2), population=50, initial={"I": 1}, days=100).r0
+    >>> import epigap as eg
+    >>> eg.Scenario(eg.sir(beta=0.5, gamma=0.2), population=50, initial={"I": 1}, days=100).r0
     2.5
 
     Args:

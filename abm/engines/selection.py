@@ -104,7 +104,7 @@ def check_engine(scenario: Scenario, engine: str, agent: type | None, keep: bool
     """
     spec = None if isinstance(engine, str) and engine == "auto" else engine_spec(engine)
     if agent is not None and not isinstance(agent, type):
-        raise InputError(f"agent must be a subclass of abm.Person, not {agent!r}.")
+        raise InputError(f"agent must be a subclass of eg.Person, not {agent!r}.")
     if spec is None:
         return
     if agent is not None and not spec.mesa_agents:

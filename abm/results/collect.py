@@ -54,7 +54,7 @@ class Collector:
         require_memory(
             runs * run_bytes(scenario),
             f"{runs:,} runs of {len(scenario.times):,} rows",
-            "Ask for fewer runs or a larger spacing, or use abm.summarise.",
+            "Ask for fewer runs or a larger spacing, or use eg.summarise.",
         )
 
     def add(self, first: int, batch: Batch) -> None:
@@ -70,7 +70,7 @@ class Collector:
                 * self._changes
                 * max(len(self._runs) / (len(self._histories) + 9), 1),
                 f"The histories of {len(self._runs):,} runs",
-                'Leave "history" out, and get that of any one run from abm.repeat.',
+                'Leave "history" out, and get that of any one run from eg.repeat.',
             )
 
     def result(self) -> xr.Dataset:

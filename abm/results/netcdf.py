@@ -59,7 +59,7 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     """Read a result of `save` into memory. A notice says if its graph's file has changed since."""
     file = _path(path)
     if not file.is_file():
-        raise InputError(f"There is no file {file}; give one that abm.save or a command wrote.")
+        raise InputError(f"There is no file {file}; give one that eg.save or a command wrote.")
     try:
         result = _read(file)
     except InputError as error:
@@ -67,7 +67,7 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     except Exception as error:  # HDF5 reports damage as almost any kind of error.
         raise InputError(
             f"{file.name} is not a result of epigap, or is damaged ({type(error).__name__}); "
-            "give a NetCDF file that abm.save or a command wrote."
+            "give a NetCDF file that eg.save or a command wrote."
         ) from error
     _notice_graph_file(result)
     return result

@@ -76,7 +76,7 @@ def recorded_scenario(result: object) -> dict[str, Any]:
     """A result's scenario, as the tables of a scenario file. Anything but a result is refused."""
     if not isinstance(result, xr.Dataset) or not {"scenario", "seed"} <= set(result.attrs):
         raise InputError(
-            "Expected a result of abm.simulate or abm.load, with its attributes; arithmetic on "
+            "Expected a result of eg.simulate or eg.load, with its attributes; arithmetic on "
             "a result may drop them."
         )
     with suppress(ValueError, TypeError, RecursionError):
@@ -102,7 +102,7 @@ def scenario_of(result: xr.Dataset, *, contacts: Any = None) -> Scenario:
     if contacts is None and table == EMBEDDED:
         raise InputError(
             "This result has lost its graph, as happens when it is combined with others or opened "
-            "without abm.load; give it back with abm.scenario_of(result, contacts=graph)."
+            "without eg.load; give it back with eg.scenario_of(result, contacts=graph)."
         )
     if isinstance(graph := as_contacts(contacts), Recipe):
         raise InputError("`contacts` must be the graph itself, not a family of graphs.")

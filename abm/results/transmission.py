@@ -138,7 +138,7 @@ def _history(result: xr.Dataset, run: int) -> History:
     if not set(HISTORY) <= set(result.data_vars):
         raise InputError(
             'This result holds no history. Simulate with keep="history", or get that of one run '
-            'from abm.repeat(result, run, keep="history").'
+            'from eg.repeat(result, run, keep="history").'
         )
     run_position(result, run)
     if result.sizes.get("node") != result.attrs["population"]:

@@ -1,7 +1,6 @@
 """One ensemble against its equations: everything that is worked out from the two."""
 
 from collections.abc import Sequence
-from outbreak.arrays import Array
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,6 +19,7 @@ from experiments.analysis.notices import without_notices
 from experiments.analysis.theory import Theory
 from experiments.analysis.verdict import Verdict
 from outbreak import Contacts, Scenario
+from outbreak.arrays import Array
 from outbreak.graphs.describe import GraphFacts, describe
 from outbreak.results import prevalence
 

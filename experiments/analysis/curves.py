@@ -1,11 +1,10 @@
 """Summaries of whole curves, which day-by-day averages smear."""
 
-from typing import Any, NamedTuple
-from outbreak.arrays import Array
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from outbreak.arrays import Array
 
 
 class CurveBox(NamedTuple):

@@ -51,7 +51,7 @@ def gather(
     checkpoint: Path | None = None,
     **means: Any,
 ) -> Ensemble:
-    """Runs 0 to `runs - 1`, of which `earlier` may hold some. `means` go to `abm.simulate`."""
+    """Runs 0 to `runs - 1`, of which `earlier` may hold some. `means` go to `eg.simulate`."""
 
     def saving(part: str) -> dict[str, Any]:
         return means | ({"checkpoint": checkpoint / part, "resume": True} if checkpoint else {})

@@ -1,7 +1,6 @@
 """Monte Carlo estimates, each with its standard error."""
 
 import math
-from outbreak.arrays import Array
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from experiments.analysis.formatting import with_error
+from outbreak.arrays import Array
 
 
 class Estimate(NamedTuple):

@@ -107,4 +107,4 @@ class Theory:
 
 
 def _slow(limit: str, function: str) -> str:
-    return f"Comparisons include it up to {limit}; meanfield.{function} goes further."
+    return f"Comparisons include it up to {limit}; eg.{function} goes further."

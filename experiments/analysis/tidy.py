@@ -1,7 +1,6 @@
 """An analysis as tidy tables, and as its entry in summary.json."""
 
 import math
-from experiments.analysis.estimates import mean_and_se
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 
 from experiments.analysis import verdict
 from experiments.analysis.case import Analysis
-from experiments.analysis.estimates import mean_of, quantiles
+from experiments.analysis.estimates import mean_and_se, mean_of, quantiles
 from outbreak.files.scenarios.read_write import to_mapping
 from outbreak.scenario import plan_of
 

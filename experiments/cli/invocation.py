@@ -98,7 +98,7 @@ class Invocation(Terminal):
         return self.output.checkpoints / str(self._ensembles)
 
     def run_options(self) -> dict[str, Any]:
-        """The run flags as options of `abm.simulate`, but for the number of runs."""
+        """The run flags as options of `eg.simulate`, but for the number of runs."""
         where = {"client": self.client} if self.client else {"workers": self.running.threads}
         return {"seed": self.seed, "engine": self.running.value("engine"), **where}
 
@@ -109,7 +109,7 @@ class Invocation(Terminal):
         check_job(scenario, runs or self.running.count, engine=self.running.value("engine"))
 
     def simulate(self, scenario: Scenario, label: str, **options: Any) -> "xr.Dataset":
-        """An ensemble as the run flags ask, with progress. `options` go to `abm.simulate`."""
+        """An ensemble as the run flags ask, with progress. `options` go to `eg.simulate`."""
         import abm
 
         chosen: dict[str, Any] = self.run_options() | {"runs": self.running.count}

@@ -39,20 +39,20 @@ def compare(
     """Run a scenario as agents, solve it as equations, and judge the equations.
 
     Args:
-        scenario: Or an ensemble from `abm.simulate` or `abm.load`, which knows its scenario.
+        scenario: Or an ensemble from `eg.simulate` or `eg.load`, which knows its scenario.
         runs: How many, by default 200; or an ensemble of this scenario.
-        closure: Which equations to judge, as in `meanfield.solve`.
+        closure: Which equations to judge, as in `eg.solve`.
         tolerance: How far the agents' mean final size, peak and peak day may be from the
             equations', as a share of those: 0.05 or "5%".
         precision: Add runs until the standard errors of those means are such a share at most.
-        seed, engine, workers, agent, client: As in `abm.simulate`.
+        seed, engine, workers, agent, client: As in `eg.simulate`.
     """
     tolerance = _share(tolerance, "tolerance")
     precision = None if precision is None else _share(precision, "precision")
     means = {"workers": workers, "agent": agent, "client": client}
     if isinstance(scenario, xr.Dataset):
         if runs is not None:
-            raise InputError("An ensemble has its runs; leave out `runs`, or use abm.extend.")
+            raise InputError("An ensemble has its runs; leave out `runs`, or use eg.extend.")
         runs = scenario
         scenario = abm.scenario_of(runs)
     if isinstance(runs, xr.Dataset):
@@ -92,7 +92,7 @@ def check_ensemble(runs: xr.Dataset, scenario: Scenario) -> None:
     needed = [*scenario.compartments, "incidence"]
     shapes = {runs[name].dims if name in runs else () for name in needed}
     if shapes != {("run", "time")} or runs.sizes["time"] != len(scenario.times):
-        raise InputError("A comparison needs the runs' whole curves, as abm.simulate gives them.")
+        raise InputError("A comparison needs the runs' whole curves, as eg.simulate gives them.")
 
 
 def _share(value: object, name: str) -> float:

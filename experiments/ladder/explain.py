@@ -58,7 +58,7 @@ def explain_gap(
 
     Args:
         runs: For each rung.
-        seed, engine, workers, client: As in `abm.simulate`, which with the same seed and engine
+        seed, engine, workers, client: As in `eg.simulate`, which with the same seed and engine
             makes the runs of the last row.
 
     Returns:

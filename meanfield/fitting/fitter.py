@@ -85,10 +85,10 @@ def fit(
 ) -> Fit:
     """Fit the homogeneous equations to counts, starting from the scenario's own values.
 
-    >>> from outbreak import sir
-    >>> school = Scenario(sir(beta=1, gamma=0.44), population=763, initial={"I": 1})
+    >>> import epigap as eg
+    >>> school = eg.Scenario(eg.sir(beta=1, gamma=0.44), population=763, initial={"I": 1})
     >>> in_bed = pd.DataFrame({"I": [8, 76, 298, 233, 128]}, index=[2, 4, 6, 8, 10])
-    >>> round(fit(school, in_bed, free=["beta"]).parameters["beta"], 1)
+    >>> round(eg.fit(school, in_bed, free=["beta"]).parameters["beta"], 1)
     1.6
 
     Args:

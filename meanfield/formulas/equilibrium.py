@@ -24,9 +24,9 @@ def endemic_equilibrium(scenario: Scenario) -> xr.Dataset:
     `incidence` is the infections a day. A compartment that fills for ever, like the dead, is
     infinite. An equilibrium that the equations do not settle to comes with a notice.
 
-    >>> from outbreak import sis
-    >>> colds = Scenario(sis(beta=0.5, gamma=0.2), population=1000, initial={"I": 1})
-    >>> round(float(endemic_equilibrium(colds)["I"]), 6)
+    >>> import epigap as eg
+    >>> colds = eg.Scenario(eg.sis(beta=0.5, gamma=0.2), population=1000, initial={"I": 1})
+    >>> round(float(eg.endemic_equilibrium(colds)["I"]), 6)
     600.0
     """
     require_scenario(scenario)
@@ -37,7 +37,7 @@ def endemic_equilibrium(scenario: Scenario) -> xr.Dataset:
     if reactions.size > MAX_VARIABLES:
         raise InputError(
             f"{reactions.size:,} groups, compartments and stages exceed the limit of "
-            f"{MAX_VARIABLES:,} for an equilibrium; use meanfield.solve over many days."
+            f"{MAX_VARIABLES:,} for an equilibrium; use eg.solve over many days."
         )
     if np.isinf(NextGeneration(scenario).days(system.counts(start), 0.0)).any():
         raise _none("some cases stay infected for ever")
@@ -100,4 +100,4 @@ def _settle(reactions: Reactions, state: Array, moving: NDArray[np.bool_]) -> Ar
 
 
 def _none(reason: str) -> InputError:
-    return InputError(f"There is no endemic equilibrium: {reason}. Use meanfield.solve instead.")
+    return InputError(f"There is no endemic equilibrium: {reason}. Use eg.solve instead.")

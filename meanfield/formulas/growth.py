@@ -26,8 +26,8 @@ if TYPE_CHECKING:
 def growth_rate(scenario: Scenario | Disease) -> float:
     """The r of exp(r t) while nearly all are susceptible, on the terms of `reproduction_number`.
 
-    >>> from outbreak import sir
-    >>> round(growth_rate(sir(beta=0.5, gamma=0.2)), 12)
+    >>> import epigap as eg
+    >>> round(eg.growth_rate(eg.sir(beta=0.5, gamma=0.2)), 12)
     0.3
     """
     generations = _transmitting(scenario)
@@ -58,8 +58,8 @@ def r0_from_growth(scenario: Scenario | Disease, growth: "float | pd.Series") ->
 
     For SIR that is `1 + r/gamma`, and for SEIR `(1 + r/sigma) * (1 + r/gamma)`.
 
-    >>> from outbreak import seir
-    >>> round(r0_from_growth(seir(beta=1, sigma=0.2, gamma=0.1), 0.1), 12)
+    >>> import epigap as eg
+    >>> round(eg.r0_from_growth(eg.seir(beta=1, sigma=0.2, gamma=0.1), 0.1), 12)
     3.0
 
     Args:

@@ -22,8 +22,8 @@ def final_size(scenario: Scenario) -> float:
     It covers constant rates with no way back to susceptible: any stages and shapes of stay,
     groups, isolation, and vaccination on day 0.
 
-    >>> from outbreak import sir
-    >>> round(final_size(Scenario(sir(beta=0.5, gamma=0.2), 50, initial={"I": 1})), 6)
+    >>> import epigap as eg
+    >>> round(eg.final_size(eg.Scenario(eg.sir(beta=0.5, gamma=0.2), 50, initial={"I": 1})), 6)
     44.777719
     """
     generations, counts = _single_wave(scenario, "final size")
@@ -161,4 +161,4 @@ def _single_wave(scenario: Scenario, what: str) -> tuple[NextGeneration, Array]:
 
 
 def _uncovered(what: str, reason: str) -> InputError:
-    return InputError(f"The {what} has no closed form when {reason}; use meanfield.solve.")
+    return InputError(f"The {what} has no closed form when {reason}; use eg.solve.")

@@ -21,8 +21,8 @@ def reproduction_number(scenario: Scenario | Disease) -> float:
     Without groups it is `Scenario.r0`. From host to vector is one generation, so the number of
     hosts that one host infects is its square. For a graph's own number see `graph_threshold`.
 
-    >>> from outbreak import seird
-    >>> round(reproduction_number(seird(beta=0.5, sigma=0.3, gamma=0.2, omega=0.05)), 12)
+    >>> import epigap as eg
+    >>> round(eg.reproduction_number(eg.seird(beta=0.5, sigma=0.3, gamma=0.2, omega=0.05)), 12)
     2.0
     """
     generations = NextGeneration(without_interventions(scenario))
@@ -49,8 +49,8 @@ def vaccination_threshold(scenario: Scenario | Disease, *, groups: Sequence[str]
 
     That is `1 - 1/R0`, unless only some `groups` are vaccinated or the disease has vectors.
 
-    >>> from outbreak import sir
-    >>> round(vaccination_threshold(sir(r0=4, gamma=0.2)), 12)
+    >>> import epigap as eg
+    >>> round(eg.vaccination_threshold(eg.sir(r0=4, gamma=0.2)), 12)
     0.75
     """
     generations = NextGeneration(without_interventions(scenario))

@@ -34,9 +34,9 @@ def major_outbreak_probability(scenario: Scenario) -> float:
     on day 0, stay out of reach. Well mixed, it covers any stays, individual infectiousness and
     groups. A graph counts by its degrees only, as a configuration graph.
 
-    >>> from outbreak import sir
-    >>> flu = Scenario(sir(beta=0.5, gamma=0.2), population=1000, initial={"I": 1})
-    >>> round(major_outbreak_probability(flu), 9)
+    >>> import epigap as eg
+    >>> flu = eg.Scenario(eg.sir(beta=0.5, gamma=0.2), population=1000, initial={"I": 1})
+    >>> round(eg.major_outbreak_probability(flu), 9)
     0.6
     """
     plan = concrete_plan(scenario, _WHAT)

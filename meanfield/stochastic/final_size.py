@@ -39,9 +39,9 @@ def final_size_distribution(scenario: Scenario) -> xr.DataArray:
     SEIR(D) and their like, with any stays, individual infectiousness and vaccination on day 0.
     The limit is 100,000 people. `days` does not cut the outbreak short.
 
-    >>> from outbreak import sir
-    >>> flu = Scenario(sir(beta=0.5, gamma=0.2), population=50, initial={"I": 1})
-    >>> round(float(final_size_distribution(flu).sel(size=1)), 6)
+    >>> import epigap as eg
+    >>> flu = eg.Scenario(eg.sir(beta=0.5, gamma=0.2), population=50, initial={"I": 1})
+    >>> round(float(eg.final_size_distribution(flu).sel(size=1)), 6)
     0.289855
     """
     plan = mixed_plan(scenario, _WHAT)

@@ -37,9 +37,9 @@ def linear_noise(scenario: Scenario) -> xr.Dataset:
 
     It is the limit for many people and many first cases, and knows nothing of early extinction.
 
-    >>> from outbreak import sir
-    >>> decay = Scenario(sir(beta=0, gamma=0.2), population=100, initial={"I": 100}, days=5)
-    >>> round(float(linear_noise(decay)["I_sd"].sel(time=5)), 4)  # binomial
+    >>> import epigap as eg
+    >>> decay = eg.Scenario(eg.sir(beta=0, gamma=0.2), population=100, initial={"I": 100}, days=5)
+    >>> round(float(eg.linear_noise(decay)["I_sd"].sel(time=5)), 4)  # binomial
     4.8223
 
     Returns:

@@ -32,9 +32,9 @@ def master_equation(scenario: Scenario) -> xr.Dataset:
     It follows changing rates, groups, vaccination, closings, births and deaths, and gamma stays of
     a whole shape. The limit is 1,000,000 states; SIR has about N^2 / 2.
 
-    >>> from outbreak import sir
-    >>> flu = Scenario(sir(beta=0.5, gamma=0.2), population=50, initial={"I": 1}, days=5)
-    >>> last = master_equation(flu).sel(time=5)
+    >>> import epigap as eg
+    >>> flu = eg.Scenario(eg.sir(beta=0.5, gamma=0.2), population=50, initial={"I": 1}, days=5)
+    >>> last = eg.master_equation(flu).sel(time=5)
     >>> round(float(last["I"]), 5), round(float(last["I_sd"]), 5)
     (3.42417, 4.07587)
 

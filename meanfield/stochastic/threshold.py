@@ -48,9 +48,9 @@ def graph_threshold(scenario: Scenario) -> GraphThreshold:
     configuration graph. With weights, direction or groups that differ, it is the leading
     eigenvalue of the non-backtracking matrix of each edge's own T.
 
-    >>> from outbreak import sir
-    >>> flu = Scenario(sir(tau=0.05, gamma=0.2), 100, contacts="regular:10", initial={"I": 1})
-    >>> round(graph_threshold(flu.realize(1)).reproduction_number, 9)
+    >>> import epigap as eg
+    >>> flu = eg.Scenario(eg.sir(tau=0.05, gamma=0.2), 100, contacts="regular:10", initial={"I": 1})
+    >>> round(eg.graph_threshold(flu.realize(1)).reproduction_number, 9)
     1.8
     """
     plan = concrete_plan(scenario, _WHAT)

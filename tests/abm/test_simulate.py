@@ -20,7 +20,7 @@ from tests.abm.cases import everything, fast, flu
 
 CASES = {
     "steps": (flu(60, 3), "fast"),
-    "sprints": (everything(30_000, days=30), "fast"),
+    "rssa": (everything(30_000, days=30), "fast"),
     "leaps": (everything(10**8, days=30), "leap"),
     "graph": (flu(300, 5, contacts="er:6"), "fast"),
     "fresh graphs": (flu(100, 5, contacts="er:6", fresh_graph=True), "fast"),

@@ -21,16 +21,16 @@ class EpidemicModel(compat.Model):
 
     Time is continuous within a step, and the cost follows the events, not agents times steps.
 
-    >>> from outbreak import sir
-    >>> flu = Scenario(sir(beta=0.5, gamma=0.2), population=50, initial={"I": 1}, days=10)
-    >>> model = EpidemicModel(flu, seed=1)
+    >>> import epigap as eg
+    >>> flu = eg.Scenario(eg.sir(beta=0.5, gamma=0.2), population=50, initial={"I": 1}, days=10)
+    >>> model = eg.EpidemicModel(flu, seed=1)
     >>> model.run_model()
     >>> list(model.datacollector.get_model_vars_dataframe())
     ['time', 'S', 'I', 'R', 'incidence']
 
     Args:
         agent: The class of the people: `Person` or a subclass.
-        seed: With `run`, it gives that run of `abm.simulate(scenario, seed=seed, engine="mesa")`.
+        seed: With `run`, it gives that run of `eg.simulate(scenario, seed=seed, engine="mesa")`.
         model_reporters: Further columns for the `datacollector`, as in `mesa.DataCollector`.
         agent_reporters: Likewise, such as `{"state": "state"}`.
 

@@ -23,7 +23,7 @@ from outbreak.scenario import plan_of
 def check(scenario: Scenario, agent: object) -> None:
     """Refuse a realized scenario that cannot be run with this class of agent."""
     if not (isinstance(agent, type) and issubclass(agent, Person)):
-        raise InputError(f"`agent` must be a subclass of abm.Person (the class); got {agent!r}.")
+        raise InputError(f"`agent` must be a subclass of eg.Person (the class); got {agent!r}.")
     graph = plan_of(scenario).graph
     if graph is None and overrides(agent, "on_neighbour_change"):
         raise InputError(

@@ -1,13 +1,12 @@
 """Euler with a step of one day, beside the ODE and the agents."""
 
 import math
-from experiments.analysis.estimates import mean_and_se
 from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
 
-from experiments.analysis.estimates import mean_of
+from experiments.analysis.estimates import mean_and_se, mean_of
 from experiments.analysis.formatting import number, percent, with_error
 from experiments.analysis.notices import leaping
 from experiments.analysis.resizing import resized

@@ -28,7 +28,7 @@ _ROWS = 200
 
 
 def run(task: Task, options: Mapping[str, Any], job: Invocation) -> None:
-    """Do the whole study; `options` go to `meanfield.fit`."""
+    """Do the whole study; `options` go to `eg.fit`."""
     job.running.check(task.scenario)
     with job.progress("Fitting"):
         fit = meanfield.fit(task.scenario, task.table, task.free, **options)

@@ -20,7 +20,7 @@ from outbreak.scenario import model_of
 
 
 class Task(NamedTuple):
-    """The table's columns are named as `meanfield.fit` wants them, and its rows by day."""
+    """The table's columns are named as `eg.fit` wants them, and its rows by day."""
 
     scenario: Scenario
     table: pd.DataFrame

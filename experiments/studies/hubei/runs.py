@@ -1,7 +1,6 @@
 """The Hubei experiments, each solved by daily Euler steps, solved accurately, and simulated."""
 
 import math
-from experiments.analysis.estimates import mean_and_se
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 import meanfield
-from experiments.analysis.estimates import Estimate, mean_of
+from experiments.analysis.estimates import Estimate, mean_and_se, mean_of
 from experiments.analysis.major_minor import first_cases
 from experiments.cli import Invocation
 from experiments.studies.hubei import source
