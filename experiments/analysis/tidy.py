@@ -76,7 +76,7 @@ def shape_table(case: Analysis) -> pd.DataFrame:
 def run_table(case: Analysis) -> pd.DataFrame:
     """A row for each run whose curves were kept."""
     count = len(case.infectious)
-    columns = {name: values[:count] for name, (values, _) in case.measures.items()}
+    columns: dict[str, Any] = {name: values[:count] for name, (values, _) in case.measures.items()}
     if case.outbreaks.major is not None:
         columns["major"] = case.outbreaks.major[:count]
     return pd.DataFrame(columns, index=pd.Index(case.ensemble.kept["run"].values, name="run"))

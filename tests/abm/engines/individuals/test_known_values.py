@@ -83,7 +83,7 @@ def test_large_populations(contacts, period, share):
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:EoN")
 def test_distribution_of_eon():
-    import EoN
+    EoN = pytest.importorskip("EoN")
 
     graph, rng = nx.barabasi_albert_graph(150, 3, seed=1), np.random.default_rng(1)
     paths = [EoN.fast_SIR(graph, 0.15, 0.2, initial_infecteds=[0, 99], rng=rng) for _ in range(600)]
