@@ -14,7 +14,7 @@ from abm.ensemble import realize
 from experiments.analysis import curves, estimates, verdict
 from experiments.analysis.ensembles import Ensemble
 from experiments.analysis.estimates import Estimate
-from experiments.analysis.major_minor import Outbreaks, deaths, first_cases, split_outbreaks
+from experiments.analysis.major_minor import Outbreaks, classify_outbreaks, deaths, first_cases
 from experiments.analysis.notices import without_notices
 from experiments.analysis.theory import Theory
 from experiments.analysis.verdict import Verdict
@@ -37,6 +37,8 @@ class Analysis:
     network: str
     family: str = ""
     """What sets this scenario apart from others in a report, besides its size and network."""
+    agent: type | None = None
+    """The runs' custom agent, with which they can be followed past the last day."""
 
     @property
     def population(self) -> int:
@@ -100,9 +102,7 @@ class Analysis:
 
     @cached_property
     def outbreaks(self) -> Outbreaks:
-        every, first = self.ensemble.every, first_cases(self.realized)
-        sizes = every["final_size"].values, every["peak"].values
-        return split_outbreaks(*sizes, population=self.population, first=first)
+        return classify_outbreaks(self.scenario, self.ensemble.every, agent=self.agent)
 
     @cached_property
     def may_go_extinct(self) -> bool:

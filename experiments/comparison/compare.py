@@ -69,7 +69,7 @@ def compare(
         ode = meanfield.solve(scenario, closure=closure, seed=seed)
         seed = ode.attrs.get("seed", seed)
         ensemble = gather(scenario, count, None, seed=seed, engine=engine, **means)
-    case = Analysis(scenario, ensemble, ode, tolerance, network_name(scenario))
+    case = Analysis(scenario, ensemble, ode, tolerance, network_name(scenario), agent=agent)
     if precision is not None:
 
         def more(total: int, kept: xr.Dataset) -> Ensemble:

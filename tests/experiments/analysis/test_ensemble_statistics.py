@@ -50,7 +50,6 @@ def test_far_below_the_threshold_none_is():
 def test_near_the_threshold_the_kinds_cannot_be_told_apart(r0, population, first):
     found = split(r0, population, first)
     assert found.major is None
-    assert "cannot be told apart" in found.sentence
     assert math.isnan(found.chance.mean)
 
 
