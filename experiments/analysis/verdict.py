@@ -142,14 +142,26 @@ def _bounds(values: NDArray[np.float64], ode: float, may_go_extinct: bool) -> tu
     """
     if len(values) < 2:
         return -math.inf, math.inf
+    return mean_bounds(values, 0.0 if may_go_extinct else values.min(), max(values.max(), ode))
+
+
+def mean_bounds(
+    values: NDArray[np.float64], least: float, most: float, risk: float = RISK
+) -> tuple[float, float]:
+    """Bounds on the mean of runs, of which an unseen one might give `least` or `most`.
+
+    Args:
+        risk: The chance that the true mean is past one of them.
+    """
+    if len(values) < 2:
+        return -math.inf, math.inf
     mean, se = mean_of(values)
-    reach = float(special.stdtrit(len(values) - 1, 1 - RISK)) * se
-    least, most = 0.0 if may_go_extinct else values.min(), max(values.max(), ode)
-    low, high = -_upper(-np.r_[values, least]), _upper(np.r_[values, most])
+    reach = float(special.stdtrit(len(values) - 1, 1 - risk)) * se
+    low, high = -_upper(-np.r_[values, least], risk), _upper(np.r_[values, most], risk)
     return min(low, mean - reach), max(high, mean + reach)
 
 
-def _upper(values: NDArray[np.float64]) -> float:
+def _upper(values: NDArray[np.float64], risk: float) -> float:
     """Gaffke's bound: a high quantile of the mean under flat Dirichlet weights.
 
     With two possible values it is the Clopper-Pearson bound. The quantile is that of the shifted
@@ -158,10 +170,10 @@ def _upper(values: NDArray[np.float64]) -> float:
     m, centred = len(values), values - values.mean()
     sd = math.sqrt((centred**2).mean() / (m + 1))
     skew = 2 * (centred**3).mean() / ((m + 1) * (m + 2) * sd**3) if sd else 0.0
-    z = REACH
+    z = float(special.ndtri(1 - risk))
     if abs(skew) > 1e-3:
         shape = 4 / skew**2
-        z = (special.gammaincinv(shape, 1 - RISK if skew > 0 else RISK) - shape) * skew / 2
+        z = (special.gammaincinv(shape, 1 - risk if skew > 0 else risk) - shape) * skew / 2
     return float(values.mean() + z * sd)
 
 
