@@ -24,10 +24,12 @@ from outbreak.model.disease import TRANSMISSION, Disease
 from outbreak.model.distributions import Distribution
 from outbreak.model.groups import EVERYONE, Groups, Membership, by_attribute, by_size
 from outbreak.model.interventions import Effects, Intervention
+from outbreak.model.susceptible_classes import homes, pooled_homes
 from outbreak.plan import Plan
-from outbreak.plan.build_timeline import mixed_r0, plan_timeline
+from outbreak.plan.build_timeline import plan_timeline
 from outbreak.plan.campaigns import plan_campaign
 from outbreak.plan.contact_matrix import Mixing
+from outbreak.plan.next_generation import r0_on
 from outbreak.plan.seeding import Amount, frozen_initial, plan_seeding
 
 _GRAPHS = 0x67726170
@@ -57,6 +59,8 @@ class Scenario:
         interventions: Any of `Vaccination`, `Isolation` and `Closing`.
         living: Count N, in contact and birth rates, as the living rather than as at the start.
         fresh_graph: Generate a new graph for each run rather than one for all.
+        r0_of: What `r0` means with groups: the mean over people if all were "mixed" alike, or
+            the R0 that the groups' contact "matrix" gives, which decides whether cases grow.
     """
 
     disease: Disease
@@ -70,6 +74,7 @@ class Scenario:
     interventions: tuple[Intervention, ...]
     living: bool
     fresh_graph: bool
+    r0_of: str
     _initial: dict[str, Amount]
 
     def __init__(
@@ -87,6 +92,7 @@ class Scenario:
         interventions: Sequence[Intervention] = (),
         living: bool = False,
         fresh_graph: bool = False,
+        r0_of: str = "mixed",
         **misspelt: Any,
     ) -> None:
         for key in misspelt:
@@ -120,6 +126,12 @@ class Scenario:
         _check_combination(self)
         effects = Effects(disease, self.interventions, first_day, on_graph=contacts is not None)
         self.__dict__["_model"] = effects.model()
+        if not isinstance(r0_of, str) or r0_of not in ("mixed", "matrix", "pooled"):
+            raise unknown("r0_of", r0_of, ["mixed", "matrix"])
+        # "pooled" is what a file of format 1 means. It is kept only where it changes beta.
+        self.__dict__["r0_of"] = (
+            "mixed" if r0_of == "pooled" and not pooling_matters(self) else r0_of
+        )
         self.__dict__["_checked"] = _make_plan(self, effects)
 
     @property
@@ -140,9 +152,11 @@ class Scenario:
 
     @property
     def r0(self) -> float:
-        """The homogeneous-mixing reproduction number on day 0, without interventions."""
+        """The reproduction number on day 0, without interventions, in the sense of `r0_of`."""
         plan = plan_of(self)
-        return mixed_r0(plan.model, plan.timeline, plan.timeline.rates(0.0), plan.seeding.expected)
+        rates, counts = plan.timeline.rates(0.0), plan.seeding.expected
+        matrix = plan.mixing.usual if self.r0_of == "matrix" else None
+        return r0_on(plan.model, plan.timeline, rates, counts, matrix)
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with other settings or parameters: `replace(days=50, gamma=0.1)`."""
@@ -157,7 +171,7 @@ class Scenario:
         settings |= changes
         _require_disease(settings["disease"])
         names = list(settings["disease"].parameters)
-        known = [*settings, *names, *periods.synonyms(names), *TRANSMISSION]
+        known = [*settings, *names, *periods.synonyms(names), *TRANSMISSION, "per_edge"]
         for key in parameters:
             if key not in known:
                 raise unknown("setting or parameter", key, dict.fromkeys(known))
@@ -176,6 +190,8 @@ class Scenario:
 
     def __repr__(self) -> str:
         settings = {name: getattr(self, name) for name in _settings()} | {"initial": self._initial}
+        if self.r0_of == "mixed":
+            del settings["r0_of"]
         shown = (f"{name}={value!r}" for name, value in settings.items() if value)
         return f"Scenario({', '.join(shown)})"
 
@@ -211,6 +227,15 @@ def model_of(scenario: Scenario) -> Disease:
     """`Plan.model`, which is known even before a graph is generated."""
     model: Disease = scenario.__dict__["_model"]
     return model
+
+
+def pooling_matters(scenario: Scenario) -> bool:
+    """Whether `r0` sets another beta here than it does in a scenario file of format 1."""
+    model = model_of(scenario)
+    if "r0" not in model.parameters:
+        return False
+    places = zip(model.compartments, homes(model), pooled_homes(model), strict=True)
+    return any(now != then and scenario._initial.get(name) for name, now, then in places)
 
 
 def _settings() -> list[str]:
@@ -300,10 +325,11 @@ def _check_living(scenario: Scenario) -> None:
         raise InputError("On a graph no rate depends on N, so `living` has no meaning; drop it.")
     disease = scenario.disease
     matrix = isinstance(scenario.groups, Groups) and scenario.groups.layers
-    if ("tau" in disease.parameters and not matrix) or disease.contacts_follow_n:
+    if (disease.has_edge_rates and not matrix) or disease.contacts_follow_n:
         raise InputError(
-            "`living` keeps each person's contacts constant, while tau and the mass-action and "
-            "saturating laws make them follow N; give beta or r0, or drop `living`."
+            "`living` keeps each person's contacts constant, while tau, per_edge and the "
+            "mass-action and saturating laws make them follow N; give beta or r0, or drop "
+            "`living`."
         )
     if not disease.dead and not disease.is_open:
         notify(
@@ -315,7 +341,7 @@ def _check_living(scenario: Scenario) -> None:
 def _make_plan(scenario: Scenario, effects: Effects) -> Plan | None:
     """Work out the scenario's numbers, which also finds the remaining faults in it.
 
-    Returns `None` where groups, closings or `tau` depend on a graph that is yet to be generated.
+    Returns `None` where groups, closings or rates per edge await a graph yet to be generated.
     """
     model, start, groups = model_of(scenario), scenario.start, scenario.groups
     graph = scenario.contacts if isinstance(scenario.contacts, Contacts) else None
@@ -334,13 +360,21 @@ def _make_plan(scenario: Scenario, effects: Effects) -> Plan | None:
     mixing = Mixing(members, graph, matrix, [] if pending else effects.closings, start)
     campaigns = [plan_campaign(m, model, members, start) for m in effects.vaccinations]
     timeline = plan_timeline(
-        model, members, mixing, campaigns, effects.rates, seeding.expected, scenario.days, start
+        model,
+        members,
+        mixing,
+        campaigns,
+        effects.rates,
+        seeding.expected,
+        scenario.days,
+        start,
+        scenario.r0_of,
     )
     for measure in scenario.interventions:
         if checks.day_number(measure.begins, start) >= scenario.days:
             kind = type(measure).__name__
             notify(f"{kind} begins after the {scenario.days:g} days, so it has no effect.")
-    if pending and (effects.closings or "tau" in model.parameters):
+    if pending and (effects.closings or model.has_edge_rates):
         return None
     return Plan(
         model,

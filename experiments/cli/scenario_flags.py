@@ -67,6 +67,9 @@ class ScenarioFlags(Flags):
     ] = None
     tau: Annotated[Text, flag("Transmission rate of one edge, instead of --beta.", "RATE")] = None
     r0: Annotated[Text, flag("Reproduction number, instead of --beta.", "R0")] = None
+    r0_of: Annotated[
+        Text, flag("With groups: is R0 that of their contact matrix, or if mixed?", "matrix|mixed")
+    ] = None
     gamma: Annotated[Text, flag("Recovery rate.", "RATE")] = None
     sigma: Annotated[Text, flag("Rate of becoming infectious (seir, seird).", "RATE")] = None
     omega: Annotated[Text, flag("Death rate of cases (seird).", "RATE")] = None
@@ -122,7 +125,9 @@ class ScenarioFlags(Flags):
         spans = {
             n: flags.real(t, f"--{n}", positive=True) for n, t in texts.items() if t is not None
         }
-        return spans | ({} if self.start is None else {"start": self.start})
+        if base is None or base.groups is None:
+            self.refuse("r0_of", because="without a scenario file that has groups")
+        return spans | {name: getattr(self, name) for name in self.given("start", "r0_of")}
 
     def _initial(self, disease: Disease, base: Scenario | None, size: int) -> dict[str, Any]:
         pairs = flags.assignments(self.initial, "--initial", form="COMPARTMENT=COUNT")
@@ -215,7 +220,9 @@ def make_disease(
     name = (model or defaults["model"]).lower()
     if name not in MODELS:
         raise unknown("model", model, MODELS)
-    stored = base.disease.parameters if base else {}
+    stored = dict(base.disease.parameters) if base else {}
+    if base and base.disease.per_edge and "beta" in stored:
+        stored["tau"] = stored.pop("beta")
     values = dict(given)
     for ways in [TRANSMISSION, *((rate, PERIODS.get(rate, rate)) for rate in OTHER_RATES[name])]:
         for source in (stored, defaults):

@@ -13,11 +13,16 @@ _GREEK = {
     unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda"): letter
     for letter in "αβγδεζηθικλμνξπρστυφχψω"
 }
+_R0_OF = {
+    "matrix": "that of the groups' contact matrix",
+    "pooled": "r0 counts linked susceptible classes as one, as files of format 1 do",
+}
 
 
 def pretty_equations(disease: Disease) -> list[str]:
     """The equations, a line each, with Greek letters and without asterisks."""
     text = re.sub(r"\w+", lambda word: _GREEK.get(word[0], word[0]), disease.equations())
+    text = text.replace("<k>", "⟨k⟩")
     return text.replace("->", "→").replace("*", "\N{THIN SPACE}").replace("-", "−").splitlines()
 
 
@@ -42,6 +47,8 @@ def settings_of(scenario: Scenario) -> dict[str, str]:
     settings = {
         "Model": f"{disease.name}: {'; '.join(disease.rules)}".replace("->", "→"),
         "Parameters": f"{values} (rates per day)" if values else "",
+        "Contact rates": "each is that of one edge, or pair of people" if disease.per_edge else "",
+        "R₀": _R0_OF.get(scenario.r0_of, ""),
         "Population": f"{scenario.population:,}",
         "Contacts": _contacts(scenario) + fresh,
         "On day 0": "; ".join(f"{name} = {_value(v)}" for name, v in scenario.initial.items()),

@@ -163,7 +163,8 @@ class Unknowns:
         elif timed or part in ("peak", "period"):
             low, high = days / 100, days
         else:
-            pairs = plan_of(self._scenario).mixing.scale if key == "tau" else 1.0
+            per_edge = self._scenario.disease.is_edge_rate(key)
+            pairs = plan_of(self._scenario).mixing.scale if per_edge else 1.0
             low, high = 1 / days / pairs, 100 / days / pairs
         lowest = min(low / 20, guess / 10) if timed or part == "period" else 0.0
         return Unknown(guess, (lowest, max(20 * high, 10 * guess)), (low, high))

@@ -108,7 +108,7 @@ def without_interventions(subject: Scenario | Disease) -> Scenario:
         require_scenario(subject)
         return subject.replace(interventions=()) if subject.interventions else subject
     kinds = np.count_nonzero(infection_free(subject, np.ones(len(subject.compartments))))
-    if "tau" in subject.parameters or subject.contacts_follow_n or kinds > 1:
+    if subject.has_edge_rates or subject.contacts_follow_n or kinds > 1:
         raise InputError(
             "For this disease the answer depends on the size or make-up of the population; "
             "give a Scenario."

@@ -1,20 +1,22 @@
 """`Disease`: compartments, transitions and parameters.
 
-The class comes first, then the checks that it makes, and last the writing of its equations.
+The class comes first, and then the checks that it makes.
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
+
+import numpy as np
 
 from outbreak import checks
 from outbreak.errors import InputError, unknown
 from outbreak.model import expressions, periods
 from outbreak.model.compartments import find_roles
 from outbreak.model.distributions import Distribution
-from outbreak.model.expressions import render
+from outbreak.model.equations import as_latex, as_text
 from outbreak.model.parameters import ContactLaw, Value, parameter_value, variants
 from outbreak.model.transitions import NAME, Transition, parse_rule
 
@@ -24,10 +26,6 @@ TRANSMISSION = ("beta", "tau", "r0")
 _RESERVED = {"N", "run", "time", "group", "node", "incidence", "final_size", "peak", "peak_time"}
 _RESERVED |= {"duration", "active", "events", "risk"}
 """Names that results use, and so no compartment may have."""
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon phi chi psi omega"
-)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -50,6 +48,7 @@ class Disease:
         compartments: Their order, if not that of first mention; it may add some without rules.
         infected: Who counts as a case, if the rules do not show it.
         dead: Who does not count as living; by default `D` or `Dead`, if nobody leaves it.
+        per_edge: Every contact rate, whatever its name, is that of one edge, as `tau` is.
     """
 
     name: str
@@ -59,6 +58,7 @@ class Disease:
     infected: tuple[str, ...]
     infectious: tuple[str, ...]
     dead: tuple[str, ...]
+    per_edge: bool
     _values: tuple[tuple[str, Value], ...]
 
     def __init__(
@@ -70,15 +70,21 @@ class Disease:
         compartments: Sequence[str] | None = None,
         infected: Sequence[str] | None = None,
         dead: Sequence[str] | None = None,
+        per_edge: Any = False,
         **parameters: Any,
     ) -> None:
         if isinstance(rules, str):
             raise InputError('Give the transitions as a list, such as ["I -> R: gamma"].')
         transitions = tuple(parse_rule(rule) for rule in checks.listed(rules, "The transitions"))
         order = _compartments(transitions, compartments)
+        # A rule may have a parameter of this name, which can never be True or False.
+        if not _is_switch(per_edge) and any("per_edge" in t.parameters for t in transitions):
+            parameters["per_edge"], per_edge = per_edge, False
         values = {key: parameter_value(value, key) for key, value in parameters.items()}
         _check_names(transitions, order, values)
         _check_kinds(transitions, values)
+        if checks.switch(per_edge, "per_edge"):
+            _check_per_edge(transitions, values)
         roles = find_roles(order, transitions)
         cases = roles.infected if infected is None else _among(infected, order)
         has_contacts = any(t.by for t in transitions)
@@ -101,6 +107,7 @@ class Disease:
             infected=cases,
             infectious=tuple(c for c in roles.infectious if c in cases) if has_contacts else cases,
             dead=_among(dead, order),
+            per_edge=bool(per_edge),
             _values=tuple(sorted(values.items())),
         )
 
@@ -125,6 +132,19 @@ class Disease:
         betas = variants(self.parameters.get("beta", 0.0))
         return any(isinstance(law, ContactLaw) and law.a is not None for law in betas)
 
+    @property
+    def has_edge_rates(self) -> bool:
+        """Whether any rate is that of one edge or pair, and so grows with a person's contacts."""
+        return self.per_edge or "tau" in self.parameters
+
+    def is_edge_rate(self, name: str) -> bool:
+        """Whether a parameter is the rate of one edge, and not just a factor on such a rate."""
+        if not self.per_edge or name in TRANSMISSION:
+            return name == "tau" or (self.per_edge and name == "beta")
+        rates = [set(expressions.names(t.rate)) for t in self.transitions if t.by]
+        whole = set(TRANSMISSION).union(*(names for names in rates if len(names) == 1))
+        return any(name in names and (name in whole or not names & whole) for names in rates)
+
     def is_infection(self, transition: Transition) -> bool:
         """Whether a transition makes a new case, by contact or by import."""
         return transition.target in self.infected and transition.source not in self.infected
@@ -137,7 +157,7 @@ class Disease:
         """A copy with other parameter values.
 
         Any of `beta`, `tau` and `r0` displaces the others, as do `gamma` and `infectious_period`
-        and their like. A number for a timed stay is its new mean.
+        and their like. A number for a timed stay is its new mean. `per_edge` may change too.
         """
         displaced = TRANSMISSION if set(parameters) & set(TRANSMISSION) else ()
         kept = {key: value for key, value in self._values if key not in displaced}
@@ -151,27 +171,16 @@ class Disease:
             compartments=self.compartments,
             infected=self.infected,
             dead=self.dead,
-            **parameters,
+            **{"per_edge": self.per_edge, **parameters},
         )
 
     def equations(self) -> str:
         """The mean-field equations as text."""
-        lines = [f"d{name}/dt = {side}" for name, side in _right_sides(self, str, "*")]
-        lines += [
-            f"{t.source} -> {t.target or 'outside'} follows a timed stay; "
-            "its term is the mean rate."
-            for t in self.transitions
-            if self.is_timed(t)
-        ]
-        return "\n".join(lines)
+        return as_text(self)
 
     def latex(self) -> str:
         """The mean-field equations as a LaTeX `aligned` environment."""
-        rows = [
-            rf"\frac{{d{_latex_symbol(name)}}}{{dt}} &= {side}"
-            for name, side in _right_sides(self, _latex_symbol, r" \, ")
-        ]
-        return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+        return as_latex(self)
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"
@@ -181,7 +190,7 @@ class Disease:
 
     def __repr__(self) -> str:
         values = "".join(f", {key}={value!r}" for key, value in self._values)
-        return f"Disease({self.rules!r}{values})"
+        return f"Disease({self.rules!r}{values}{', per_edge=True' * self.per_edge})"
 
 
 def _compartments(
@@ -246,6 +255,19 @@ def _check_names(
         raise InputError(f"No value for {', '.join(missing)}; give one, such as {missing[0]}=0.1.")
 
 
+def _is_switch(value: object) -> bool:
+    return isinstance(value, bool | np.bool_)
+
+
+def _check_per_edge(transitions: Sequence[Transition], values: Mapping[str, Value]) -> None:
+    if not any(t.by for t in transitions):
+        raise InputError('per_edge is about contact, and no rule has any, like "S -> I by I: 0.1".')
+    if any(isinstance(item, ContactLaw) for item in variants(values.get("beta", 0.0))):
+        raise InputError(
+            "A ContactLaw gives the rate for a person, not for an edge; drop it or per_edge."
+        )
+
+
 def _is_timed(transition: Transition, values: Mapping[str, Value]) -> bool:
     rate = transition.rate
     given = isinstance(rate, str) and rate in values
@@ -268,41 +290,3 @@ def _check_kinds(transitions: Sequence[Transition], values: Mapping[str, Value])
     for source in timed:
         if timed.count(source) > 1:
             raise InputError(f"{source} has two timed exits; time one, and give the other a rate.")
-
-
-def _latex_symbol(name: str) -> str:
-    if name in _GREEK.split():
-        return f"\\{name}"
-    return name if len(name) == 1 else r"\mathrm{" + name.replace("_", r"\_") + "}"
-
-
-def _right_sides(
-    disease: Disease, symbol: Callable[[str], str], times: str
-) -> Iterator[tuple[str, str]]:
-    """Each compartment and its derivative. `symbol` writes a name, and `times` joins factors."""
-    for name in disease.compartments:
-        side = "".join(
-            f" {'+' if t.target == name else '-'} {_flow(t, disease.is_timed(t), symbol, times)}"
-            for t in disease.transitions
-            if name in (t.source, t.target)
-        )
-        yield name, ("-" if side.startswith(" -") else "") + side[3:] or "0"
-
-
-def _flow(t: Transition, timed: bool, symbol: Callable[[str], str], times: str) -> str:
-    def written(name: str) -> str:
-        return symbol("beta" if name == "tau" else name)
-
-    rate = render(t.rate, written, times, factor=True)
-    if t.source is None:
-        return rate
-    if timed:
-        return f"{symbol(t.source)}/{rate}"
-    flow = f"{rate}{times}{symbol(t.source)}"
-    terms = [
-        symbol(name) if w == 1 else f"{render(w, symbol, times, factor=True)}{times}{symbol(name)}"
-        for name, w in t.by
-    ]
-    if not terms:
-        return flow
-    return f"{flow}{times}{terms[0] if len(terms) == 1 else '(' + ' + '.join(terms) + ')'}/N"

@@ -246,7 +246,7 @@ class Effects:
             compartments=compartments,
             infected=self.infected,
             dead=disease.dead,
-            **parameters,
+            **{"per_edge": disease.per_edge, **parameters},
         )
 
 

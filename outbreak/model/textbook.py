@@ -7,7 +7,7 @@ Each takes one of `beta`, `tau` and `r0`. In place of the rates `sigma`, `gamma`
 from collections.abc import Callable
 from typing import Any
 
-from outbreak.errors import unknown
+from outbreak.errors import InputError, unknown
 from outbreak.model import periods
 from outbreak.model.disease import TRANSMISSION, Disease
 
@@ -55,6 +55,8 @@ MODELS: dict[str, Callable[..., Disease]] = {
 def _classic(name: str, rules: list[str], parameters: dict[str, Any]) -> Disease:
     rates = [rule.rpartition(" ")[2] for rule in rules[1:]]
     known = [*TRANSMISSION, *rates, *periods.synonyms(rates)]
+    if "per_edge" in parameters:
+        raise InputError(f"{name} has one contact rate; give it as tau, which is that of one edge.")
     for key in parameters:
         if key not in known:
             raise unknown(f"{name} parameter", key, known)

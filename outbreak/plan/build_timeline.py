@@ -1,9 +1,10 @@
 """From the parameters as the user gave them to the `Timeline`."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,7 @@ from outbreak.model.parameters import ByGroup, ContactLaw, Piece, Schedule, Sing
 from outbreak.model.transitions import Transition
 from outbreak.plan.campaigns import Campaign
 from outbreak.plan.contact_matrix import Mixing
-from outbreak.plan.next_generation import homogeneous_r0
+from outbreak.plan.next_generation import r0_on
 from outbreak.plan.timeline import Timeline
 
 _BETA = ("beta", "tau")
@@ -32,11 +33,12 @@ def plan_timeline(
     expected: NDArray[np.float64],
     days: float,
     start: date | None,
+    r0_of: str,
 ) -> Timeline:
     """Evaluate every transition's rate in every segment and group.
 
     `added` names the parameters that interventions added to `model`, and `expected` is the
-    (group, compartment) counts of day 0, for which `r0` is converted to beta.
+    (group, compartment) counts of day 0, for which `r0` is converted to beta as `r0_of` says.
     """
     values = _group_values(model, members, start)
     schedules = [v for group in values for v in group.values() if isinstance(v, Schedule)]
@@ -44,7 +46,9 @@ def plan_timeline(
     starts = np.array(sorted(day for day in breaks if day < days))
     ends = np.r_[starts[1:], days]
 
-    scale = mixing.scale if "tau" in model.parameters else 1.0
+    # Engines take rates for a person. `per_edge` scales whole rates, and so takes the place of tau.
+    edges = mixing.scale if model.per_edge else 1.0
+    scale = mixing.scale if "tau" in model.parameters and not model.per_edge else 1.0
     shape = (len(starts), len(model.transitions), len(values))
     pieces = np.zeros((*shape, len(Piece._fields)))
     for g, group in enumerate(values):
@@ -58,6 +62,8 @@ def plan_timeline(
         own = any(isinstance(model.parameters.get(name), ByGroup) for name in t.parameters)
         if t.source is None and not t.per_capita and not own:
             pieces[:, j, :, :3] *= (members.sizes / members.sizes.sum())[:, None]
+        if t.by and model.per_edge:
+            pieces[:, j, :, :3] *= edges
 
     level, slope, amplitude, frequency, peak = np.moveaxis(pieces, -1, 0).copy()
     timeline = Timeline(
@@ -72,27 +78,17 @@ def plan_timeline(
         tuple(tuple(_stay(t, group) for group in values) for t in model.transitions),
         np.array([mixing.matrix(day) for day in starts]),
         tuple(sorted((c for c in campaigns if c.day < days), key=lambda c: c.day)),
-        np.full(len(starts), scale),
+        np.full(len(starts), scale * edges),
         min((day for day in breaks if day >= days), default=math.inf),
         np.array([t.rate in added for t in model.transitions]),
     )
     if "r0" in model.parameters:
-        return _scaled_to_r0(timeline, model, values, expected)
-    return timeline
-
-
-def mixed_r0(
-    model: Disease, timeline: Timeline, rates: NDArray[np.float64], expected: NDArray[np.float64]
-) -> float:
-    """R0 if everyone met everyone alike and nobody intervened: the mean over people."""
-    rates = np.where(timeline.by_intervention[:, None], 0.0, rates)
-    each = [
-        homogeneous_r0(
-            model, rates[:, g], [stays[g] for stays in timeline.stays], timeline.sources[:, g], row
+        matrix = mixing.usual if r0_of == "matrix" else None
+        r0_at = partial(
+            r0_on, model, timeline, counts=expected, matrix=matrix, pooled=r0_of == "pooled"
         )
-        for g, row in enumerate(expected)
-    ]
-    return float(np.average(each, weights=expected.sum(axis=1)))
+        return _scaled_to_r0(timeline, model, values, r0_at, edges)
+    return timeline
 
 
 def _group_values(
@@ -191,9 +187,10 @@ def _scaled_to_r0(
     timeline: Timeline,
     model: Disease,
     values: Sequence[Mapping[str, Single]],
-    expected: NDArray[np.float64],
+    r0_at: Callable[[NDArray[np.float64]], float],
+    edges: float,
 ) -> Timeline:
-    """Turn a timeline made with beta = r0 into the one that has that R0.
+    """Turn a timeline made with beta = `edges` * r0 into the one that has that R0.
 
     Each value of r0 is converted with the other rates of the day on which it takes effect, so a
     later change in, say, gamma changes the reproduction number and leaves beta alone.
@@ -213,12 +210,12 @@ def _scaled_to_r0(
             now |= dict.fromkeys(_BETA, 1.0)
             for j in np.flatnonzero(scaled):
                 rates[j, g] = expressions.evaluate(model.transitions[j].rate, now)
-        per_beta = mixed_r0(model, timeline, rates, expected)
+        per_beta = r0_at(rates)
         if not 0 < per_beta < math.inf:
             cause = "cases never stop being infectious" if per_beta else "cases infect nobody"
             raise InputError(f"r0 cannot set beta, because {cause}; give beta or tau instead.")
         to_beta[timeline.starts >= day] = 1 / per_beta
-    gain = np.where(scaled, to_beta[:, None], 1.0)[:, :, None]
+    gain = np.where(scaled, to_beta[:, None] / edges, 1.0)[:, :, None]
     return replace(
         timeline,
         level=timeline.level * gain,

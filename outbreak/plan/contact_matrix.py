@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +56,11 @@ class Mixing:
     def closes_layer(self) -> bool:
         """Whether any closing names a layer."""
         return any(layer for _, _, layer, _ in self._closings)
+
+    @cached_property
+    def usual(self) -> NDArray[np.float64]:
+        """The `matrix` with nothing closed."""
+        return self.matrix(-np.inf)
 
     def _open_pairs(self, day: float, layer: str | None) -> NDArray[np.bool_]:
         """(group, group): whether the two still meet in a layer; `None` is outside any layer."""

@@ -1,4 +1,4 @@
-"""The homogeneous-mixing reproduction number, by the next-generation matrix.
+"""The reproduction number that `r0` stands for, by the next-generation matrix.
 
 Diekmann, Heesterbeek and Roberts, J. R. Soc. Interface 7:873 (2010). The inverse of their
 transition matrix is the expected time in each infected compartment, which is found here from
@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from outbreak.model.compartments import reachable
 from outbreak.model.disease import Disease
 from outbreak.model.distributions import Distribution
+from outbreak.model.susceptible_classes import homes, pooled_homes
+from outbreak.plan.timeline import Timeline
 
 
 def time_infected(
@@ -52,49 +54,86 @@ def time_infected(
     return total
 
 
-def infection_free(model: Disease, counts: NDArray[np.float64]) -> NDArray[np.float64]:
-    """`counts` with everyone susceptible again; hosts and vectors each return to their own kind."""
-    names = model.compartments
-    links = [(t.source, t.target) for t in model.transitions if t.source and t.target]
-    backwards = [(b, a) for a, b in links]
-    homes = _susceptible_kinds(model)
-    free = np.zeros(len(names))
-    for name, count in zip(names, counts, strict=True):
-        kind = reachable([name], backwards) | reachable([name], links)
-        home = next((h for h in homes if h in kind), model.susceptible)
-        free[names.index(home)] += count
-    return free
+def infection_free(
+    model: Disease, counts: NDArray[np.float64], *, pooled: bool = False
+) -> NDArray[np.float64]:
+    """`counts` with everyone susceptible again, each in their own class: town, or host and vector.
 
-
-def _susceptible_kinds(model: Disease) -> list[str]:
-    """The compartments that contact infects, less those that hold the partly protected.
-
-    The rules alone cannot tell a leaky vaccine from a second class of risk, so the names decide.
-    Were the vaccinated a kind of their own, `r0=` would raise beta to undo their protection.
+    `pooled` counts linked classes as the first of them, as scenario files of format 1 do.
     """
-    first = model.susceptible
-    infections = [t for t in model.transitions if t.by and model.is_infection(t)]
-    infectors = {name for t in infections if t.source == first for name, _ in t.by}
-    kinds = [first]
-    for t in infections:
-        name = str(t.source)
-        named_so = name[0] in "Vv" or (first == "S" and name[0] != "S")
-        if not (named_so and infectors & set(dict(t.by))):
-            kinds.append(name)
-    return kinds
+    names = model.compartments
+    places = [names.index(home) for home in (pooled_homes if pooled else homes)(model)]
+    return np.asarray(np.bincount(places, counts, len(names)), dtype=float)
 
 
-def homogeneous_r0(
+def r0_on(
+    model: Disease,
+    timeline: Timeline,
+    rates: NDArray[np.float64],
+    counts: NDArray[np.float64],
+    matrix: NDArray[np.float64] | None = None,
+    *,
+    pooled: bool = False,
+) -> float:
+    """R0 at these (transition, group) rates, among (group, compartment) `counts`, unopposed.
+
+    With the groups' `matrix` (see `Mixing.matrix`) it is the spectral radius over all groups.
+    Without, it is the mean over people of the R0 that each would have among their own kind.
+    """
+    rates = np.where(timeline.by_intervention[:, None], 0.0, rates)
+    shares = np.array([infection_free(model, row, pooled=pooled) / row.sum() for row in counts])
+    if matrix is not None and len(counts) > 1:
+        return _matrix_r0(model, timeline, rates, shares, matrix)
+    each = [
+        _homogeneous_r0(
+            model, rates[:, g], [stays[g] for stays in timeline.stays], timeline.sources[:, g], row
+        )
+        for g, row in enumerate(shares)
+    ]
+    return float(np.average(each, weights=counts.sum(axis=1)))
+
+
+def _matrix_r0(
+    model: Disease,
+    timeline: Timeline,
+    rates: NDArray[np.float64],
+    shares: NDArray[np.float64],
+    matrix: NDArray[np.float64],
+) -> float:
+    """A case in group b infects `N_a/N_b * matrix[a, b] * caught[a] * shed[b]` people of group a.
+
+    The sizes only rescale the rows and columns alike, which changes no eigenvalue.
+    """
+    names, groups = model.compartments, len(shares)
+    infections = [(j, t) for j, t in enumerate(model.transitions) if t.by and model.is_infection(t)]
+    entries = sorted({model.infected.index(str(t.target)) for _, t in infections})
+    infected = [names.index(name) for name in model.infected]
+    met = (timeline.sources * shares).sum(axis=-1) @ matrix.T
+    days = np.array(
+        [
+            time_infected(model, rates[:, g], [s[g] for s in timeline.stays], met[:, g])[entries]
+            for g in range(groups)
+        ]
+    )
+    cases = np.zeros((groups, len(entries), groups, len(entries)))
+    for j, t in infections:
+        caught = (rates[j] * shares[:, names.index(str(t.source))])[:, None] * matrix
+        force = caught[:, :, None, None] * timeline.sources[j][:, None, infected]
+        entry = entries.index(model.infected.index(str(t.target)))
+        cases[:, entry] += (force * np.where(force > 0, days, 0.0)).sum(axis=-1)
+    return _radius(cases.reshape(groups * len(entries), groups * len(entries)))
+
+
+def _homogeneous_r0(
     model: Disease,
     rates: NDArray[np.float64],
     stays: Sequence[Distribution | None],
     sources: NDArray[np.float64],
-    counts: NDArray[np.float64],
+    shares: NDArray[np.float64],
 ) -> float:
     """R0 of one kind of person. `sources` is (transition, compartment): infectiousness."""
     names = model.compartments
     infected = [names.index(name) for name in model.infected]
-    shares = infection_free(model, counts) / counts.sum()
     new_cases = np.zeros((len(infected), len(infected)))
     for j, t in enumerate(model.transitions):
         if t.by and t.source and t.target and model.is_infection(t):
@@ -104,7 +143,10 @@ def homogeneous_r0(
     days[~new_cases.any(axis=0)] = 0.0
     days[:, ~new_cases.any(axis=1)] = 0.0
     with np.errstate(over="ignore", invalid="ignore"):
-        generation = days @ new_cases
+        return _radius(days @ new_cases)
+
+
+def _radius(generation: NDArray[np.float64]) -> float:
     if not np.isfinite(generation).all():
         return math.inf
     return float(np.abs(np.linalg.eigvals(generation)).max(initial=0.0))

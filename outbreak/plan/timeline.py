@@ -45,7 +45,10 @@ class Timeline:
     mixing: NDArray[np.float64]
     campaigns: tuple[Campaign, ...]
     to_beta: NDArray[np.float64]
-    """(segment): what the user's `beta`, `tau` or `r0` was multiplied by to give `beta`."""
+    """(segment): what the user's `beta`, `tau` or `r0` was multiplied by to give `beta`.
+
+    That is the rate for a person, even where the disease is `per_edge`.
+    """
     next_change: float
     """The first break on or after the last day; infinite if there is none."""
     by_intervention: NDArray[np.bool_]

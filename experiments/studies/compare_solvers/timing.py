@@ -31,7 +31,7 @@ def rates_follow_population(scenario: Scenario) -> bool:
     """Whether another N would be another epidemic, as under mass action."""
     parameters = scenario.disease.parameters
     laws = [law for law in variants(parameters.get("beta", 0.0)) if isinstance(law, ContactLaw)]
-    return "tau" in parameters or any(law.a is not None for law in laws)
+    return scenario.disease.has_edge_rates or any(law.a is not None for law in laws)
 
 
 def timings(

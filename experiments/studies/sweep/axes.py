@@ -169,12 +169,10 @@ def constant_beta(scenario: Scenario) -> float:
     """The beta of a scenario in which a law of contact could take its place."""
     if scenario.contacts is not None:
         raise InputError("A graph sets the contacts, so no law does; use --network mixed.")
-    name, value = transmission(scenario)
+    _, value = transmission(scenario)
     if isinstance(value, ContactLaw):
         return value.beta(scenario.population)
-    if name == "r0":
-        return value / scenario.replace(beta=1.0).r0
-    return value * (plan_of(scenario).mixing.scale if name == "tau" else 1.0)
+    return value * float(plan_of(scenario).timeline.to_beta[0])
 
 
 def transmission(scenario: Scenario) -> tuple[str, float | ContactLaw]:

@@ -29,7 +29,7 @@ from outbreak.model.interventions import INTERVENTIONS, of_kind
 from outbreak.model.periods import PERIODS
 from outbreak.model.textbook import MODELS
 from outbreak.model.transitions import parse_rule
-from outbreak.scenario import Scenario
+from outbreak.scenario import Scenario, pooling_matters
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
@@ -73,6 +73,7 @@ def from_mapping(
     table = validated(mapping)
     folder = folder or Path()
     settings = table.given("format", *INTERVENTIONS)
+    settings["r0_of"] = (table.r0_of or ("pooled" if table.format == 1 else "mixed")).lower()
     disease = _disease(table.disease)
     settings |= {
         "disease": disease,
@@ -90,15 +91,21 @@ def from_mapping(
 
 
 def to_mapping(scenario: Scenario) -> dict[str, Any]:
-    """The tables of a scenario's file, which JSON can hold too."""
+    """The tables of a scenario's file, which JSON can hold too.
+
+    They have format 1 wherever that can say the same, so that earlier releases still read them.
+    """
+    unsaid = "pooled" if pooling_matters(scenario) else "mixed"
+    needs_newest = scenario.disease.per_edge or scenario.r0_of != unsaid
     mapping: dict[str, Any] = {
-        "format": FORMAT,
+        "format": FORMAT if needs_newest else 1,
         "population": scenario.population,
         "days": scenario.days,
         "spacing": scenario.spacing,
         "start": encode(scenario.start),
         "living": scenario.living or None,
         "fresh_graph": scenario.fresh_graph or None,
+        "r0_of": scenario.r0_of if needs_newest else None,
         "infectiousness": encode(scenario.infectiousness),
         "contacts": _contacts_table(scenario),
         "groups": _groups_table(scenario.groups),
@@ -117,7 +124,9 @@ def _disease(table: DiseaseTable) -> Disease:
     declared = table.given("model", "transitions", "parameters", *given)
     if table.transitions is not None and table.model is None:
         own = {name for rule in table.transitions for name in parse_rule(rule).parameters}
-        recased = [key for key in values if key.lower() in TRANSMISSION and key not in own]
+        recased = [
+            key for key in values if key.lower() in (*TRANSMISSION, "per_edge") and key not in own
+        ]
         standard = {key.lower(): values.pop(key) for key in recased}
         return Disease(table.transitions, **declared | values | standard)
     if table.model is None or table.transitions is not None:
@@ -147,6 +156,7 @@ def _disease_table(disease: Disease) -> dict[str, Any]:
         "compartments": list(disease.compartments),
         "infected": list(disease.infected),
         "dead": list(disease.dead),
+        **({"per_edge": True} if disease.per_edge else {}),
         "parameters": values,
     }
 

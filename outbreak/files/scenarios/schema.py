@@ -10,7 +10,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError, create_model, model
 from outbreak.errors import InputError, unknown
 from outbreak.model.interventions import INTERVENTIONS, Intervention
 
-FORMAT = 1
+FORMAT = 2
+"""The newest. It adds `per_edge` and `r0_of`, and its `r0` keeps linked classes apart."""
 
 
 class Table(BaseModel):
@@ -87,13 +88,14 @@ class ScenarioTable(Table):
     """The top level of a file, but for its interventions."""
 
     title = "a scenario file"
-    format: int = FORMAT
+    format: int = 1
     population: Any = None
     days: Any = None
     spacing: Any = None
     start: Any = None
     living: bool | None = None
     fresh_graph: bool | None = None
+    r0_of: str | None = None
     infectiousness: dict[str, Any] | None = None
     contacts: ContactsTable | str | None = None
     groups: GroupsTable | str | None = None
@@ -127,10 +129,10 @@ def _with_interventions(*kinds: tuple[str, type[Intervention]]) -> type[Scenario
 def validated(mapping: Mapping[str, Any]) -> ScenarioTable:
     """The file's tables, or an `InputError` for the first thing wrong with them."""
     version = next((value for key, value in mapping.items() if key.lower() == "format"), FORMAT)
-    if isinstance(version, int) and version != FORMAT:
+    if isinstance(version, int) and not 1 <= version <= FORMAT:
         mend = "upgrade epigap" if version > FORMAT else f"write format = {FORMAT}"
         raise InputError(
-            f"The scenario has format {version}, and this epigap reads {FORMAT}; {mend}."
+            f"The scenario has format {version}, and this epigap reads 1 to {FORMAT}; {mend}."
         )
     try:
         return _with_interventions(*INTERVENTIONS.items()).model_validate(mapping)

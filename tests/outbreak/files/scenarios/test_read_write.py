@@ -107,7 +107,7 @@ def test_the_way_a_file_was_typed_changes_nothing(text, encoding, tmp_path):
         ("gamma", "gama", "Did you mean 'gamma'"),
         ("model", "modle", "Did you mean 'model'"),
         ('"sir"', '"sird"', "Unknown model"),
-        ("format = 1", "format = 2\nnovelty = 1", "format 2.*upgrade"),
+        ("format = 1", "format = 3\nnovelty = 1", "format 3.*upgrade"),
         ("gamma = 0.2", "gamma = 0.2\ntau = 0.1", "one of beta, tau and r0"),
         ("gamma = 0.2", "gamma = nan", "gamma must be a finite"),
         ("gamma = 0.2", "gamma = { 0 = 1, 2.5 = 2 }", "needs quotes"),
