@@ -29,6 +29,15 @@ class ApproximateNotice(Notice):
     """The runs were made by an approximate engine."""
 
 
+class MeaningNotice(Notice):
+    """A scenario is valid, but may not mean what its author meant."""
+
+
+def called_by_user() -> bool:
+    """Whether the function that asks was called from outside epigap."""
+    return not str(sys._getframe(2).f_globals.get("__file__")).startswith(_FOLDERS)
+
+
 def notify(message: str | Notice) -> None:
     """Issue a `Notice`, or one of its subclasses, from the user's own line.
 

@@ -5,7 +5,7 @@ file holds the conversions and checks that `Scenario.__init__` calls.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import date
 from types import MappingProxyType
@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from outbreak import checks
-from outbreak.errors import InputError, notify, unknown
+from outbreak.errors import InputError, called_by_user, notify, unknown
 from outbreak.graphs.contacts import Contacts
 from outbreak.graphs.recipe import Recipe
 from outbreak.limits import MAX_POPULATION, MAX_ROWS
@@ -30,6 +30,7 @@ from outbreak.plan.build_timeline import plan_timeline
 from outbreak.plan.campaigns import plan_campaign
 from outbreak.plan.contact_matrix import Mixing
 from outbreak.plan.next_generation import r0_on
+from outbreak.plan.review import Declared, give_notices
 from outbreak.plan.seeding import Amount, frozen_initial, plan_seeding
 
 _GRAPHS = 0x67726170
@@ -133,6 +134,8 @@ class Scenario:
             "mixed" if r0_of == "pooled" and not pooling_matters(self) else r0_of
         )
         self.__dict__["_checked"] = _make_plan(self, effects)
+        if "_told" not in self.__dict__:
+            review(self)
 
     @property
     def initial(self) -> Mapping[str, Amount]:
@@ -177,7 +180,14 @@ class Scenario:
                 raise unknown("setting or parameter", key, dict.fromkeys(known))
         if parameters:
             settings["disease"] = settings["disease"].replace(**parameters)
-        return Scenario(**settings)
+        # The copy knows what the user has been told. Copies for epigap's own use, which fits and
+        # sweeps make by the thousand, are not reviewed at all.
+        copy = object.__new__(Scenario)
+        told = copy.__dict__["_told"] = self.__dict__["_told"]
+        Scenario.__init__(copy, **settings)
+        if called_by_user():
+            review(copy, told)
+        return copy
 
     def realize(self, seed: int, run: int = 0) -> "Scenario":
         """The scenario on the graph that `seed` generates for `run`; itself if it needs none."""
@@ -186,7 +196,10 @@ class Scenario:
         key = (1, checks.whole(run, "run")) if self.fresh_graph else (0,)
         entropy = np.random.SeedSequence(checks.whole(seed, "seed"), spawn_key=(_GRAPHS, *key))
         graph = self.contacts.generate(self.population, np.random.default_rng(entropy))
-        return self.replace(contacts=graph, fresh_graph=False)
+        realized = self.replace(contacts=graph, fresh_graph=False)
+        if called_by_user():
+            review(realized, self.__dict__["_told"])
+        return realized
 
     def __repr__(self) -> str:
         settings = {name: getattr(self, name) for name in _settings()} | {"initial": self._initial}
@@ -227,6 +240,16 @@ def model_of(scenario: Scenario) -> Disease:
     """`Plan.model`, which is known even before a graph is generated."""
     model: Disease = scenario.__dict__["_model"]
     return model
+
+
+def review(scenario: Scenario, told: frozenset[Hashable] = frozenset()) -> None:
+    """Give a `MeaningNotice` for whatever was probably meant otherwise, but for what was `told`."""
+    graph = scenario.contacts
+    people = graph.labels if isinstance(graph, Contacts) else range(scenario.population)
+    declared = Declared(
+        scenario.disease, people, graph is not None, scenario.groups, scenario.r0_of, scenario.days
+    )
+    scenario.__dict__["_told"] = give_notices(declared, known_plan(scenario), told)
 
 
 def pooling_matters(scenario: Scenario) -> bool:

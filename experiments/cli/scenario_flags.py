@@ -6,16 +6,18 @@ from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import outbreak
+from experiments.analysis.notices import without_notices
 from experiments.cli import flags
 from experiments.cli.flags import Flags, Text, Texts, flag
 from experiments.cli.reading import read_with
 from experiments.pages.describe import network_name
 from outbreak import Contacts, Disease, InputError, Scenario
-from outbreak.errors import notify, unknown
+from outbreak.errors import MeaningNotice, notify, unknown
 from outbreak.graphs.recipe import FAMILIES, Recipe
 from outbreak.model.disease import TRANSMISSION
 from outbreak.model.periods import PERIODS
 from outbreak.model.textbook import MODELS
+from outbreak.scenario import review
 
 RATES = ("beta", "tau", "r0", "gamma", "sigma", "omega", "xi")
 DEFAULTS: dict[str, Any] = {
@@ -87,6 +89,14 @@ class ScenarioFlags(Flags):
 
     def cases(self) -> list[Case]:
         """A checked scenario for each network and size. The defaults give way to a file."""
+        # What the file says may be overridden, so only the scenarios that are run are reviewed.
+        with without_notices(MeaningNotice):
+            cases = self._cases()
+        for case in cases:
+            review(case.scenario)
+        return cases
+
+    def _cases(self) -> list[Case]:
         base = outbreak.load_scenario(self.scenario) if self.scenario else None
         disease = make_disease(self.model, self._parameters(), base, self.defaults)
         settings: dict[str, Any] = self._settings(base) | {"disease": disease}

@@ -229,8 +229,9 @@ def _check_names(
     for t in transitions:
         if clash := set(t.parameters) & set(compartments):
             raise InputError(
-                f'"{t}" uses the compartment {min(clash)} as a parameter. Rates are per person; '
-                "name infectious compartments after `by`."
+                f'"{t}" uses the compartment {min(clash)} as a parameter. Rates are per person, '
+                'so gamma*I is "I -> R: gamma"; name infectious compartments after `by`, as in '
+                '"S -> I by I: beta".'
             )
         in_rate = set(expressions.names(t.rate)) & {"beta", "tau"} if t.by else set()
         if misplaced := (set(t.parameters) & set(TRANSMISSION)) - in_rate:
@@ -252,7 +253,24 @@ def _check_names(
         found = f"got {' and '.join(given)}" if given else "got none"
         raise InputError(f"Give exactly one of beta, tau and r0; {found}.")
     if missing := [name for name in ordinary if name not in values]:
-        raise InputError(f"No value for {', '.join(missing)}; give one, such as {missing[0]}=0.1.")
+        raise _no_value(missing, compartments)
+
+
+def _no_value(missing: Sequence[str], compartments: Sequence[str]) -> InputError:
+    """A name without a value may be meant as the time, or as a number of people."""
+    start = f"No value for {', '.join(missing)}"
+    for name in missing:
+        if name in ("t", "T") or name.lower() in ("time", "day", "days", "today", "now"):
+            return InputError(
+                f"{start}. A rule cannot read the time, so {name} would be a constant. "
+                f"{expressions.VARYING}"
+            )
+        if name.upper() in (*compartments, "N"):
+            return InputError(
+                f"{start}. If {name} is a parameter, give it one. If it stands for {name.upper()}, "
+                'leave it out: rates are per person, and beta*S*I/N is "S -> I by I: beta".'
+            )
+    return InputError(f"{start}; give one, such as {missing[0]}=0.1.")
 
 
 def _is_switch(value: object) -> bool:

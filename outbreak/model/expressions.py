@@ -9,6 +9,10 @@ from dataclasses import dataclass
 from outbreak.errors import InputError
 
 MAX_LENGTH = 200
+VARYING = (
+    "To vary a rate in time, name it in the rule and give it as {day: value}, "
+    "eg.Interpolated({day: value}) or eg.Seasonal(mean, amplitude, period)."
+)
 _OPERATORS: dict[str, Callable[[float, float], float]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -49,6 +53,11 @@ def parse(text: str) -> Expression:
                     return float(value)
             case ast.UnaryOp(op=ast.USub(), operand=operand):
                 return Operation("-", 0.0, convert(operand))
+            case ast.Call(func=ast.Name() | ast.Attribute()) | ast.Compare() | ast.IfExp():
+                raise InputError(
+                    f"{problem} A rule has no functions or conditions, and a product needs its *. "
+                    f"{VARYING}"
+                )
             case ast.BinOp(left=left, op=sign, right=right) if type(sign) in _SIGNS:
                 return Operation(_SIGNS[type(sign)], convert(left), convert(right))
         raise problem

@@ -269,15 +269,26 @@ VALUE_TYPES: dict[str, type[Declaration]] = {
 """Every kind of value by its `type` in a scenario file. Numbers and `Steps` need none."""
 
 
+_BY_GROUP = (
+    "For values that differ between people, give the scenario `groups`, which on a graph is a node "
+    "attribute, and the parameter as eg.ByGroup({group: value})."
+)
+
+
 def _single(value: object, name: str) -> Single:
     if isinstance(value, Schedule | Distribution | ContactLaw):
         return value
     if isinstance(value, Mapping):
-        return Steps(value, name)
+        try:
+            return Steps(value, name)
+        except InputError as error:
+            if any(day in (0, "0") or isinstance(day, date) for day in value):
+                raise
+            raise InputError(f"{error} A dict is {{day: value}}. {_BY_GROUP}") from None
     if callable(value) or getattr(value, "ndim", 0) > 0 or isinstance(value, list | tuple):
         raise InputError(
             f"{name} must be a number, not a {type(value).__name__}. To vary it in time, give "
-            "{day: value}, Interpolated({day: value}) or Seasonal(mean, amplitude)."
+            "{day: value}, Interpolated({day: value}) or Seasonal(mean, amplitude). " + _BY_GROUP
         )
     return checks.number(value, name)
 

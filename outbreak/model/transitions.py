@@ -67,7 +67,7 @@ def parse_rule(rule: object) -> Transition:
     if in_weights or expressions.degrees(transition.rate, ["N"]) not in allowed:
         raise InputError(
             f'N is out of place in {rule!r}. It may only multiply an inflow, as in "-> S: mu*N"; '
-            "contact rates are divided by N for you."
+            'contact rates are divided by N for you, so beta*S*I/N is "S -> I by I: beta".'
         )
     return transition
 
