@@ -1,7 +1,7 @@
 """The `Scenario`: all that decides an epidemic, checked once and turned into a `Plan`.
 
 Other packages reach its numbers through `plan_of`, `known_plan` and `model_of`. The rest of the
-file holds the conversions and checks that `Scenario.__init__` calls.
+file holds the checks that `Scenario.__init__` calls.
 """
 
 import math
@@ -18,7 +18,7 @@ from outbreak import checks
 from outbreak.errors import InputError, called_by_user, notify, unknown
 from outbreak.graphs.contacts import Contacts
 from outbreak.graphs.recipe import Recipe
-from outbreak.limits import MAX_POPULATION, MAX_ROWS
+from outbreak.limits import MAX_ROWS
 from outbreak.model import periods
 from outbreak.model.disease import TRANSMISSION, Disease
 from outbreak.model.distributions import Distribution
@@ -30,6 +30,7 @@ from outbreak.plan.build_timeline import plan_timeline
 from outbreak.plan.campaigns import plan_campaign
 from outbreak.plan.contact_matrix import Mixing
 from outbreak.plan.next_generation import r0_on
+from outbreak.plan.population import as_contacts, headcount, population_of
 from outbreak.plan.review import Declared, give_notices
 from outbreak.plan.seeding import Amount, frozen_initial, plan_seeding
 
@@ -107,7 +108,7 @@ class Scenario:
         contacts = as_contacts(contacts)
         self.__dict__.update(
             disease=disease,
-            population=_population(population, contacts, groups),
+            population=population_of(population, contacts, groups),
             contacts=contacts,
             days=checks.number(days, "days", positive=True),
             spacing=checks.number(spacing, "spacing", positive=True),
@@ -168,7 +169,7 @@ class Scenario:
             changes["contacts"] = as_contacts(changes["contacts"])
             if isinstance(changes["contacts"], Contacts):
                 settings["population"] = None
-        if _headcount(self.groups) == self.population and _headcount(changes.get("groups")):
+        if headcount(self.groups) == self.population and headcount(changes.get("groups")):
             settings["population"] = None
         parameters = {key: changes.pop(key) for key in list(changes) if key not in settings}
         settings |= changes
@@ -268,50 +269,6 @@ def _settings() -> list[str]:
 def _require_disease(disease: object) -> None:
     if not isinstance(disease, Disease):
         raise InputError(f"Expected a Disease, like sir(beta=0.5, gamma=0.2), not {disease!r}.")
-
-
-def as_contacts(given: Any) -> Contacts | Recipe | None:
-    """Whatever a user may give as `contacts`, in the form that a scenario holds."""
-    if given is None or isinstance(given, Contacts | Recipe):
-        return given
-    if isinstance(given, str):
-        return None if given.strip().lower() == "mixed" else Recipe.parse(given)
-    if hasattr(given, "is_directed"):
-        return Contacts.from_networkx(given)
-    if hasattr(given, "tocoo"):
-        return Contacts.from_sparse(given)
-    raise InputError(
-        "contacts must be a networkx graph, a scipy sparse matrix, read_contacts(file) or a "
-        f'family like "er:10", not {type(given).__name__}.'
-    )
-
-
-def _headcount(groups: object) -> float | None:
-    """The total size of `Groups`; `None` if some size is a fraction, and so a proportion."""
-    sizes = [size for _, size in groups.sizes] if isinstance(groups, Groups) else []
-    return sum(sizes) if sizes and all(size.is_integer() for size in sizes) else None
-
-
-def _population(given: object, contacts: Contacts | Recipe | None, groups: object) -> int:
-    if isinstance(contacts, Contacts):
-        if contacts.n_edges == 0:
-            raise InputError("The graph has no edges, so nobody can be infected; add some.")
-        if given is not None and checks.whole(given, "population") != contacts.n_nodes:
-            raise InputError(
-                f"population is {given}, but the graph has {contacts.n_nodes:,} nodes; "
-                "leave the population out."
-            )
-        return contacts.n_nodes
-    if given is None and isinstance(contacts, Recipe):
-        given = contacts.population
-    if given is None and isinstance(groups, Groups):
-        given = sum(checks.whole(size, f"The size of group {name}") for name, size in groups.sizes)
-    if given is None:
-        raise InputError("Give the scenario a population, or a graph as its contacts.")
-    population = checks.whole(given, "population", least=1)
-    if population > MAX_POPULATION:
-        raise InputError(f"The population exceeds the limit of {MAX_POPULATION:.0e}; use fewer.")
-    return population
 
 
 def _check_combination(scenario: Scenario) -> None:

@@ -17,7 +17,8 @@ from abm.engines.selection import ENGINES
 from outbreak import Contacts, InputError, Scenario, checks
 from outbreak.files.scenarios.read_write import from_mapping, to_mapping
 from outbreak.graphs.recipe import Recipe
-from outbreak.scenario import as_contacts, plan_of
+from outbreak.plan.population import as_contacts
+from outbreak.scenario import plan_of
 
 FORMAT = 1
 HELD = "scenario"

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from outbreak.errors import InputError
 from outbreak.model import expressions
@@ -47,12 +48,24 @@ class Transition:
 
 def parse_rule(rule: object) -> Transition:
     """Read a rule such as `S -> E by I + 0.5*A: beta`, `I -> R: gamma` or `-> S: mu*N`."""
-    match = _RULE.fullmatch(" ".join(rule.split())) if isinstance(rule, str) else None
+    if not isinstance(rule, str):
+        raise _unreadable(rule)
+    return _parsed(rule)
+
+
+def _unreadable(rule: object) -> InputError:
+    return InputError(
+        f'Cannot read the transition {rule!r}; write it like "I -> R: gamma" '
+        'or "S -> I by I: beta".'
+    )
+
+
+# Every `replace` of a parameter declares the same rules again.
+@lru_cache(maxsize=1024)
+def _parsed(rule: str) -> Transition:
+    match = _RULE.fullmatch(" ".join(rule.split()))
     if match is None:
-        raise InputError(
-            f'Cannot read the transition {rule!r}; write it like "I -> R: gamma" '
-            'or "S -> I by I: beta".'
-        )
+        raise _unreadable(rule)
     source, target, by, rate = match.groups()
     if source == target:
         raise InputError(f"The transition {rule!r} moves nobody; name two different compartments.")

@@ -59,8 +59,7 @@ def plan_timeline(
                     pieces[k, j, g] = _rate(t, group, now, ends[k] - day)
     # An inflow of so many people a day is shared among the groups by size, unless given by group.
     for j, t in enumerate(model.transitions):
-        own = any(isinstance(model.parameters.get(name), ByGroup) for name in t.parameters)
-        if t.source is None and not t.per_capita and not own:
+        if t.source is None and not t.per_capita and not _is_by_group(t, model):
             pieces[:, j, :, :3] *= (members.sizes / members.sizes.sum())[:, None]
         if t.by and model.per_edge:
             pieces[:, j, :, :3] *= edges
@@ -89,6 +88,10 @@ def plan_timeline(
         )
         return _scaled_to_r0(timeline, model, values, r0_at, edges)
     return timeline
+
+
+def _is_by_group(t: Transition, model: Disease) -> bool:
+    return any(isinstance(model.parameters.get(name), ByGroup) for name in t.parameters)
 
 
 def _group_values(

@@ -86,8 +86,11 @@ def _left_alone(plan: Plan, group: int, counts: Array) -> Array:
             flow[index(t.target), :n] += rate * plan.alive
         elif t.target:
             flow[index(t.target), n] += rate * (counts.sum() if t.per_capita else 1.0)
+    state = np.r_[counts, 1.0]
+    if np.abs(flow @ state).sum() * plan.days < 1e-4 * counts.sum():
+        return counts
     with np.errstate(over="ignore", invalid="ignore"):
-        later = (expm(flow * plan.days) @ np.r_[counts, 1.0])[:n]
+        later = (expm(flow * plan.days) @ state)[:n]
         return infection_free(model, np.maximum(later, 0.0) * plan.alive)
 
 

@@ -117,7 +117,7 @@ def test_the_users_own_replace_tells_what_is_new():
 
 
 def test_groups_on_a_family_are_reviewed_once_their_graph_is_known():
-    disease = eg.sir(r0=2, gamma=eg.ByGroup({0: 0.1, 1: 0.4}))
+    disease = eg.sir(r0=2, gamma=eg.ByGroup({1: 0.1, 2: 0.4}))
     family = made(disease, contacts="blocks:6:2:1", groups="group")
     (notice,) = notices(lambda: family.realize(1))
     assert "r0_of" in notice
