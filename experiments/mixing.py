@@ -25,9 +25,10 @@ def _spellings(k: int) -> dict[str, str]:
     example="--network ba:5 --n 2000 --infected 1 --runs 1000\n"
     "examples/timed_contacts.toml\n"
     "--degree 6",
-    without=["closure", "precision"],
+    without=["closure"],
     n=[2000],
     engine="fast",
+    precision="1%",
 )
 def main(
     scenario: ScenarioFlags,
@@ -42,8 +43,11 @@ def main(
     """Split the gap between agents and the ODE into its causes, and rank better equations.
 
     Without a scenario file or --network, compare the families of graphs instead.
+    Runs are added until --precision is reached or would take long. --runs alone fixes their count.
     """
     tolerance = verdict.share("tolerance")
+    fixed = running.given("runs") and not verdict.given("precision")
+    precision = None if fixed else verdict.share("precision")
     if scenario.given("scenario", "network"):
         if degree is not None:
             raise InputError("--degree has no effect with a scenario file or --network; drop it.")
@@ -51,7 +55,7 @@ def main(
         cases = scenario.cases()
         from experiments.studies.mixing.causes import explain
 
-        explain(job, cases, tolerance)
+        explain(job, cases, tolerance, precision)
         return
 
     scenario.refuse("tau", because="here, since families are compared at equal --beta")
@@ -67,7 +71,7 @@ def main(
     }
     from experiments.studies.mixing.families import survey
 
-    survey(job, alike, growing, tolerance)
+    survey(job, alike, growing, tolerance, precision)
 
 
 def _on(scenario: Scenario, network: str) -> Case:

@@ -25,6 +25,10 @@ class UnfinishedNotice(Notice):
     """Infection outlasts the last day, so final sizes are not final."""
 
 
+class ImpreciseNotice(Notice):
+    """The precision that was asked for would take too many runs."""
+
+
 class ApproximateNotice(Notice):
     """The runs were made by an approximate engine."""
 

@@ -1,17 +1,39 @@
 """The closures, ranked by how near they come to an ensemble."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
+
+import xarray as xr
 
 import meanfield
 from experiments.analysis import verdict
 from experiments.analysis.case import Analysis
-from experiments.analysis.formatting import percent
+from experiments.analysis.estimates import Estimate
+from experiments.analysis.formatting import listed, percent
 from experiments.analysis.notices import without_notices
 from experiments.analysis.verdict import Verdict
 from meanfield.closures import CLOSURES, needs_graph
 from outbreak import InputError
 from outbreak.scenario import plan_of
+
+
+class Solutions(NamedTuple):
+    """Each closure's solution of one scenario, from the simplest on; or why there is none."""
+
+    solved: dict[str, xr.Dataset]
+    refused: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Which closure to use, by each one's verdict.
+
+    `adequate` is the simplest that is shown to be. It is the simplest adequate one only if none
+    is `undecided`: those are the simpler ones that may yet be adequate.
+    """
+
+    adequate: str | None
+    undecided: tuple[str, ...]
 
 
 class Ranking(NamedTuple):
@@ -28,36 +50,59 @@ class Ranking(NamedTuple):
         return verdict.overall(self.judged[closure].values())
 
     @property
-    def simplest(self) -> str | None:
-        """The simplest closure that is adequate."""
-        adequate = [name for name in self.judged if self.outcome(name) == "adequate"]
-        return min(adequate, key=list(CLOSURES).index, default=None)
+    def choice(self) -> Choice:
+        undecided: list[str] = []
+        for name in filter(self.judged.__contains__, CLOSURES):
+            if self.outcome(name) == "adequate":
+                return Choice(name, tuple(undecided))
+            if self.outcome(name) == "undecided":
+                undecided.append(name)
+        return Choice(None, tuple(undecided))
+
+    def off_by(self, closure: str) -> str:
+        """The size of its largest gap, with the error."""
+        gap = largest_gap(self.judged[closure])
+        return Estimate(abs(gap.mean), gap.se).text(as_percent=True)
 
     @property
     def sentence(self) -> str:
         within = f"within {percent(self.tolerance)}" + ", given a major outbreak" * self.major_only
-        if self.simplest:
-            return f"The simplest closure that is adequate ({within}) is {self.simplest}."
-        best = next(iter(self.judged))
-        undecided = [self.judged[n] for n in self.judged if self.outcome(n) == "undecided"]
-        nearest = f"the nearest is {best}, off by {percent(error(self.judged[best]), 2)} at most"
-        if not undecided:
-            return f"No closure is adequate ({within}); {nearest}."
-        needed = verdict.runs_to_decide(undecided[0].values())
+        choice, tried = self.choice, " of those ranked" * bool(self.refused)
+        if not choice.undecided:
+            if choice.adequate:
+                return (
+                    f"The simplest closure{tried} that is adequate ({within}) is {choice.adequate}."
+                )
+            best = next(iter(self.judged))
+            return (
+                f"No closure{tried} is adequate ({within}); the smallest error in these runs is "
+                f"that of {best}, {self.off_by(best)}."
+            )
+        opening = f"No closure is yet shown to be adequate ({within})."
+        if choice.adequate:
+            opening = f"The {choice.adequate} closure is adequate ({within}); a simpler one may be."
+        offs = [f"{name} (off by {self.off_by(name)})" for name in choice.undecided]
+        needed = verdict.runs_to_decide(self.judged[choice.undecided[0]].values())
+        which = f"for {choice.undecided[0]}, " * (len(offs) > 1)
         return (
-            f"No closure is yet shown to be adequate ({within}); {nearest}, "
-            f"and about {needed:,} runs would decide."
+            f"{opening} Too near the tolerance to call: {listed(offs)}; "
+            f"{which}about {needed:,} runs would decide."
         )
 
 
+def largest_gap(verdicts: dict[str, Verdict]) -> Estimate:
+    """The relative gap that is the largest in size among the measures."""
+    return max((each.gap for each in verdicts.values()), key=lambda gap: abs(gap.mean))
+
+
 def error(verdicts: dict[str, Verdict]) -> float:
-    """The largest relative gap among the measures."""
-    return max(abs(each.gap.mean) for each in verdicts.values())
+    """The size of `largest_gap`."""
+    return abs(largest_gap(verdicts).mean)
 
 
-def rank_closures(case: Analysis) -> Ranking:
-    """Judge every closure that applies against the case's runs."""
-    judged, refused, caveats = {}, {}, {}
+def solve_closures(case: Analysis) -> Solutions:
+    """Solve the case's scenario with every closure that applies."""
+    solved, refused = {}, {}
     graph = plan_of(case.realized).graph
     for name, closure in CLOSURES.items():
         if graph is None and needs_graph(name):
@@ -68,11 +113,21 @@ def rank_closures(case: Analysis) -> Ranking:
         try:
             with without_notices():
                 known = name == case.closure
-                ode = case.ode if known else meanfield.solve(case.realized, closure=name)
+                solved[name] = case.ode if known else meanfield.solve(case.realized, closure=name)
         except InputError as reason:
             refused[name] = str(reason)
-            continue
+    return Solutions(solved, refused)
+
+
+def rank_closures(case: Analysis, solutions: Solutions | None = None) -> Ranking:
+    """Judge every closure that applies against the case's runs."""
+    solved, refused = solutions or solve_closures(case)
+    # These depend on the runs alone, and sorting the outbreaks may mean following them again.
+    known = {name: getattr(case, name) for name in ("realized", "outbreaks", "may_go_extinct")}
+    judged, caveats = {}, {}
+    for name, ode in solved.items():
         other = replace(case, ode=ode)
+        vars(other).update(known)
         judged[name] = other.major_verdicts or other.verdicts
         caveats[name] = " ".join(ode.attrs["notices"].splitlines())
     by_error = dict(sorted(judged.items(), key=lambda item: error(item[1])))

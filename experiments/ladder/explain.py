@@ -1,46 +1,43 @@
 """The gap between the ODE and a scenario, split into its causes."""
 
 import math
-from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
 import abm
 import meanfield
+from abm.ensemble import realize
 from abm.options import check_seed
-from experiments.analysis.estimates import mean_of
-from experiments.analysis.major_minor import first_cases, split_outbreaks
+from experiments.analysis.formatting import percent
+from experiments.analysis.major_minor import first_cases
 from experiments.analysis.notices import without_notices
-from experiments.analysis.verdict import MEASURES, has_peak_day
+from experiments.analysis.verdict import about, has_peak_day, scale_of
+from experiments.ladder import horizon
+from experiments.ladder.findings import Split
 from experiments.ladder.rungs import Rung, build_rungs
-from outbreak import Scenario, checks
-from outbreak.arrays import Array
-from outbreak.scenario import plan_of, require_scenario
+from experiments.ladder.sampling import WORK_LIMIT, RungRuns, Simulate
+from experiments.ladder.table import FEW_CASES, MEASURES, Levels, levels_of, tabulate
+from outbreak import InputError, Scenario, checks
+from outbreak.errors import ImpreciseNotice, notify
+from outbreak.scenario import require_scenario
 
-_MOST_GRAPHS = 20
-_EDGE_BUDGET = 2_000_000
-"""Edges drawn for one rung. Large random graphs hardly differ, so fewer of them are needed."""
+_LEAST_RUNS = 20
+"""Fewer say too little of their own errors to stop on."""
 
 
 class Ladder(NamedTuple):
-    """The table of `explain_gap`, and the runs of its last row."""
+    """The table of `explain_gap`, what it shows, and the first runs of its last row."""
 
     table: pd.DataFrame
+    splits: dict[str, Split]
+    """For each measure; the peak day means nothing if the ODE has no peak."""
     runs: xr.Dataset
-
-
-class _Row(NamedTuple):
-    name: str
-    mean: Array
-    se: Array
-    step_se: Array | None = None
-    """Given where the row shares its runs with the one before; otherwise they are independent."""
-    major: tuple[float, float] = (math.nan, math.nan)
+    cut_on: float | None
+    """The day on which rungs stop with outbreaks still going, if that is part of their steps."""
 
 
 def explain_gap(
@@ -48,6 +45,7 @@ def explain_gap(
     runs: int = 200,
     *,
     seed: int | None = None,
+    precision: float | str | None = None,
     engine: str = "fast",
     workers: int | str = 1,
     client: Any = None,
@@ -57,7 +55,9 @@ def explain_gap(
     The split depends on the order of the rungs, since causes interact; their sum does not.
 
     Args:
-        runs: For each rung.
+        runs: For each rung; with `precision`, to begin with.
+        precision: Add runs until each step's standard error is at most this share (0.01 or "1%")
+            of the largest value in its column. A notice says if that would take too long.
         seed, engine, workers, client: As in `eg.simulate`, which with the same seed and engine
             makes the runs of the last row.
 
@@ -65,39 +65,61 @@ def explain_gap(
         A row for each rung that applies, named after the cause that it adds. `final_size` and
         `peak` (in people) and `peak_time` are means over runs; each has its `_se`, its `_step`
         from the row before, and that step's `_step_se`. `major` is the chance of a major outbreak.
+        With 99% confidence, every step is within its `_step_margin` of the truth. Only one that is
+        `_step_resolved` is shown to be a cause, and `_step_largest` marks one that is shown to
+        exceed all others. `attrs["runs"]` is the number of runs a rung.
     """
     simulate = partial(abm.simulate, engine=engine, workers=workers, client=client)
     require_scenario(scenario)
     runs = checks.whole(runs, "runs", least=2)
+    share = None if precision is None else checks.share(precision, "precision")
+    if share is not None and not 0 < share < 1:
+        raise InputError(f'precision must be above 0 and below 100%, like "1%"; got {precision}.')
     seed = check_seed(seed, None)
-    return climb(build_rungs(scenario, seed), runs, seed, simulate).table
+    return climb(build_rungs(scenario, seed), runs, seed, simulate, share).table
 
 
-def climb(rungs: list[Rung], runs: int, seed: int, simulate: Callable[..., xr.Dataset]) -> Ladder:
-    """Run every rung. `simulate` takes a scenario, and `runs`, `seed` and `first_run` by name."""
-    scenario = rungs[-1].scenario
+def climb(
+    rungs: list[Rung], runs: int, seed: int, simulate: Simulate, precision: float | None = None
+) -> Ladder:
+    """Run every rung, and with a `precision` add runs until the steps have it."""
+    plain, scenario = rungs[0].scenario, rungs[-1].scenario
     # The scenario itself goes first, so that an engine that cannot run it says so at once.
     last = simulate(scenario, runs=runs, seed=seed)
-    first = first_cases(rungs[0].scenario)
     # Notices about stand-ins that the user never asked for would only mislead.
     with without_notices():
-        ode = meanfield.solve(rungs[0].scenario)
-        streams = np.random.default_rng(seed).spawn(len(rungs) - 1)
-        samples = [
-            list(_samples(rung, runs, rng, simulate))
-            for rung, rng in zip(rungs, streams, strict=False)
-        ]
-    rows = [_Row("ODE", np.array([float(ode[name]) for name in MEASURES]), np.zeros(len(MEASURES)))]
-    for rung, parts in zip(rungs, [*samples, [_measures(last)]], strict=True):
-        values = np.concatenate(parts)
-        found = split_outbreaks(*values.T[:2], population=scenario.population, first=first)
-        row = _Row(rung.name, values.mean(axis=0), _error(parts), major=found.chance)
-        major = found.major if found.has_both else None
-        if rung is rungs[0] and major is not None and major.sum() > 1:
-            rows += _with_extinction(row, values, major)
-        else:
-            rows.append(row)
-    table = _table(rows)
+        ode = meanfield.solve(plain)
+        judged = [name for name in MEASURES if name != "peak_time" or has_peak_day(ode)]
+        ends = horizon.ends_in_time(plain)
+        every = start_rungs(rungs, last, simulate, to_their_end=ends)
+        exact = np.array([float(ode[name]) for name in MEASURES])
+        few_cases = first_cases(realize(plain, seed, 0)) < FEW_CASES
+        few_cases |= scenario.infectiousness is not None
+        while True:
+            for each in every:
+                each.run_to(runs, simulate)
+            levels = levels_of(exact, [each.sample() for each in every], few_cases=few_cases)
+            splits = levels.splits(judged)
+            error = max(_error(levels, name, splits[name]) for name in judged)
+            if precision is None or (error <= precision and runs >= _LEAST_RUNS):
+                break
+            # Only the errors decide when to stop. Stopping once a step is resolved would find
+            # causes that are not there.
+            wanted = max(runs * max(1.15 * (error / precision) ** 2, 1.25), _LEAST_RUNS)
+            affordable = runs * WORK_LIMIT / sum(each.work for each in every)
+            if affordable < 1.1 * runs:
+                break
+            runs = math.ceil(min(wanted, affordable, 100 * runs))
+    if precision is not None and error > precision:
+        needed = about(1.15 * runs * (error / precision) ** 2)
+        notify(
+            ImpreciseNotice(
+                f"The steps' standard errors are up to {percent(error, 2)} after {runs:,} runs a "
+                f"rung, since a precision of {percent(precision)} would take long. To reach it, "
+                f"ask for about {needed:,} runs."
+            )
+        )
+    table = tabulate(levels, splits, judged)
     table.attrs = {
         "population": scenario.population,
         "runs": runs,
@@ -105,61 +127,39 @@ def climb(rungs: list[Rung], runs: int, seed: int, simulate: Callable[..., xr.Da
         "engine": last.attrs["engine"],
         "has_peak_day": has_peak_day(ode),
     }
-    return Ladder(table, last)
+    cut = [each.scenario.days for each in (every[:-1] if ends else every) if each.has_unfinished]
+    return Ladder(table, {name: splits[name] for name in judged}, last, min(cut, default=None))
 
 
-def _samples(
-    rung: Rung, runs: int, rng: np.random.Generator, simulate: Callable[..., xr.Dataset]
-) -> Iterator[Array]:
-    """The (run, measure) values on each graph of a rung."""
-    seed, graph = int(rng.integers(2**63)), plan_of(rung.scenario).graph
-    if rung.graphs is None or graph is None:
-        yield _measures(simulate(rung.scenario, runs=runs, seed=seed))
-        return
-    graphs = max(min(_MOST_GRAPHS, runs // 10, _EDGE_BUDGET // graph.n_edges), 1)
-    for part in np.array_split(np.arange(runs), graphs):
-        drawn = rung.scenario.replace(contacts=rung.graphs(rng))
-        yield _measures(simulate(drawn, runs=len(part), seed=seed, first_run=part[0]))
+def start_rungs(
+    rungs: list[Rung], last: xr.Dataset, simulate: Simulate, *, to_their_end: bool
+) -> list[RungRuns]:
+    """Each rung with a random stream of its own. The last is the scenario, with the runs `last`."""
+    *below, top = rungs
+    seed, root = int(last.attrs["seed"]), np.random.default_rng(int(last.attrs["seed"]))
+    if not top.scenario.fresh_graph:
+        # Under another seed, a family would give another graph.
+        top = top._replace(scenario=realize(top.scenario, seed, 0))
+
+    def begun(rung: Rung) -> RungRuns:
+        (rng,) = root.spawn(1)
+        scenario = horizon.lengthened(rung.scenario) if to_their_end else rung.scenario
+        return RungRuns(rung._replace(scenario=scenario), int(rng.integers(2**63)), rng)
+
+    every = [begun(rung) for rung in below]
+    if to_their_end and last["active"].values.any():
+        ended = begun(top)
+        longer = simulate(horizon.lengthened(top.scenario), runs=last.sizes["run"], seed=ended.seed)
+        if horizon.goes_on(longer):
+            ended.add(longer)
+            every.append(ended)
+            top = top._replace(name=horizon.CUT_SHORT)
+    every.append(RungRuns(top, seed, root))
+    every[-1].add(last)
+    return every
 
 
-def _measures(runs: xr.Dataset) -> Array:
-    return np.column_stack([runs[name].values for name in MEASURES]).astype(float)
-
-
-def _error(parts: list[Array]) -> Array:
-    """Runs on one graph are alike, so the spread between graphs counts where it is the larger."""
-    within = np.array([mean_of(column).se for column in np.concatenate(parts).T])
-    means = np.array([part.mean(axis=0) for part in parts])
-    return np.fmax(within, [mean_of(column).se for column in means.T])
-
-
-def _with_extinction(every: _Row, values: Array, major: NDArray[np.bool_]) -> list[_Row]:
-    """The finite population's major outbreaks, then all its runs.
-
-    Both means come from the same runs. To first order, a run adds its deviation to the mean of
-    all and, if major, its deviation over P(major) to theirs; the step's error is that of the
-    difference.
-    """
-    mean = values[major].mean(axis=0)
-    influence = values - every.mean - major[:, None] * (values - mean) / major.mean()
-    return [
-        _Row(every.name, mean, _error([values[major]]), major=(1.0, 0.0)),
-        every._replace(name="early extinction", step_se=_error([influence])),
-    ]
-
-
-def _table(rows: list[_Row]) -> pd.DataFrame:
-    mean, se = np.array([row.mean for row in rows]), np.array([row.se for row in rows])
-    step = np.diff(mean, axis=0, prepend=mean[:1])
-    step_se = np.hypot(se, np.r_[se[:1], se[:-1]])
-    for k, row in enumerate(rows):
-        if row.step_se is not None:
-            step_se[k] = row.step_se
-    parts = {"": mean, "_se": se, "_step": step, "_step_se": step_se}
-    columns = {
-        f"{name}{suffix}": part[:, k]
-        for k, name in enumerate(MEASURES)
-        for suffix, part in parts.items()
-    }
-    columns["major"], columns["major_se"] = np.array([row.major for row in rows]).T
-    return pd.DataFrame(columns, pd.Index([row.name for row in rows], name="rung"))
+def _error(levels: Levels, measure: str, split: Split) -> float:
+    """The largest standard error of a step, as a share of the measure's largest value."""
+    largest = scale_of(float(levels.means[measure].value.max()))
+    return max(step.change.estimate.se for step in split.steps) / largest

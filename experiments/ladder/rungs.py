@@ -1,17 +1,20 @@
-"""The scenarios between the textbook model and the user's, each one assumption from the last."""
+"""The scenarios between the textbook model and the user's, each one assumption from the last.
+
+A `Change` holds only the settings that it makes real. The rungs are the changes applied one after
+another to the plainest scenario, so their order is that of one list, in `build_rungs`.
+"""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.ladder import simpler_contacts, simpler_disease
+from abm.ensemble import realize
+from experiments.ladder import simpler_choices, simpler_contacts, simpler_disease
+from experiments.ladder.structure import structures
 from outbreak import Contacts, Disease, Groups, Scenario
 from outbreak.graphs.recipe import Recipe
 from outbreak.scenario import plan_of
-
-_UNSTRUCTURED = ("complete", "er", "regular", "negbin", "powerlaw", "degrees")
-"""Families whose graphs are already random, given their degrees."""
 
 Change = tuple[str, dict[str, Any]]
 
@@ -29,12 +32,16 @@ class Rung(NamedTuple):
 
 def build_rungs(scenario: Scenario, seed: int) -> list[Rung]:
     """The rungs that apply. The first is well mixed and plain, and the last is `scenario`."""
-    real = scenario.realize(seed)
+    real = realize(scenario, seed, 0)
     disease = simpler_disease.with_beta(real)
     exponential = simpler_disease.exponential(disease, real)
     plain = simpler_disease.averaged(exponential, real)
-    untargeted = tuple(measure.untargeted() for measure in real.interventions)
-    settings = {"disease": plain, "infectiousness": None, "interventions": untargeted}
+    settings = {
+        "disease": plain,
+        "infectiousness": None,
+        "initial": simpler_choices.anywhere(real),
+        "interventions": simpler_choices.untargeted(real),
+    }
     rungs = [
         Rung("finite population", real.replace(**settings, **simpler_contacts.well_mixed(real)))
     ]
@@ -43,9 +50,12 @@ def build_rungs(scenario: Scenario, seed: int) -> list[Rung]:
     changes = [
         *_contact_changes(real, family),
         *_disease_changes(real, plain, exponential, disease),
+        *((name, {"initial": initial}) for name, initial in simpler_choices.placements(real)),
     ]
-    if untargeted != real.interventions:
+    if settings["interventions"] != real.interventions:
         changes.append(("targeted vaccination", {"interventions": real.interventions}))
+    if scenario.fresh_graph:
+        changes.append(("a new graph each run", {}))
     for name, change in changes:
         settings |= change
         drawn = settings.get("contacts")
@@ -57,45 +67,29 @@ def build_rungs(scenario: Scenario, seed: int) -> list[Rung]:
 
 
 def _contact_changes(real: Scenario, family: str | None) -> Iterator[Change]:
-    graph = plan_of(real).graph
+    plan = plan_of(real)
+    graph = plan.graph
     if graph is None:
         if isinstance(real.groups, Groups) and real.groups.layers:
             yield "mixing between groups", {}
         return
     bare = simpler_contacts.unweighted(graph, directed=False)
-    changes = list(_structure_changes(real, bare, family))
-    yield from changes[:-1]
-    yield changes[-1][0], {"contacts": bare}
+    steps = list(structures(real, bare, family))
     one_way = simpler_contacts.unweighted(graph, directed=True) if graph.directed else bare
     if len(one_way.indices) < len(bare.indices):
-        yield "one-way contacts", {"contacts": one_way}
-    if graph.weights is not None and np.ptp(graph.weights) > 1e-12 * graph.weights.max():
-        yield "unequal contact strengths", {"contacts": graph.aggregated()}
+        steps.append(("one-way contacts", one_way))
+    if graph.weights is not None:
+        weights = graph.weights[graph.weights > 0]
+        if np.ptp(weights) > 1e-12 * weights.max():
+            steps.append(("unequal contact strengths", graph.aggregated()))
     if graph.timing is not None:
-        yield "timing of contacts", {"contacts": graph}
-
-
-def _structure_changes(real: Scenario, bare: Contacts, family: str | None) -> Iterator[Change]:
-    """Random graphs ever more like `bare`. The last change stands for `bare` itself."""
-    degrees = bare.degrees
-    if degrees.min() == bare.n_nodes - 1:
-        yield "complete graph", {}
-        return
-    each, extra = divmod(int(degrees.sum()), bare.n_nodes)
-    even = each + (np.arange(bare.n_nodes) < extra)
-    yield (
-        "few contacts each",
-        {"contacts": simpler_contacts.random_graphs(real, even, shuffled=True)},
-    )
-    if np.ptp(degrees) > 1:
-        yield (
-            "unequal degrees",
-            {"contacts": simpler_contacts.random_graphs(real, degrees, shuffled=False)},
-        )
-    if len(plan_of(real).members.names) > 1:
-        yield "mixing between groups", {"contacts": simpler_contacts.grouped_graphs(real, bare)}
-    if family not in _UNSTRUCTURED:
-        yield "clustering and communities", {}
+        steps.append(("timing of contacts", graph))
+    for name, contacts in steps:
+        if isinstance(contacts, Contacts):
+            contacts = simpler_contacts.evenly_layered(contacts, real)
+        yield name, {"contacts": contacts}
+    if plan.mixing.closes_layer:
+        yield "which contacts close", {"contacts": graph}
 
 
 def _disease_changes(

@@ -1,7 +1,7 @@
 """A scenario's contacts with some of their structure taken away.
 
 Each keeps the people, their groups, and every layer's share of all contact, so that the
-scenario's first cases and interventions still mean the same.
+scenario's interventions still mean the same.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from outbreak import Contacts, Groups, Scenario
-from outbreak.graphs.convert import from_edges, layer_weights
+from outbreak.graphs.convert import from_edges
 from outbreak.graphs.describe import skeleton
 from outbreak.model.groups import EVERYONE
 from outbreak.scenario import plan_of
@@ -33,17 +33,7 @@ def well_mixed(scenario: Scenario) -> dict[str, Any]:
     groups = None
     if scenario.groups is not None or closes_layer:
         groups = Groups(dict(zip(names, sizes.tolist(), strict=True)), matrix)
-
-    initial: dict[str, Any] = dict(scenario.initial)
-    if plan.graph is not None:
-        for name, amount in scenario.initial.items():
-            if isinstance(amount, tuple):
-                nodes = np.array(
-                    [plan.graph.node_number(label) for label in amount], dtype=np.int64
-                )
-                counts = np.bincount(plan.members.of(nodes), minlength=len(names)).tolist()
-                initial[name] = dict(zip(names, counts, strict=True))
-    return {"contacts": None, "groups": groups, "initial": initial}
+    return {"contacts": None, "groups": groups}
 
 
 def _layer_shares(scenario: Scenario) -> dict[str, float]:
@@ -73,15 +63,13 @@ def random_graphs(scenario: Scenario, degrees: NDArray[np.int64], *, shuffled: b
     return draw
 
 
-def grouped_graphs(scenario: Scenario, bare: Contacts) -> Draw:
-    """Random graphs with the degrees of `bare`, and its number of edges between any two groups."""
-    group = plan_of(scenario).members.of_node
-    assert group is not None
+def rewired_graphs(scenario: Scenario, bare: Contacts, classes: NDArray[np.int64]) -> Draw:
+    """Random graphs with the degrees of `bare`, and its edges between any two classes of nodes."""
 
     def draw(rng: Generator) -> Contacts:
-        from outbreak.graphs.rewire import within_groups
+        from outbreak.graphs.rewire import within_classes
 
-        return _peopled(within_groups(bare, group, rng), scenario)
+        return _peopled(within_classes(bare, classes, rng), scenario)
 
     return draw
 
@@ -89,25 +77,20 @@ def grouped_graphs(scenario: Scenario, bare: Contacts) -> Draw:
 def _peopled(bare: Contacts, scenario: Scenario) -> Contacts:
     real = plan_of(scenario).graph
     assert real is not None
-    shares = _layer_shares(scenario)
-    layers = {name: np.full(len(bare.indices), shares[name]) for name in real.layers}
-    return replace(bare, labels=real.labels, node_data=real.node_data, layers=layers)
+    return evenly_layered(replace(bare, labels=real.labels, node_data=real.node_data), scenario)
+
+
+def evenly_layered(graph: Contacts, scenario: Scenario) -> Contacts:
+    """The graph with each of the scenario's layers as the same share of every edge."""
+    real, shares = plan_of(scenario).graph, _layer_shares(scenario)
+    assert real is not None
+    return replace(graph, layers={name: shares[name] * graph.edge_weights for name in real.layers})
 
 
 def unweighted(graph: Contacts, *, directed: bool) -> Contacts:
     """The edges that carry any weight, all equally strong; both ways unless `directed`."""
-    u, v = graph.sources(), graph.indices
-    weights = graph.edge_weights
-    real = weights > 0
-
-    def summed(values: NDArray[np.float64]) -> Contacts:
-        return from_edges(u[real], v[real], graph.labels, values[real], directed=directed)
-
-    if graph.weights is None and not graph.layers and not graph.directed:
+    if graph.weights is None and not graph.directed:
         return replace(skeleton(graph), node_data=graph.node_data)
-    whole = summed(weights)
-    total = whole.edge_weights
-    layers = {
-        name: layer_weights(whole, summed(part)) / total for name, part in graph.layers.items()
-    }
-    return replace(whole, weights=None, layers=layers, node_data=graph.node_data)
+    real = graph.edge_weights > 0
+    bare = from_edges(graph.sources()[real], graph.indices[real], graph.labels, directed=directed)
+    return replace(bare, weights=None, node_data=graph.node_data)

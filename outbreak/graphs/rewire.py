@@ -32,8 +32,6 @@ class _Stubs(NamedTuple):
     owner: NDArray[np.int32]
     partner: NDArray[np.int64]
     neighbour: NDArray[np.int32]
-    group: NDArray[np.uint8]
-    """Each node's group. A swap only exchanges an edge's end for another in the same group."""
 
 
 def with_degrees(degrees: NDArray[np.int64], rng: Generator, *, exactly: bool = True) -> Contacts:
@@ -44,22 +42,41 @@ def with_degrees(degrees: NDArray[np.int64], rng: Generator, *, exactly: bool = 
     if not _mend(stubs, rng) and exactly:
         stubs = _paired(degrees, owner, _constructed(degrees))
         swaps = _SWAPS_PER_STUB * len(owner)
-    return _shuffled(stubs, swaps, rng)
+    _shuffle(stubs, swaps, rng)
+    return _graph(stubs)
 
 
-def within_groups(graph: Contacts, group: NDArray[np.uint8], rng: Generator) -> Contacts:
-    """Rewire an undirected graph, keeping the degrees and the edges between each two groups."""
+def within_classes(graph: Contacts, classes: NDArray[np.int64], rng: Generator) -> Contacts:
+    """Rewire an undirected graph, keeping the degrees and the edges between each two classes.
+
+    `classes` numbers each node's class from 0. If it is the degree, what is kept is the joint
+    degree matrix.
+    """
     owner = graph.sources()
     partner = entries(graph, graph.indices, owner)
-    stubs = _Stubs(graph.indptr.copy(), owner, partner, graph.indices.copy(), group)
-    shares = np.bincount(group[owner]) / len(owner)
-    return _shuffled(stubs, int(_SWAPS_PER_STUB * len(owner) / (shares @ shares)), rng)
+    stubs = _Stubs(graph.indptr.copy(), owner, partner, graph.indices.copy())
+    by_class = np.argsort(classes[owner], kind="stable")
+    starts = np.r_[0, np.cumsum(np.bincount(classes[owner]))]
+    _shuffle_within(stubs, classes, by_class, starts, rng)
+    return _graph(stubs)
 
 
-def _shuffled(stubs: _Stubs, swaps: int, rng: Generator) -> Contacts:
-    _shuffle(stubs, swaps, rng)
+def share_kept(graph: Contacts, classes: NDArray[np.int64]) -> float:
+    """About what share of the edges `within_classes` leaves in place. At 1 it moves nothing.
+
+    Class a has K_a stubs, S_ab of which lead to class b. Paired at random, those join two nodes
+    of degrees k and k' with a chance of about k k' S_ab / (K_a K_b).
+    """
+    u, v, degrees = graph.sources(), graph.indices, graph.degrees
+    pairs = classes[u] * (classes.max() + 1) + classes[v]
+    _, pair, between = np.unique(pairs, return_inverse=True, return_counts=True)
+    share = degrees / np.maximum(np.bincount(classes, degrees)[classes], 1)
+    return float(np.minimum(share[u] * share[v] * between[pair], 1).mean())
+
+
+def _graph(stubs: _Stubs) -> Contacts:
     once = stubs.owner < stubs.neighbour
-    return from_edges(stubs.owner[once], stubs.neighbour[once], range(len(stubs.group)))
+    return from_edges(stubs.owner[once], stubs.neighbour[once], range(len(stubs.first) - 1))
 
 
 def _paired(
@@ -67,8 +84,7 @@ def _paired(
 ) -> _Stubs:
     partner = np.empty_like(order)
     partner[order[::2]], partner[order[1::2]] = order[1::2], order[::2]
-    one_group = np.zeros(len(degrees), dtype=np.uint8)
-    return _Stubs(np.r_[0, np.cumsum(degrees)], owner, partner, owner[partner], one_group)
+    return _Stubs(np.r_[0, np.cumsum(degrees)], owner, partner, owner[partner])
 
 
 def _constructed(degrees: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -95,12 +111,16 @@ def _joins(stubs: _Stubs, a: int, b: int) -> int:
 
 
 @njit(cache=True, nogil=True)
-def _try_swap(stubs: _Stubs, s: int, rng: Generator) -> bool:
-    """Pair `s` with a random stub, and their old partners together, if both edges are new."""
+def _any_stub(stubs: _Stubs, rng: Generator) -> int:
+    return int(rng.random() * len(stubs.owner))
+
+
+@njit(cache=True, nogil=True)
+def _try_swap(stubs: _Stubs, s: int, t: int) -> bool:
+    """Pair stub `s` with `t`, and their old partners together, if both edges are new."""
     owner, partner, neighbour = stubs.owner, stubs.partner, stubs.neighbour
-    t = int(rng.random() * len(owner))
     a, b, c, d = owner[s], owner[t], neighbour[s], neighbour[t]
-    if stubs.group[b] != stubs.group[c] or a == b or c == d or (a == c and b == d):
+    if a == b or c == d or (a == c and b == d):
         return False
     if _joins(stubs, a, b) or _joins(stubs, c, d):
         return False
@@ -119,7 +139,7 @@ def _mend(stubs: _Stubs, rng: Generator) -> bool:
         a, b = stubs.owner[s], stubs.neighbour[s]
         if a == b or (last_seen_by[b] == a and _joins(stubs, a, b) > 1):
             tries = 0
-            while tries < _TRIES_PER_CLASH and not _try_swap(stubs, s, rng):
+            while tries < _TRIES_PER_CLASH and not _try_swap(stubs, s, _any_stub(stubs, rng)):
                 tries += 1
             mended &= tries < _TRIES_PER_CLASH
         last_seen_by[b] = a
@@ -129,4 +149,23 @@ def _mend(stubs: _Stubs, rng: Generator) -> bool:
 @njit(cache=True, nogil=True)
 def _shuffle(stubs: _Stubs, swaps: int, rng: Generator) -> None:
     for _ in range(swaps):
-        _try_swap(stubs, int(rng.random() * len(stubs.owner)), rng)
+        s = _any_stub(stubs, rng)
+        _try_swap(stubs, s, _any_stub(stubs, rng))
+
+
+@njit(cache=True, nogil=True)
+def _shuffle_within(
+    stubs: _Stubs,
+    classes: NDArray[np.int64],
+    by_class: NDArray[np.int64],
+    starts: NDArray[np.int64],
+    rng: Generator,
+) -> None:
+    """Exchange an edge's far end for a stub of the same class, from `by_class[starts[c]:]`.
+
+    The swap back draws from the same class, so the chain is still symmetric.
+    """
+    for _ in range(_SWAPS_PER_STUB * len(stubs.owner)):
+        s = _any_stub(stubs, rng)
+        c = classes[stubs.neighbour[s]]
+        _try_swap(stubs, s, by_class[starts[c] + int(rng.random() * (starts[c + 1] - starts[c]))])

@@ -8,22 +8,26 @@ import pandas as pd
 import xarray as xr
 
 from experiments.analysis.case import Analysis
-from experiments.analysis.closure_ranking import Ranking, error, rank_closures
+from experiments.analysis.closure_ranking import Ranking, error
 from experiments.analysis.estimates import Estimate
-from experiments.analysis.formatting import listed, percent
+from experiments.analysis.formatting import listed
 from experiments.analysis.notices import without_notices
-from experiments.analysis.verdict import MEASURES
 from experiments.cli import Case, Invocation
 from experiments.cli.formats import file_stem
 from experiments.comparison import findings, report_tables
 from experiments.ladder.explain import Ladder, climb
 from experiments.ladder.rungs import build_rungs
+from experiments.ladder.table import MEASURES
 from experiments.pages.document import Report
 from experiments.studies.mixing import waterfall
-from experiments.studies.mixing.closures import analyse, closure_table, gap_cells
+from experiments.studies.mixing.closures import analyse, closure_table, gap_cells, ranked
 from outbreak import Scenario
 from outbreak.errors import UnfinishedNotice, notify
 
+_INSEPARABLE = (
+    "the real graph, with all edges equally strong and two-way; to keep which degrees meet would "
+    "pin down too many of its edges, so the two cannot be told apart"
+)
 _MEANINGS = {
     "ODE": "one kind of person, exponential stays, and everyone meets everyone",
     "finite population": "the same as agents; where many die out early, only the major outbreaks",
@@ -32,40 +36,55 @@ _MEANINGS = {
     "few contacts each": "random graphs in which everyone has the mean degree",
     "unequal degrees": "random graphs in which everyone has their real degree",
     "mixing between groups": "the real amount of contact between each two groups, such as classes",
-    "clustering and communities": "the real graph, with all edges equally strong",
+    "degree correlation": "random graphs in which people of each degree meet those of each other "
+    "degree as often as they really do; in a small graph, degrees are pooled in bands",
+    "clustering and communities": "the real graph, with all edges equally strong and two-way",
+    "other structure": "the real graph, with all edges equally strong and two-way; it has few "
+    "triangles or none, so this is its longer loops or lack of them, distances and communities",
+    "degree correlation and clustering": _INSEPARABLE,
+    "degree correlation and other structure": _INSEPARABLE,
+    "luck of this graph": "the one graph that was generated, in place of many with its degrees",
     "one-way contacts": "edges that transmit in their own direction only",
     "unequal contact strengths": "the real weights",
     "timing of contacts": "each contact at its recorded time, at equal total contact",
+    "which contacts close": "a closed layer's own edges stop, in place of that share of every edge",
     "differences between groups": "each group's own rates, in place of their mean",
     "shape of the stays": "the real distributions of the stays, at equal mean",
     "differences in infectiousness": "each case's own infectiousness, at equal mean",
+    "position of the immune": "those who start immune are the given people, not random ones",
+    "position of the uninfected": "those who start uninfected are in their given compartments",
+    "position of the first cases": "the first cases are the given people, not random ones",
     "targeted vaccination": "the real choice of whom to vaccinate, in place of a random one",
+    "a new graph each run": "the whole family of graphs, in place of the first one generated",
+    "outbreaks cut short": "counting stops on the last day; the rows above run to their end",
 }
 
 
-def explain(job: Invocation, cases: Sequence[Case], tolerance: float) -> None:
+def explain(
+    job: Invocation, cases: Sequence[Case], tolerance: float, precision: float | None
+) -> None:
     """Run every rung of each case's ladder, and publish the report."""
     found = []
     for case in cases:
         with job.about(case.label if len(cases) > 1 else ""), without_notices(UnfinishedNotice):
-            table, runs = _climb(job, case)
-            analysis = analyse(case, runs, tolerance)
-            found.append((analysis, table, rank_closures(analysis)))
-        job.save_ensemble(case.label, runs)
+            ladder = _climb(job, case, precision)
+            analysis, ranking = ranked(job, analyse(case, ladder.runs, tolerance), precision)
+            found.append((analysis, ladder, ranking))
+        job.save_ensemble(case.label, analysis.ensemble.kept)
     if remark := findings.unfinished([case for case, _, _ in found]):
         notify(remark)
 
     finding = []
-    for analysis, table, ranking in found:
-        finding += [f"{analysis.label}. {waterfall.sentence(table)}", ranking.sentence]
+    for analysis, ladder, ranking in found:
+        finding += [f"{analysis.label}. {waterfall.sentence(ladder)}", ranking.sentence]
     report = Report("Why the agents differ from the ODE", finding)
     for each in found:
         _section(report, *each)
-        job.show(_ladder_rows(each[1], ["final_size"]))
+        job.show(_ladder_rows(each[1].table, ["final_size"]))
     for line in finding:
         job.say(line)
     for name, tables in {
-        "ladder": [table for _, table, _ in found],
+        "ladder": [ladder.table for _, ladder, _ in found],
         "closures": [closure_table(ranking) for _, _, ranking in found],
     }.items():
         labelled = pd.concat(tables, keys=[case.label for case in cases], names=["case"])
@@ -73,29 +92,32 @@ def explain(job: Invocation, cases: Sequence[Case], tolerance: float) -> None:
     job.publish(report, {"cases": [_summary(*each) for each in found]})
 
 
-def _climb(job: Invocation, case: Case) -> Ladder:
-    rungs, done = build_rungs(case.scenario, job.seed), 0
+def _climb(job: Invocation, case: Case, precision: float | None) -> Ladder:
+    rungs, done, each = build_rungs(case.scenario, job.seed), 0, job.running.count
     with job.progress(f"{case.label}, {len(rungs)} rungs") as advance:
 
         def simulate(scenario: Scenario, **options: Any) -> xr.Dataset:
             def count(made: int, _: int) -> None:
-                advance(done + made, len(rungs) * job.running.count)
+                advance(done + made, max(len(rungs) * each, done + options["runs"]))
 
-            nonlocal done
+            nonlocal done, each
+            each = max(each, options.get("first_run", 0) + options["runs"])
             runs = job.simulate(scenario, case.label, progress=count, **options)
             done += options["runs"]
             return runs
 
-        return climb(rungs, job.running.count, job.seed, simulate)
+        return climb(rungs, job.running.count, job.seed, simulate, precision)
 
 
-def _section(report: Report, case: Analysis, table: pd.DataFrame, ranking: Ranking) -> None:
+def _section(report: Report, case: Analysis, ladder: Ladder, ranking: Ranking) -> None:
+    table = ladder.table
     report.section(case.label)
     report.figure(
         f"waterfall-{file_stem(case.label)}",
-        waterfall.waterfall(table, case.label),
-        f"Each row, or rung, changes one thing at equal beta, and is the mean of {case.runs:,} "
-        f"runs on the {table.attrs['engine']} engine. The last is the scenario itself.",
+        waterfall.waterfall(ladder, case.label),
+        "Each row, or rung, changes one thing at equal beta, and is the mean of "
+        f"{table.attrs['runs']:,} runs on the {table.attrs['engine']} engine. The last is the "
+        "scenario itself. A step that is not resolved may be zero, or of the other sign.",
     )
     report.text(
         "The split depends on the order of the rungs, because causes interact: unequal degrees, "
@@ -103,8 +125,10 @@ def _section(report: Report, case: Analysis, table: pd.DataFrame, ranking: Ranki
         "Rungs that do not apply are left out."
     )
     report.table(
-        _ladder_rows(table, waterfall.measures_of(table)),
-        "Means over runs, ± one standard error. A step is the change from the row above."
+        _ladder_rows(table, list(ladder.splits)),
+        "Means over runs, ± one standard error. A step is the change from the row above. It is "
+        "resolved if Welch's test tells it from zero, with a risk of 1% shared among all the steps "
+        "of this table (Bonferroni)."
         + " The row “finite population” has the major outbreaks alone."
         * ("early extinction" in table.index),
     )
@@ -114,7 +138,8 @@ def _section(report: Report, case: Analysis, table: pd.DataFrame, ranking: Ranki
     report.text(
         "A closure is a set of equations that sees some of the graph; homogeneous sees none. Each "
         "is solved for the scenario itself, with any groups and timed stays. Gaps are the agents' "
-        f"mean less the closure's value, as a share of the latter. {ranking.sentence}"
+        f"mean less the closure's value, as a share of the latter, over {case.runs:,} runs. "
+        f"{ranking.sentence}"
     )
     aside = "No equation knows of early extinction, so runs that died out are set aside here."
     report.table(_closure_rows(ranking), aside if ranking.major_only else "")
@@ -142,8 +167,11 @@ def _ladder_rows(table: pd.DataFrame, measures: Sequence[str]) -> list[dict[str,
         people = name != "peak_time"
         levels, steps = (waterfall.estimates(table, key) for key in (name, f"{name}_step"))
         columns[MEASURES[name].capitalize()] = [level.text(as_percent=people) for level in levels]
-        shown = [step.text(as_percent=people, sign=True) for step in steps[1:]]
-        columns[f"Step in {MEASURES[name]}"] = ["", *shown]
+        shown = [
+            step.text(as_percent=people, sign=True) + ("" if resolved else " (not resolved)")
+            for step, resolved in zip(steps, table[f"{name}_step_resolved"], strict=True)
+        ]
+        columns[f"Step in {MEASURES[name]}"] = ["", *shown[1:]]
     chances = zip(table["major"], table["major_se"], strict=True)
     columns["Major outbreaks"] = [Estimate(*pair).text(as_percent=True) for pair in chances]
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
@@ -154,25 +182,28 @@ def _closure_rows(ranking: Ranking) -> list[dict[str, object]]:
         {
             "Closure": name,
             "Verdict": report_tables.badge(verdicts),
-            "Largest gap": percent(error(verdicts), 2),
+            "Largest gap": ranking.off_by(name),
             **gap_cells(verdicts),
         }
         for name, verdicts in ranking.judged.items()
     ]
 
 
-def _summary(case: Analysis, table: pd.DataFrame, ranking: Ranking) -> dict[str, Any]:
-    shares = table.copy()
-    shares[[c for c in table if not c.startswith(("peak_time", "major"))]] /= case.population
+def _summary(case: Analysis, ladder: Ladder, ranking: Ranking) -> dict[str, Any]:
+    table, shares = ladder.table, ladder.table.copy()
+    numbers = table.select_dtypes("float")
+    shares[[c for c in numbers if not c.startswith(("peak_time", "major"))]] /= case.population
     return {
         "population": case.population,
         "network": case.network,
         "engine": table.attrs["engine"],
-        "runs": case.runs,
+        "runs": table.attrs["runs"],
+        "closure_runs": case.runs,
         "rungs": shares.reset_index().to_dict("records"),
         "closures": {
             name: {"error": error(verdicts), "verdict": ranking.outcome(name)}
             for name, verdicts in ranking.judged.items()
         },
-        "simplest_adequate": ranking.simplest,
+        "simplest_adequate": ranking.choice.adequate,
+        "simpler_undecided": list(ranking.choice.undecided),
     }

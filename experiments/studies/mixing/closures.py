@@ -1,14 +1,25 @@
 """What both reports of `mixing` say about the equations."""
 
+import math
+from dataclasses import replace
+
 import pandas as pd
 import xarray as xr
 
 import meanfield
 from experiments.analysis.case import Analysis
-from experiments.analysis.closure_ranking import Ranking
-from experiments.analysis.ensembles import Ensemble
-from experiments.analysis.verdict import MEASURES, Verdict
-from experiments.cli import Case
+from experiments.analysis.closure_ranking import Ranking, rank_closures, solve_closures
+from experiments.analysis.ensembles import Ensemble, gather
+from experiments.analysis.notices import without_notices
+from experiments.analysis.verdict import MEASURES, REACH, Verdict
+from experiments.cli import Case, Invocation
+from experiments.ladder.sampling import WORK_LIMIT, work
+from outbreak.errors import ImpreciseNotice, notify
+
+_FINER = 4
+"""Closures are judged to a quarter of the precision, since good ones lie near the tolerance."""
+_FAR = 2
+"""A verdict is beyond doubt if it would stand with its bounds so many times as far out."""
 
 
 def gap_cells(verdicts: dict[str, Verdict]) -> dict[str, str]:
@@ -23,6 +34,53 @@ def analyse(case: Case, runs: xr.Dataset, tolerance: float) -> Analysis:
     """Runs against the homogeneous ODE of their own scenario."""
     ode = meanfield.solve(case.scenario, seed=int(runs.attrs["seed"]))
     return Analysis(case.scenario, Ensemble(runs, runs), ode, tolerance, case.network)
+
+
+def ranked(
+    job: Invocation, case: Analysis, precision: float | None, *, among: int = 1
+) -> tuple[Analysis, Ranking]:
+    """Rank the closures, with more runs while a precision is asked for and a verdict is in doubt.
+
+    To stop as soon as a verdict is reached would find false ones. So it stops early only on
+    verdicts far beyond their bounds, and otherwise goes by the errors (Haybittle and Peto's rule).
+
+    Args:
+        among: How many cases share the limit on work.
+    """
+    solutions = solve_closures(case)
+    ranking = rank_closures(case, solutions)
+    affordable = case.runs * WORK_LIMIT / among / work(case.ensemble.every)
+    while precision and (excess := _doubtful_error(ranking) * _FINER / precision) > 1:
+        if affordable < 1.1 * case.runs:
+            if ranking.choice.undecided:
+                why = "since the precision would take long; more --runs go further"
+                notify(ImpreciseNotice(f"The closures are judged on {case.runs:,} runs, {why}."))
+            break
+        total = math.ceil(min(case.runs * min(max(1.15 * excess**2, 1.25), 10), affordable))
+        options = job.run_options() | {"checkpoint": job.checkpoint()}
+        with job.progress(f"{case.label}, {total:,} runs") as advance, without_notices():
+            more = gather(case.scenario, total, case.ensemble.kept, progress=advance, **options)
+        case = replace(case, ensemble=more)
+        ranking = rank_closures(case, solutions)
+    return case, ranking
+
+
+def _doubtful_error(ranking: Ranking) -> float:
+    """The largest standard error of a gap on which some closure's verdict still hangs."""
+    errors = [0.0]
+    for verdicts in ranking.judged.values():
+        doubtful = []
+        for each in verdicts.values():
+            gap, se = each.gap
+            low, high = gap - _FAR * (gap - each.low), gap + _FAR * (each.high - gap)
+            if low > each.tolerance or high < -each.tolerance:
+                break
+            if low < -each.tolerance or high > each.tolerance:
+                # The bounds also allow for outcomes not yet seen, which the error does not.
+                doubtful.append(max((each.high - each.low) / 2 / REACH, se))
+        else:
+            errors += doubtful
+    return max(errors)
 
 
 def closure_table(ranking: Ranking) -> pd.DataFrame:

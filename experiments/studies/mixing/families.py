@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from experiments.analysis import tidy
 from experiments.analysis.case import Analysis
-from experiments.analysis.closure_ranking import Ranking, rank_closures
-from experiments.analysis.formatting import percent
+from experiments.analysis.closure_ranking import Ranking
+from experiments.analysis.formatting import listed, percent
 from experiments.analysis.notices import without_notices
 from experiments.analysis.verdict import MEASURES
 from experiments.cli import Case, Invocation
@@ -18,11 +18,14 @@ from experiments.comparison.panels import finish
 from experiments.figures import phones, style
 from experiments.figures.overlay import overlay
 from experiments.pages.document import Report
-from experiments.studies.mixing.closures import analyse, closure_table, gap_cells
+from experiments.studies.mixing.closures import analyse, closure_table, gap_cells, ranked
+from experiments.studies.mixing.family_findings import Extremes, extremes, gap, narrowings
 from outbreak.errors import UnfinishedNotice, notify
 from outbreak.graphs.recipe import FAMILIES, Recipe
 
 Growth = Mapping[str, Mapping[int, Analysis]]
+_MOST_NAMED = 3
+"""Families that a sentence lists, when the runs cannot choose between them."""
 
 
 def survey(
@@ -30,15 +33,21 @@ def survey(
     alike: Sequence[Case],
     growing: Mapping[str, Mapping[int, Case]],
     tolerance: float,
+    precision: float | None,
 ) -> None:
     """Run the cases of equal mean degree, and those of each family by degree, and publish."""
     every = [*alike, *(case for family in growing.values() for case in family.values())]
     found: dict[str, Analysis] = {}
+    by_network: dict[str, Ranking] = {}
     for case in {case.network: case for case in every}.values():
         with job.about(case.network), without_notices(UnfinishedNotice):
             runs = job.simulate(case.scenario, case.label)
             found[case.network] = analyse(case, runs, tolerance)
-        job.save_ensemble(case.label, runs)
+            if case.network in {each.network for each in alike}:
+                found[case.network], by_network[case.network] = ranked(
+                    job, found[case.network], precision, among=len(alike)
+                )
+        job.save_ensemble(case.label, found[case.network].ensemble.kept)
     if remark := findings.unfinished(list(found.values())):
         notify(remark)
     equal = [found[case.network] for case in alike]
@@ -46,25 +55,28 @@ def survey(
         name: {k: found[case.network] for k, case in family.items()}
         for name, family in growing.items()
     }
-    rankings = [rank_closures(case) for case in equal]
+    rankings = [by_network[case.network] for case in equal]
+    ends = extremes([case for case in equal if case.scenario.contacts is not None])
 
-    finding = _finding(equal, growth)
+    finding = _finding(equal, ends, growth)
     report = Report("Which graphs break homogeneous mixing", finding)
     report.section("Families at equal mean degree")
     report.figure(
         "families",
-        _overlays(equal),
-        f"{equal[0].runs:,} runs a panel on the {equal[0].attrs['engine']} engine, at equal beta.",
+        _overlays(equal, ends),
+        f"At least {min(case.runs for case in equal):,} runs a panel on the "
+        f"{equal[0].attrs['engine']} engine, at equal beta.",
     )
     shown = [_row(case, ranking) for case, ranking in zip(equal, rankings, strict=True)]
     report.table(
         shown,
         "The agents' means less the ODE's values, as shares of the latter, ± one standard error; "
         f"adequate is within {percent(tolerance)} on each. A closure is a set of equations that "
-        "sees some of the graph; more --runs settle those that are undecided.",
+        "sees some of the graph; “perhaps” marks one too near the tolerance to call, with its "
+        "largest gap.",
     )
     report.text("To split one family's gap into its causes, name it:")
-    report.code(f"epigap mixing --network {_on_graphs(equal)[-1].network}")
+    report.code(f"epigap mixing --network {ends.farthest[0].network}")
     report.section("The gap as the degree grows")
     report.figure(
         "degree", _by_degree(growth), "The gaps are as in the table above, ± one standard error."
@@ -84,38 +96,52 @@ def survey(
 
 
 def _gap(case: Analysis) -> str:
-    return case.verdicts["final_size"].gap.text(as_percent=True, sign=True)
+    return gap(case).text(as_percent=True, sign=True)
 
 
-def _on_graphs(cases: Sequence[Analysis]) -> list[Analysis]:
-    """From the final size nearest the ODE's to the farthest. A peak can match on the wrong day."""
-    graphs = [case for case in cases if case.scenario.contacts is not None]
-    return sorted(graphs, key=lambda case: abs(case.verdicts["final_size"].gap.mean))
+def _one_of(cases: Sequence[Analysis]) -> str:
+    return listed((f"{case.network} ({_gap(case)})" for case in cases), "or")
 
 
-def _finding(equal: Sequence[Analysis], growth: Growth) -> list[str]:
-    graphs = _on_graphs(equal)
-    failing = sum(case.outcome == "inadequate" for case in graphs)
+def _finding(equal: Sequence[Analysis], ends: Extremes, growth: Growth) -> list[str]:
+    outcomes = [case.outcome for case in equal if case.scenario.contacts is not None]
+    undecided = outcomes.count("undecided")
+    verdict = (
+        "At equal mean degree and equal beta, the ODE is not adequate on "
+        f"{outcomes.count('inadequate')} of {len(outcomes)} families of graphs"
+        f"{f', and undecided on {undecided}' * bool(undecided)}."
+    )
+    if equal[0].outcome == "inadequate":
+        verdict += " It is not adequate when well mixed either, so graphs are not the only cause."
+    # The final size is compared, because a peak can match on the wrong day.
+    places = [
+        f"{word} on {_one_of(cases)}"
+        for word, cases in (("smallest", ends.nearest), ("largest", ends.farthest))
+        if len(cases) <= _MOST_NAMED
+    ]
+    ranking = f"The gap in final size is {' and '.join(places)}."
+    if not places:
+        ranking = "The runs cannot tell on which family the gap in final size is the largest."
     name, family = next(iter(growth.items()))
     low, high = min(family), max(family)
-    return [
-        f"At equal mean degree and equal beta, the ODE is not adequate on {failing} of "
-        f"{len(graphs)} families of graphs.",
-        f"The agents' final size is nearest to the ODE's on "
-        f"{graphs[0].network} ({_gap(graphs[0])}) and farthest on {graphs[-1].network} "
-        f"({_gap(graphs[-1])}).",
-        f"On {name} graphs that gap goes from {_gap(family[low])} at mean degree "
-        f"{low} to {_gap(family[high])} at {high}.",
+    said = [
+        verdict,
+        ranking,
+        f"On {name} graphs that gap is {_gap(family[low])} at mean degree {low}, and "
+        f"{_gap(family[high])} at {high}.",
     ]
+    return said if low < high else said[:2]
 
 
 def _row(case: Analysis, ranking: Ranking) -> dict[str, object]:
-    is_open = any(ranking.outcome(name) == "undecided" for name in ranking.judged)
+    choice = ranking.choice
+    shown = [choice.adequate] if choice.adequate else []
+    shown += [f"perhaps {name} ({ranking.off_by(name)})" for name in choice.undecided[:1]]
     return {
         "Network": case.network,
         "The ODE is": report_tables.badge(case.verdicts),
         **gap_cells(case.verdicts),
-        "Simplest adequate closure": ranking.simplest or ("undecided" if is_open else "none"),
+        "Simplest adequate closure": ", or ".join(shown) or "none",
     }
 
 
@@ -128,9 +154,11 @@ def _heading(case: Analysis) -> str:
 
 
 @phones.adaptable
-def _overlays(cases: Sequence[Analysis]) -> Figure:
-    farthest = _on_graphs(cases)[-1].network
+def _overlays(cases: Sequence[Analysis], ends: Extremes) -> Figure:
+    farthest = listed((case.network for case in ends.farthest), "or")
     title = f"At equal mean degree, the final size is farthest from the ODE's on {farthest}"
+    if len(ends.farthest) > _MOST_NAMED:
+        title = "At equal mean degree, no family's final size is clearly farthest from the ODE's"
     figure, panels = style.new_panels(len(cases), title=title, size=(2.7, 2.4))
     for panel, case in zip(panels, cases, strict=True):
         n = case.population
@@ -141,19 +169,18 @@ def _overlays(cases: Sequence[Analysis]) -> Figure:
 
 @phones.adaptable
 def _by_degree(growth: Growth) -> Figure:
-    ends = [
-        [abs(family[k].verdicts["final_size"].gap.mean) for k in (min(family), max(family))]
-        for family in growth.values()
-    ]
-    closing = sum(dense < sparse for sparse, dense in ends)
-    title = f"The gap in final size shrinks with the degree on {closing} of {len(ends)} families"
+    closing = sum(found.by.is_positive for found in narrowings(growth))
+    title = (
+        "The gap in final size is clearly smaller at the highest degree than at the lowest on "
+        f"{closing} of {len(growth)} families"
+    )
     names = list(next(iter(next(iter(growth.values())).values())).verdicts)
     figure, panels = style.new_panels(len(names), title=title, size=(3.4, 2.9))
     for panel, name in zip(panels, names, strict=True):
         panel.axhline(0, label="ODE", **style.ODE)
         for marker, (label, family) in zip(style.MARKERS, growth.items(), strict=False):
-            gap, se = np.array([case.verdicts[name].gap for case in family.values()]).T
-            panel.errorbar(list(family), gap, se, marker=marker, markersize=4, label=label)
+            gaps, se = np.array([case.verdicts[name].gap for case in family.values()]).T
+            panel.errorbar(list(family), gaps, se, marker=marker, markersize=4, label=label)
             panel.set_xscale("log")
             panel.set_xticks(list(family))
         panel.set(xlabel="mean degree", ylabel=f"gap in {MEASURES[name]}")

@@ -1,4 +1,4 @@
-"""A ladder as a waterfall, and in a sentence."""
+"""A ladder as a waterfall, and in words."""
 
 import numpy as np
 import pandas as pd
@@ -6,20 +6,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.analysis.estimates import Estimate
-from experiments.analysis.formatting import listed, percent
-from experiments.analysis.verdict import MEASURES, REACH
+from experiments.analysis.formatting import listed, number, percent
 from experiments.figures import phones, style
+from experiments.ladder.explain import Ladder
+from experiments.ladder.findings import Split
 
 _AXES = {
     "final_size": "final size (% of people)",
     "peak": "peak (% of people)",
     "peak_time": "peak day",
 }
-
-
-def measures_of(table: pd.DataFrame) -> list[str]:
-    """The peak day means nothing if the ODE has no peak."""
-    return [name for name in MEASURES if name != "peak_time" or table.attrs["has_peak_day"]]
 
 
 def estimates(table: pd.DataFrame, column: str) -> list[Estimate]:
@@ -29,43 +25,59 @@ def estimates(table: pd.DataFrame, column: str) -> list[Estimate]:
     return [Estimate(*pair).over(whole) for pair in pairs]
 
 
-def clear_causes(table: pd.DataFrame) -> dict[str, Estimate]:
-    """The steps in final size that chance does not explain, the largest first."""
-    steps = dict(zip(table.index, estimates(table, "final_size_step"), strict=True))
-    clear = [name for name, step in steps.items() if abs(step.mean) > REACH * step.se]
-    return {name: steps[name] for name in sorted(clear, key=lambda name: -abs(steps[name].mean))}
-
-
-def sentence(table: pd.DataFrame) -> str:
-    """The gap in final size, and its causes."""
-    sizes = estimates(table, "final_size")
-    opening = (
+def sentence(ladder: Ladder) -> str:
+    """The gap in final size, its causes, and what the runs leave open."""
+    sizes, split = estimates(ladder.table, "final_size"), ladder.splits["final_size"]
+    point = ladder.table.attrs["population"] / 100
+    said = [
         f"The textbook ODE has a final size of {percent(sizes[0].mean)} of the population, "
         f"and the agents {sizes[-1].text(as_percent=True)}."
-    )
-    causes = [
-        f"{name} ({step.over(0.01).text(sign=True)})" for name, step in clear_causes(table).items()
     ]
+    causes = [f"{s.name} ({s.change.estimate.over(point).text(sign=True)})" for s in split.causes]
     if not causes:
-        return f"{opening} No single cause stands out from the Monte Carlo error."
-    rest = " No other step stands out from its error." * (len(causes) < len(table) - 1)
-    return f"{opening} In percentage points, the gap comes from {listed(causes)}.{rest}"
+        said.append("No cause stands out from the Monte Carlo error.")
+    else:
+        whole = "part of the gap" if split.unresolved else "the gap"
+        said.append(f"In percentage points, {whole} comes from {listed(causes)}.")
+    if split.largest and len(split.steps) > 1:
+        said.append(f"The largest step is {split.largest.name}.")
+    elif causes and not split.largest:
+        said.append("The runs cannot tell which step is the largest.")
+    if unresolved := split.unresolved:
+        most = max(abs(s.change.estimate.mean) + s.change.margin for s in unresolved) / point
+        said.append(
+            f"Not resolved: {listed(f'“{step.name}”' for step in unresolved)}, which may "
+            f"{'each ' * (len(unresolved) > 1)}be zero, or up to about {number(most, 2)} points."
+        )
+    if ladder.cut_on is not None:
+        said.append(
+            f"Some outbreaks are not over on day {ladder.cut_on:g}, so a cause that only delays "
+            "them also lowers these counts."
+        )
+    return " ".join(said)
+
+
+def _headline(split: Split) -> str:
+    if split.largest:
+        return f"the largest step in final size is {split.largest.name}"
+    if split.causes:
+        return "the runs cannot tell which step in final size is the largest"
+    return "no step in final size is resolved"
 
 
 @phones.adaptable
-def waterfall(table: pd.DataFrame, label: str) -> Figure:
+def waterfall(ladder: Ladder, label: str) -> Figure:
     """A panel for each measure, a bar for each step."""
-    largest = next(iter(clear_causes(table)), None)
-    finding = f"the largest step in final size is {largest}" if largest else "no step stands out"
-    names = measures_of(table)
+    table = ladder.table
     figure, panels = style.new_panels(
-        len(names),
-        title=f"{label}: {finding}",
+        len(ladder.splits),
+        title=f"{label}: {_headline(ladder.splits['final_size'])}",
         size=(3.6, 0.3 * len(table) + 1.1),
         sharey=True,
     )
-    for panel, name in zip(panels, names, strict=True):
-        _bars(panel, estimates(table, name), estimates(table, f"{name}_step"))
+    for panel, name in zip(panels, ladder.splits, strict=True):
+        resolved = table[f"{name}_step_resolved"].tolist()
+        _bars(panel, estimates(table, name), estimates(table, f"{name}_step"), resolved)
         panel.set_xlabel(_AXES[name])
         if name != "peak_time":
             style.percent_axis(panel.xaxis)
@@ -76,13 +88,18 @@ def waterfall(table: pd.DataFrame, label: str) -> Figure:
     return figure
 
 
-def _bars(panel: Axes, levels: list[Estimate], steps: list[Estimate]) -> None:
+def _bars(panel: Axes, levels: list[Estimate], steps: list[Estimate], resolved: list[bool]) -> None:
     level, step = np.array(levels), np.array(steps)
     last = len(level)
     panel.barh([0, last], level[[0, -1], 0], 0.65, color=style.GREY, label="value")
-    for sign, colour, label in ((-1, style.BLUE, "lowers it"), (1, style.ORANGE, "raises it")):
-        if len(rows := np.flatnonzero(np.sign(step[:, 0]) == sign)):
-            panel.barh(rows, step[rows, 0], 0.65, level[rows - 1, 0], color=colour, label=label)
+    shown = np.sign(step[:, 0]) * resolved
+    for sign, label, look in (
+        (-1, "lowers it", {"color": style.BLUE}),
+        (1, "raises it", {"color": style.ORANGE}),
+        (0, "not resolved", {"facecolor": "white", "edgecolor": style.GREY, "hatch": "////"}),
+    ):
+        if len(rows := np.flatnonzero(shown[1:] == sign) + 1):
+            panel.barh(rows, step[rows, 0], 0.65, level[rows - 1, 0], label=label, **look)
     rows = np.arange(last)
     panel.vlines(level[:, 0], rows - 0.325, rows + 1.325, color=style.INK, linewidth=0.5)
     panel.errorbar(

@@ -36,7 +36,9 @@ from tests.statistics import limit, mean_matches
 
 FLU = sir(beta=0.5, gamma=0.2)
 SPARSE = ["few contacts each", "unequal degrees"]
-REAL = [*SPARSE, "clustering and communities"]
+REAL = [*SPARSE, "degree correlation", "clustering and communities"]
+RING = [SPARSE[0], "other structure"]
+LUCK = "luck of this graph"
 
 
 def near(row, column, truth, truth_se=0.0):
@@ -52,14 +54,35 @@ def ring(kind=nx.Graph):
     [
         ({}, []),
         ({"contacts": "complete"}, ["complete graph"]),
-        ({"contacts": "regular:4"}, SPARSE[:1]),
-        ({"contacts": "er:4"}, SPARSE),
-        ({"contacts": "ws:4:0.5"}, REAL),
-        ({"contacts": ring(nx.DiGraph)}, [REAL[0], REAL[2], "one-way contacts"]),
+        ({"contacts": "regular:4"}, [SPARSE[0], LUCK]),
+        ({"contacts": "er:4"}, [*SPARSE, LUCK]),
+        ({"contacts": "er:4", "fresh_graph": True}, [*SPARSE, LUCK, "a new graph each run"]),
+        ({"contacts": "lattice:4"}, RING),
+        ({"contacts": "lattice:8"}, [SPARSE[0], REAL[-1]]),
+        ({"contacts": nx.balanced_tree(3, 4)}, [*REAL[:3], "other structure"]),
+        ({"initial": {"I": [0]}}, []),
+        (
+            {"contacts": ring(), "initial": {"I": [0], "R": [1]}},
+            [*RING, "position of the immune", "position of the first cases"],
+        ),
+        (
+            {"contacts": ring(), "initial": {"I": 1, "R": [1]}},
+            [*RING, "position of the immune"],
+        ),
+        (
+            {"contacts": ring(), "initial": {"I": 1, "S": range(39)}},
+            [*RING, "position of the first cases"],
+        ),
+        (
+            {"contacts": "households:4:2", "population": 400, "interventions": [Closing("home")]},
+            [*REAL, "which contacts close"],
+        ),
+        ({"contacts": "ws:4:0.2", "population": 200}, REAL),
+        ({"contacts": ring(nx.DiGraph)}, [*RING, "one-way contacts"]),
         ({"contacts": nx.karate_club_graph()}, [*REAL, "unequal contact strengths"]),
         (
             {"contacts": Contacts.from_intervals([(u, v, 0, 0.5) for u, v in ring().edges])},
-            [REAL[0], REAL[2], "timing of contacts"],
+            [*RING, "timing of contacts"],
         ),
         ({"disease": sir(beta=0.5, infectious_period=Fixed(5))}, ["shape of the stays"]),
         ({"infectiousness": Gamma(1, 0.3)}, ["differences in infectiousness"]),
@@ -72,12 +95,12 @@ def ring(kind=nx.Graph):
         ),
         (
             {"contacts": "er:4", "interventions": [Vaccination(0.2, strategy="degree")]},
-            [*SPARSE, "targeted vaccination"],
+            [*SPARSE, LUCK, "targeted vaccination"],
         ),
     ],
 )
 def test_only_the_rungs_that_apply_are_climbed(settings, names):
-    scenario = Scenario(FLU, 40, initial={"I": [0]}).replace(**settings)
+    scenario = Scenario(FLU, 40, initial={"I": 1}).replace(**settings)
     rungs = build_rungs(scenario, 1)
     assert [rung.name for rung in rungs] == ["finite population", *names]
     assert rungs[-1].scenario is scenario
@@ -150,7 +173,8 @@ def test_the_workplace_ladder_matches_eon(data):
     table = experiments.explain_gap(office, runs=3000, seed=1)
     assert table["final_size"].iloc[0] / 217 == pytest.approx(0.893, abs=1e-3)
     expected = [(0.514, 0.579), (0.482, 0.575), (0.498, 0.597), (0.316, 0.469)]
-    for (_, row), (size, major) in zip(table.tail(4).iterrows(), expected, strict=True):
+    rows = table.loc[[*SPARSE, REAL[-1], "unequal contact strengths"]]
+    for (_, row), (size, major) in zip(rows.iterrows(), expected, strict=True):
         assert near(row, "final_size", size * 217, 0.011 * 217)
         assert near(row, "major", major, 0.013)
     assert not near(table.iloc[-2], "final_size", 0.316 * 217, 0.011 * 217)
@@ -212,6 +236,7 @@ def test_the_school_has_rungs_for_classes_weights_and_timing_and_closing_helps(
     names = [rung.name for rung in build_rungs(load_scenario(tmp_path / "open.toml"), 1)]
     assert names[3:] == [
         "mixing between groups",
+        "degree correlation",
         "clustering and communities",
         "unequal contact strengths",
         "timing of contacts",

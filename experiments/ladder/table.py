@@ -1,0 +1,128 @@
+"""From the runs of each rung to the rows of a ladder, their errors and the tests on their steps."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from experiments.analysis.estimates import Estimate, mean_of
+from experiments.ladder.differences import Means
+from experiments.ladder.findings import Split, split_gap
+from outbreak.arrays import Array
+
+MEASURES = {"final_size": "final size", "peak": "peak", "peak_time": "peak day"}
+"""What a ladder splits, with its name in words."""
+FEW_CASES = 20
+"""With fewer first cases, a run could die out or take off though none of those made has."""
+_SOLVER_ERROR = 1e-6
+
+
+class Sample(NamedTuple):
+    """A rung's runs."""
+
+    name: str
+    on_graph: list[Array]
+    """The (run, measure) values on each random graph; one array if the graph is fixed."""
+    major: NDArray[np.bool_] | None
+
+
+class _Row(NamedTuple):
+    """The arrays run over the measures, and are as in `Means`."""
+
+    name: str
+    mean: Array
+    variance: Array
+    freedom: Array
+    unseen: Array
+    major: Estimate
+    shared: Array | float = 0.0
+    """The covariance with the row before, if they have runs in common."""
+
+
+class Levels(NamedTuple):
+    """The rows of a ladder: their names, each measure's means, and the chance of taking off."""
+
+    names: list[str]
+    means: dict[str, Means]
+    major: list[Estimate]
+
+    def splits(self, measures: Sequence[str]) -> dict[str, Split]:
+        """Each row's step from the one before. All steps of all `measures` share the risk."""
+        weights = dict(zip(self.names[1:], np.diff(np.eye(len(self.names)), axis=0), strict=True))
+        tests = len(weights) * len(measures)
+        return {name: split_gap(self.means[name], weights, tests) for name in MEASURES}
+
+
+def levels_of(ode: Array, samples: Sequence[Sample], *, few_cases: bool) -> Levels:
+    """The ODE's row and each rung's; two for the first rung if some of its runs died out early."""
+    nothing, unknown = np.zeros(len(ode)), Estimate(math.nan, math.nan)
+    rows = [_Row("ODE", ode, nothing, nothing + 1, _SOLVER_ERROR * np.maximum(ode, 1), unknown)]
+    extremes = []
+    if few_cases:
+        highest = [part.max(axis=0) for sample in samples for part in sample.on_graph]
+        extremes = [nothing, np.max([ode, *highest], axis=0)]
+    for sample in samples:
+        chance = unknown if sample.major is None else mean_of(sample.major)
+        rows.append(_row(sample.name, sample.on_graph, extremes, chance))
+    first, every = samples[0], rows[1]
+    if first.major is not None and 1 < first.major.sum() < len(first.major):
+        values = np.concatenate(first.on_graph)
+        major = _row(first.name, [values[first.major]], [], Estimate(1.0, 0.0))
+        # The mean of all is p times that of the major ones, plus terms independent of it.
+        shared = every.major.mean * major.variance
+        rows[1:2] = [major, every._replace(name="early extinction", shared=shared)]
+    means = {name: _means(rows, k) for k, name in enumerate(MEASURES)}
+    return Levels([row.name for row in rows], means, [row.major for row in rows])
+
+
+def _row(name: str, on_graph: list[Array], extremes: list[Array], major: Estimate) -> _Row:
+    """Runs on one graph are alike, so the spread between graphs counts where it is the larger.
+
+    What it adds is known only from the graphs, which lowers the degrees of freedom (Satterthwaite).
+    """
+    values = np.concatenate(on_graph)
+    runs, mean = len(values), values.mean(axis=0)
+    variance, freedom = values.var(axis=0, ddof=1) / runs, np.full(len(mean), runs - 1.0)
+    if (graphs := len(on_graph)) > 1:
+        shares = np.array([len(part) / runs for part in on_graph])
+        deviations = np.array([part.mean(axis=0) for part in on_graph]) - mean
+        between = shares**2 @ deviations**2 * graphs / (graphs - 1)
+        added = np.maximum(between - variance, 0)
+        noise = variance**2 / (runs - 1) + added**2 / (graphs - 1)
+        variance = variance + added
+        freedom = np.divide(variance**2, noise, out=freedom, where=noise > 0)
+    farthest = np.abs(np.vstack([values, *extremes]) - mean).max(axis=0)
+    return _Row(name, mean, variance, freedom, np.maximum(farthest, 1) / runs, major)
+
+
+def _means(rows: list[_Row], k: int) -> Means:
+    mean, variance, freedom, unseen = np.array([row[1:5] for row in rows])[:, :, k].T
+    shared = [np.broadcast_to(row.shared, len(MEASURES))[k] for row in rows[1:]]
+    covariance = np.diag(variance) + np.diag(shared, 1) + np.diag(shared, -1)
+    return Means(mean, covariance, freedom, unseen)
+
+
+def tabulate(levels: Levels, splits: Mapping[str, Split], judged: Sequence[str]) -> pd.DataFrame:
+    """The table of `explain_gap`. Nothing is claimed of a measure that is not `judged`."""
+    numbers, tests = {}, {}
+    for name, split in splits.items():
+        means, changes = levels.means[name], [step.change for step in split.steps]
+        step, step_se = np.array([(0.0, 0.0), *(change.estimate for change in changes)]).T
+        numbers |= {
+            name: means.value,
+            f"{name}_se": np.sqrt(means.covariance.diagonal()),
+            f"{name}_step": step,
+            f"{name}_step_se": step_se,
+        }
+        causes = [step.name for step in split.causes] if name in judged else []
+        largest = split.largest.name if split.largest and causes else None
+        tests |= {
+            f"{name}_step_margin": [0.0, *(change.margin for change in changes)],
+            f"{name}_step_resolved": [row in causes for row in levels.names],
+            f"{name}_step_largest": [row == largest for row in levels.names],
+        }
+    numbers["major"], numbers["major_se"] = np.array(levels.major).T
+    return pd.DataFrame(numbers | tests, pd.Index(levels.names, name="rung"))
