@@ -39,10 +39,8 @@ class Case(NamedTuple):
 def flu(contacts: Any, first: Any = 1, **settings: Any) -> eg.Scenario:
     """SIR at beta 0.5 and gamma 0.2, unless the settings say otherwise."""
     people = 150 if contacts is None or isinstance(contacts, str) else None
-    plain = eg.Scenario(
-        eg.sir(beta=0.5, gamma=0.2), people, contacts=contacts, initial={"I": first}
-    )
-    return plain.replace(**{"days": 300} | settings)
+    plain = eg.Scenario(eg.sir(beta=0.5, gamma=0.2), people, contacts=contacts, initial={"I": 1})
+    return plain.replace(**{"initial": {"I": first}, "days": 300} | settings)
 
 
 CASES = {
@@ -81,11 +79,11 @@ class Pool(NamedTuple):
     def of(cls, scenario: eg.Scenario, runs: int = _POOL) -> "Pool":
         rungs, simulate = build_rungs(scenario, 1), partial(eg.simulate, engine="fast")
         plain, last = rungs[0].scenario, simulate(scenario, runs=_STAGE, seed=1)
-        every = start_rungs(rungs, last, simulate, to_their_end=horizon.ends_in_time(plain))
+        ode = eg.solve(plain)
+        every = start_rungs(rungs, last, simulate, to_their_end=horizon.ends_in_time(plain, ode))
         for each in every:
             for total in range(_STAGE, runs + 1, _STAGE):
                 each.run_to(total, simulate)
-        ode = eg.solve(plain)
         exact = np.array([float(ode[name]) for name in MEASURES])
         return cls(exact, [each.sample() for each in every], first_cases(plain) < FEW_CASES)
 

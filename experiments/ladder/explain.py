@@ -90,10 +90,10 @@ def climb(
     with without_notices():
         ode = meanfield.solve(plain)
         judged = [name for name in MEASURES if name != "peak_time" or has_peak_day(ode)]
-        ends = horizon.ends_in_time(plain)
+        ends = horizon.ends_in_time(plain, ode)
         every = start_rungs(rungs, last, simulate, to_their_end=ends)
         exact = np.array([float(ode[name]) for name in MEASURES])
-        few_cases = first_cases(realize(plain, seed, 0)) < FEW_CASES
+        few_cases = first_cases(plain) < FEW_CASES
         few_cases |= scenario.infectiousness is not None
         while True:
             for each in every:

@@ -96,10 +96,13 @@ def _bars(panel: Axes, levels: list[Estimate], steps: list[Estimate], resolved: 
     for sign, label, look in (
         (-1, "lowers it", {"color": style.BLUE}),
         (1, "raises it", {"color": style.ORANGE}),
-        (0, "not resolved", {"facecolor": "white", "edgecolor": style.GREY, "hatch": "////"}),
+        (0, "? not resolved", {"facecolor": "white", "edgecolor": style.GREY, "hatch": "////"}),
     ):
         if len(rows := np.flatnonzero(shown[1:] == sign) + 1):
             panel.barh(rows, step[rows, 0], 0.65, level[rows - 1, 0], label=label, **look)
+    for row in np.flatnonzero(shown[1:] == 0) + 1:
+        right = max(level[row - 1, 0], level[row, 0] + step[row, 1])
+        panel.annotate("?", (right, row), (4, 0), textcoords="offset points", va="center")
     rows = np.arange(last)
     panel.vlines(level[:, 0], rows - 0.325, rows + 1.325, color=style.INK, linewidth=0.5)
     panel.errorbar(
@@ -111,4 +114,4 @@ def _bars(panel: Axes, levels: list[Estimate], steps: list[Estimate], resolved: 
         capsize=2,
         label="± 1 standard error",
     )
-    panel.set_xlim(0, 1.05 * (level[:, 0] + np.maximum(step[:, 1], level[:, 1])).max() or 1)
+    panel.set_xlim(0, 1.08 * (level[:, 0] + np.maximum(step[:, 1], level[:, 1])).max() or 1)
