@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from meanfield.formulas.thresholds import (
         effective_reproduction_number,
         reproduction_number,
-        vaccination_threshold,
     )
+    from meanfield.formulas.vaccination import vaccination_threshold
     from meanfield.solving import solve
     from meanfield.stochastic.branching import major_outbreak_probability
     from meanfield.stochastic.final_size import final_size_distribution
@@ -46,7 +46,7 @@ __getattr__ = lazy_names(
         "reproduction_number": ".formulas.thresholds",
         "solve": ".solving",
         "susceptible_at_peak": ".formulas.sizes",
-        "vaccination_threshold": ".formulas.thresholds",
+        "vaccination_threshold": ".formulas.vaccination",
     },
 )
 

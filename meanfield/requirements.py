@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from outbreak.errors import InputError, notify
+from outbreak.errors import HomogeneousNotice, InputError, notify
 from outbreak.graphs.recipe import Recipe
 from outbreak.plan import Plan
 from outbreak.scenario import Scenario, plan_of, require_scenario
@@ -45,3 +45,25 @@ def require_constant(plan: Plan, refusal: Callable[[str], InputError], reason: s
             f"The change on day {timeline.next_change:g} is past the scenario's "
             f"{timeline.ends[-1]:g} days, so this result takes the rates of day 0 to hold for ever."
         )
+
+
+ON_THE_GRAPH = 'simulate, or use eg.solve with a closure such as "pairwise"'
+
+
+def graph_left_out(
+    subject: object, what: str, instead: str = ON_THE_GRAPH
+) -> HomogeneousNotice | None:
+    """The notice that a result of homogeneous mixing needs, if its scenario has a graph."""
+    if not isinstance(subject, Scenario) or subject.contacts is None:
+        return None
+    first = "fix it with scenario.realize(seed), then " * isinstance(subject.contacts, Recipe)
+    return HomogeneousNotice(
+        f"This {what} is for homogeneous mixing, and may be far from that on the scenario's "
+        f"graph. For the graph's own, {first}{instead}."
+    )
+
+
+def note_graph(subject: object, what: str, instead: str = ON_THE_GRAPH) -> None:
+    """Give the notice of `graph_left_out`, if there is one."""
+    if notice := graph_left_out(subject, what, instead):
+        notify(notice)

@@ -42,6 +42,14 @@ def called_by_user() -> bool:
     return not str(sys._getframe(2).f_globals.get("__file__")).startswith(_FOLDERS)
 
 
+class ShortLoopsNotice(Notice):
+    """A formula that takes the graph for a tree overstates the spread on this one."""
+
+
+class HomogeneousNotice(Notice):
+    """A closed form is that of homogeneous mixing, though the scenario has a graph."""
+
+
 def notify(message: str | Notice) -> None:
     """Issue a `Notice`, or one of its subclasses, from the user's own line.
 

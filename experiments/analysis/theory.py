@@ -7,7 +7,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import meanfield
+from experiments.analysis.measured_threshold import MeasuredThreshold, measure_threshold
 from outbreak import InputError, Notice, Scenario
+from outbreak.errors import ShortLoopsNotice
 from outbreak.scenario import plan_of
 
 if TYPE_CHECKING:
@@ -17,6 +19,7 @@ _EXACT_SIZE_PEOPLE = 2_000
 _MASTER_STATES = 20_000
 _NOISE_STATES = 40
 """Past these three the theory would take longer than the runs that it is drawn over."""
+_THRESHOLD = "The graph's own threshold"
 
 
 class Theory:
@@ -30,6 +33,7 @@ class Theory:
     def __init__(self, scenario: Scenario, unfinished: float) -> None:
         self._scenario, self._unfinished = scenario, unfinished
         self._reasons: dict[str, str] = {}
+        self._looped: set[str] = set()
         self.cautions: list[tuple[str, str]] = []
         """What the parts worked out so far say of their own limits."""
 
@@ -74,7 +78,14 @@ class Theory:
         """The graph's own epidemic threshold."""
         if self._scenario.contacts is None:
             return None
-        return self._attempt("The graph's own threshold", meanfield.graph_threshold)
+        return self._attempt(_THRESHOLD, meanfield.graph_threshold)
+
+    @cached_property
+    def measured_threshold(self) -> MeasuredThreshold | None:
+        """The threshold found by simulation, where short loops put the formula's in doubt."""
+        if self.threshold is None or _THRESHOLD not in self._looped:
+            return None
+        return measure_threshold(self._scenario, self.threshold)
 
     @property
     def left_out(self) -> dict[str, str]:
@@ -99,6 +110,8 @@ class Theory:
             self._reasons[name] = str(error)
             return None
         for warning in caught:
+            if issubclass(warning.category, ShortLoopsNotice):
+                self._looped.add(name)
             if issubclass(warning.category, Notice):
                 self.cautions.append((name, str(warning.message)))
             else:

@@ -247,7 +247,12 @@ def graphs(report: Report, cases: Cases) -> None:
         caption += "differ; --fresh-graph takes that in."
     report.table(described, caption)
     if found := report_tables.thresholds(cases):
-        report.table(found, "A large outbreak needs R on the graph above 1: β above its threshold.")
+        caption = "By the formula, a large outbreak needs R on the graph above 1: β above its "
+        caption += "threshold. The section on theory lists any doubts about that."
+        if any(case.theory.measured_threshold for case in cases):
+            caption += " Short loops make the formula's threshold too low, so where there are many "
+            caption += "it is also simulated. That ± includes the blur of a finite graph."
+        report.table(found, caption)
     report.text("The command “epigap mixing” splits the gap on a graph into its causes.")
 
 

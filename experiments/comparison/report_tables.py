@@ -166,9 +166,19 @@ def thresholds(cases: Sequence[Analysis]) -> list[Row]:
             "Threshold in R₀": number(found.critical_r0),
             "Found from": found.method,
         }
+        | (_measured_threshold(case) if any(c.theory.measured_threshold for c in cases) else {})
         for case in cases
         if (found := case.theory.threshold) is not None
     ]
+
+
+def _measured_threshold(case: Analysis) -> Row:
+    found = case.theory.measured_threshold
+    known = found and np.isfinite(found.r0.mean)
+    return {
+        "Simulated threshold in β": found.beta.text() if found else MISSING,
+        "Simulated threshold in R₀": found.r0.text() if found and known else MISSING,
+    }
 
 
 def groups(case: Analysis) -> list[Row]:

@@ -20,7 +20,7 @@ from meanfield.fitting.problem import Problem
 from meanfield.fitting.profile import Profile
 from meanfield.fitting.trajectory import sample
 from meanfield.fitting.unknowns import Unknowns
-from meanfield.formulas.thresholds import reproduction_number
+from meanfield.formulas.thresholds import mixed_reproduction_number
 from outbreak import checks
 from outbreak.arrays import Array
 from outbreak.errors import InputError, Notice, notify, unknown
@@ -168,7 +168,7 @@ def _conclude(
 
     def r0(logs: Array) -> float:
         try:
-            return reproduction_number(unknowns.setting(logs).scenario)
+            return mixed_reproduction_number(unknowns.setting(logs).scenario)
         except InputError:
             return math.nan
 

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from meanfield.formulas.long_run import LongRun
 from meanfield.formulas.next_generation import NextGeneration
 from meanfield.formulas.sizes import initial_system
-from meanfield.ode.reactions import Reactions
-from meanfield.requirements import require_constant
+from meanfield.requirements import ON_THE_GRAPH, graph_left_out, require_constant
 from outbreak.arrays import Array
 from outbreak.errors import InputError
 from outbreak.results import add_notice
@@ -22,7 +21,8 @@ def endemic_equilibrium(scenario: Scenario) -> xr.Dataset:
     """The people in each compartment when the infection persists and nothing changes.
 
     `incidence` is the infections a day. A compartment that fills for ever, like the dead, is
-    infinite. An equilibrium that the equations do not settle to comes with a notice.
+    infinite. It is the one to which the equations of homogeneous mixing lead from the scenario's
+    own start. If they lead to none, any other that exists comes with a notice.
 
     >>> import epigap as eg
     >>> colds = eg.Scenario(eg.sis(beta=0.5, gamma=0.2), population=1000, initial={"I": 1})
@@ -41,62 +41,74 @@ def endemic_equilibrium(scenario: Scenario) -> xr.Dataset:
         )
     if np.isinf(NextGeneration(scenario).days(system.counts(start), 0.0)).any():
         raise _none("some cases stay infected for ever")
-    moving = _moving(reactions)
-    state = _settle(reactions, start[: reactions.size].copy(), moving)
+    long_run = LongRun(system, start)
+    state, notices = _equilibrium(scenario, long_run)
 
     fluxes = reactions.fluxes(0.0, state, 0)
-    slopes = reactions.jacobian(0.0, state, 0).toarray()[np.ix_(moving, moving)]
-    state[~moving & (reactions.stoichiometry @ fluxes > 0)] = math.inf
+    state[~long_run.moving & (reactions.stoichiometry @ fluxes > 0)] = math.inf
     series = dict(zip(scenario.compartments, reactions.counts(state).T, strict=True))
     series["incidence"] = np.bincount(reactions.reaction_group, fluxes * reactions.is_infection)
     result = xr.Dataset({name: x.sum() for name, x in series.items()}, attrs={"notices": ""})
     if scenario.groups is not None:
         result = result.assign_coords(group=list(plan.members.names))
         result.update({f"{name}_by_group": ("group", x) for name, x in series.items()})
-    for notice in reactions.notices:
-        add_notice(result, notice)
-    if np.linalg.eigvals(slopes).real.max() > 1e-10 * np.abs(slopes).max():
-        add_notice(result, "This equilibrium is unstable: the equations move away from it.")
+    for notice in [*system.notices, *notices, graph_left_out(scenario, "equilibrium")]:
+        if notice:
+            add_notice(result, notice)
     return result
 
 
-def _moving(reactions: Reactions) -> NDArray[np.bool_]:
-    """The variables to solve for: all but those that nobody leaves and that affect no rate."""
-    plan = reactions.plan
-    left = np.isin(np.arange(reactions.size), reactions.source[reactions.rates(0.0, 0) > 0])
-    felt = plan.timeline.sources.any(axis=(0, 1)) | (plan.alive & reactions.living)
-    return left | felt[reactions.compartment]
+def _equilibrium(scenario: Scenario, long_run: LongRun) -> tuple[Array, list[str]]:
+    """The equilibrium that the scenario reaches, or else another; and what must be said of it."""
+    end = long_run.follow()
+    if end.state is not None and long_run.is_endemic(end.state):
+        notices = []
+        if end.fewest < 0.5:
+            notices.append(
+                f"On the way to this equilibrium the infected fall to {end.fewest:.2g} people. "
+                "Among whole people the infection would probably die out first."
+            )
+        return end.state, [*notices, *_unseeded(scenario, long_run)]
 
-
-def _settle(reactions: Reactions, state: Array, moving: NDArray[np.bool_]) -> Array:
-    """Find the equilibrium by very long implicit Euler steps, which keep conserved totals.
-
-    Newton's method alone could find the disease-free state. So the first steps freeze the forces of
-    infection, starting from their highest values. Each step is then a linear problem with a
-    positive solution, and the steps descend towards the endemic state.
-    """
-    infected, rates = reactions.plan.infected[reactions.compartment], reactions.rates(0.0, 0)
-    changes = reactions.stoichiometry.toarray()[moving]
-    leaving = reactions.source[:, None] == np.flatnonzero(moving)
-    inertia = 1e-6 * rates[rates > 0].min(initial=1.0) * np.eye(moving.sum())
-    nobody = 1e-14 * state.sum()
-    hazards = rates
-    for k in range(200):
-        fluxes = reactions.fluxes(0.0, state, 0)
-        if k < 30:
-            slopes = changes @ (hazards[:, None] * leaving)
-            fluxes = np.where(leaving.any(axis=1), hazards * state[reactions.source], fluxes)
+    state = long_run.from_above(seeded_only=True) if end.state is None else None
+    if state is not None:
+        if not long_run.is_stable(state):
+            why = "This equilibrium is unstable: the equations move away from it, or circle it."
         else:
-            slopes = reactions.jacobian(0.0, state, 0).toarray()[np.ix_(moving, moving)]
-        step = np.linalg.solve(inertia - slopes, changes @ fluxes)
-        state[moving] += step
-        if not state[infected].sum() > nobody:
-            break
-        settled = (np.abs(step) <= 1e-8 * np.abs(state[moving]) + 1e-3 * nobody).all()
-        if k >= 30 and settled and state.min() > -nobody:
-            return np.maximum(state, 0.0)
-        hazards = reactions.hazards(0.0, state, 0)
-    raise _none("the infection dies out, or the population grows or shrinks for ever")
+            why = (
+                "From the scenario's start the equations had not come close to this equilibrium "
+                f"by day {end.day:,.0f}, and may never; check with eg.solve."
+            )
+        return state, [why, *_unseeded(scenario, long_run)]
+
+    state = long_run.from_above(seeded_only=False)
+    if state is None and scenario.contacts is not None:
+        raise InputError(
+            "There is no endemic equilibrium under homogeneous mixing, but the infection may "
+            f"still persist on the scenario's graph. To find out, {ON_THE_GRAPH}."
+        )
+    if state is None:
+        raise _none("the infection dies out, or the population grows or shrinks for ever")
+    why = "from its start the infection does not persist"
+    if not long_run.seeded[long_run.infected].any():
+        why = "nobody is ever infected"
+    return state, [
+        f"The scenario never reaches this equilibrium: {why}. It takes other first cases."
+    ]
+
+
+def _unseeded(scenario: Scenario, long_run: LongRun) -> list[str]:
+    """The notice for the strains or groups that no chain of infection reaches."""
+    plan = plan_of(scenario)
+    seeded = long_run.reactions.counts(long_run.seeded * 1.0)[:, plan.infected] > 0
+    names = np.array(scenario.compartments)[plan.infected][~seeded.any(axis=0)].tolist()
+    names += [f"group {name}" for name in np.array(plan.members.names)[~seeded.any(axis=1)]]
+    if not names:
+        return []
+    return [
+        f"The first cases never lead to any in {', '.join(names)}, so this equilibrium has none "
+        "there. One case there might lead to another equilibrium."
+    ]
 
 
 def _none(reason: str) -> InputError:

@@ -14,10 +14,13 @@ from scipy.special import softmax
 
 from meanfield.case_data import days_of, numbers_of
 from meanfield.formulas.next_generation import NextGeneration, without_interventions
+from meanfield.formulas.sizes import initial_system
+from meanfield.requirements import note_graph
 from outbreak.errors import InputError, notify
 from outbreak.model.disease import Disease
 from outbreak.model.distributions import Fixed, Gamma
-from outbreak.scenario import Scenario
+from outbreak.plan.next_generation import infection_free
+from outbreak.scenario import Scenario, known_plan, plan_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +35,8 @@ def growth_rate(scenario: Scenario | Disease) -> float:
     """
     generations = _transmitting(scenario)
     everyone = generations.everyone_susceptible()
+    note_graph(scenario, "growth")
+    _note_head_start(scenario, generations, "Its own outbreak starts at another pace.")
 
     def excess(rate: float) -> float:
         return 1 - 2 / (1 + generations.radius(everyone, discount=rate))
@@ -82,7 +87,30 @@ def r0_from_growth(scenario: Scenario | Disease, growth: "float | pd.Series") ->
             f"Cases cannot change by {rate:.3g} a day, as they leave more slowly than that even "
             "if they infect nobody; check the counts, or shorten the stays."
         )
+    note_graph(scenario, "R0", "simulate until the growth matches, and use eg.graph_threshold")
+    _note_head_start(
+        scenario, generations, "If the growth was seen under those, it implies another R0."
+    )
     return r0 / discounted if discounted else math.inf
+
+
+def _note_head_start(scenario: Scenario | Disease, bare: NextGeneration, meaning: str) -> None:
+    """Say so if the scenario starts with immunity or measures, which `bare` leaves out."""
+    if not isinstance(scenario, Scenario) or known_plan(scenario) is None:
+        return
+    plan = plan_of(scenario)
+    system, state = initial_system(scenario)
+    counts = system.counts(state)
+    counts = counts * ~plan.infected + [
+        infection_free(plan.model, c * plan.infected) for c in counts
+    ]
+    r0, own = bare.radius(bare.everyone_susceptible()), NextGeneration(scenario).radius(counts)
+    if not math.isclose(r0, own, rel_tol=0.01):
+        notify(
+            "This takes everyone to be susceptible, with no interventions. The scenario's "
+            f"immunity and measures on day 0 change the reproduction number from {r0:.3g} to "
+            f"{own:.3g}. {meaning}"
+        )
 
 
 def _transmitting(scenario: Scenario | Disease) -> NextGeneration:

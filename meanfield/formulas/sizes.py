@@ -7,7 +7,7 @@ import numpy as np
 from meanfield.closures.homogeneous import Homogeneous
 from meanfield.formulas.next_generation import NextGeneration, product
 from meanfield.ode.integrator import vaccinate
-from meanfield.requirements import require_constant
+from meanfield.requirements import note_graph, require_constant
 from outbreak import checks
 from outbreak.arrays import Array
 from outbreak.errors import InputError
@@ -19,6 +19,7 @@ _FOR_EVER = 1e100
 def final_size(scenario: Scenario) -> float:
     """The people ever infected, the first cases included, however long that takes.
 
+    It is for homogeneous mixing, as a notice says if the scenario has a graph.
     It covers constant rates with no way back to susceptible: any stages and shapes of stay,
     groups, isolation, and vaccination on day 0.
 
@@ -156,6 +157,7 @@ def _single_wave(scenario: Scenario, what: str) -> tuple[NextGeneration, Array]:
         changes_n = None in (t.source, t.target) or {t.source, t.target} & set(model.dead)
         if not covered or (scenario.living and changes_n):
             raise _uncovered(what, f'"{t}" is among the rules')
+    note_graph(scenario, what)
     system, state = initial_system(scenario)
     return generations, system.counts(state)
 

@@ -4,20 +4,21 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
+from scipy import sparse
 
-from meanfield.closures.node_classes import Classes, InitialState, classify, vaccination_chances
-from meanfield.closures.pairwise import excess_clustering
+from meanfield.closures.node_classes import InitialState, classify, vaccination_chances
 from meanfield.requirements import concrete_plan, require_constant
+from meanfield.stochastic.chains import EARLY_CASES, OUTBREAKS, chains_of
+from meanfield.stochastic.message_passing import survival_chances
 from meanfield.stochastic.natural_history import (
     NaturalHistory,
     can_be_reinfected,
-    groups_are_alike,
     moves,
     one_kind_of_case,
 )
+from meanfield.stochastic.transmissibility import Transmissibility
 from outbreak.arrays import Array
-from outbreak.errors import InputError, notify
+from outbreak.errors import InputError
 from outbreak.graphs.contacts import Contacts
 from outbreak.model.compartments import reachable
 from outbreak.plan import Plan
@@ -31,8 +32,8 @@ def major_outbreak_probability(scenario: Scenario) -> float:
     """The chance that the first cases start an outbreak which grows with the population.
 
     It is the limit for many people, at constant rates. Those who start immune, or are vaccinated
-    on day 0, stay out of reach. Well mixed, it covers any stays, individual infectiousness and
-    groups. A graph counts by its degrees only, as a configuration graph.
+    on day 0, stay out of reach. It covers any stays, individual infectiousness and groups. On a
+    graph it follows the real edges; where short loops make it too high, a notice says so.
 
     >>> import epigap as eg
     >>> flu = eg.Scenario(eg.sir(beta=0.5, gamma=0.2), population=1000, initial={"I": 1})
@@ -46,11 +47,7 @@ def major_outbreak_probability(scenario: Scenario) -> float:
         groups = np.arange(len(plan.members.names))
         chances = _well_mixed(scenario, plan)
         return _any_first_case(plan, chances, groups, plan.members.of(plan.seeding.nodes))
-    _check_graph(plan, plan.graph)
-    classes = classify(plan, plan.graph)
-    chances = _on_graph(scenario, plan, plan.graph, classes)
-    named = classes.of_node[plan.seeding.nodes]
-    return _any_first_case(plan, chances, classes.group, named, np.bincount(classes.of_node))
+    return _on_graph(plan, plan.graph)
 
 
 def _refusal(reason: str) -> InputError:
@@ -123,33 +120,35 @@ def _check_at_rest(plan: Plan, people: Array, sizes: Array, living: bool = False
             raise _refusal(f'needs all who induce "{model.transitions[j]}" to count as infected')
 
 
-def _check_graph(plan: Plan, graph: Contacts) -> None:
-    closed = plan.mixing.open_share(0.0) is not None
-    if graph.directed or graph.timing or graph.is_uneven or closed:
-        raise _refusal(
-            "takes a graph by its degrees, with no weights, direction, timing or closing"
-        )
-    if not groups_are_alike(plan):
-        raise _refusal("needs the same rates for all groups on a graph")
+def _on_graph(plan: Plan, graph: Contacts) -> float:
+    if graph.timing:
+        raise _refusal("does not see when contacts happen")
     if can_be_reinfected(plan):
         raise _refusal("needs a disease with no way back to susceptible on a graph")
-    if any(campaign.strategy == "acquaintance" for campaign in plan.timeline.campaigns):
-        notify(f"{_WHAT} is approximate for vaccination by acquaintance, which it takes by degree.")
-    if (clustering := excess_clustering(graph)) > 0.02:
-        notify(
-            f"{_WHAT} is that of a random graph with the same degrees. This graph has a "
-            f"clustering of {clustering:.2g} beyond chance, which usually lowers it."
-        )
+    edges = Transmissibility(plan, graph, one_kind_of_case(plan, _refusal), measures=True)
+    susceptible, first = _starting_nodes(plan, graph)
+    survives = survival_chances(edges, susceptible, first.any(axis=0))
+    chance = _any_first_case(
+        plan, survives, edges.group, plan.seeding.nodes, np.ones_like(edges.group)
+    )
+
+    chains = chains_of(graph)
+    chains.check_lasting(_WHAT)
+    if chance > 0:
+        # The lineages of named cases may meet one another too, so those start together.
+        shares, rng = (first * survives).sum(axis=1), np.random.default_rng(1)
+        named = plan.seeding.nodes[shares[plan.seeding.nodes] > 0]
+        starts = rng.choice(len(shares), (OUTBREAKS, 1), p=shares / shares.sum())
+        if 1 < len(named) <= EARLY_CASES / 2 and chance < 0.999:
+            starts = np.tile(named, (OUTBREAKS, 1))
+        chances = edges.chances() * susceptible[graph.indices]
+        chains.check_loops(chances, starts, "the true chance of a major outbreak is at most this")
+    return chance
 
 
-def _on_graph(scenario: Scenario, plan: Plan, graph: Contacts, classes: Classes) -> Array:
-    """(class, compartment): the chance that a first case there has descendants for ever.
-
-    A case's edges share its stay and infectiousness, so they do not transmit independently. But
-    if m of them lead to someone whose line would survive, all that matters is whether any of the
-    m transmits, and together they are one hazard m times as large.
-    """
-    emits, takes, entries = one_kind_of_case(plan, _refusal)
+def _starting_nodes(plan: Plan, graph: Contacts) -> tuple[Array, Array]:
+    """Each node's chance to be within reach, and (node, compartment) to be a first case there."""
+    classes = classify(plan, graph, each_node=True)
     infected, s = plan.infected, plan.model.compartments.index(plan.model.susceptible)
     people = InitialState(plan, graph).people(classes)
     for campaign in plan.timeline.campaigns:
@@ -158,34 +157,11 @@ def _on_graph(scenario: Scenario, plan: Plan, graph: Contacts, classes: Classes)
         moved = people[s] * vaccination_chances(campaign, share, people[s], classes, graph)
         people[s] -= moved
         people[campaign.target] += moved
+    first = people.T * infected
     people[s] += people[infected].sum(axis=0)
     people[infected] = 0.0
     _check_at_rest(plan, classes.total(people).T, plan.members.sizes.astype(float))
-
-    degrees = classes.degree.astype(np.int64)
-    one_edge = emits[0] * takes[0] / graph.degrees.mean()
-    hazards = np.outer(np.arange(degrees.max() + 1), one_edge)
-    any_of = NaturalHistory(plan, 0, scenario.infectiousness).event_chance(hazards)
-    reached = people[s] * degrees / len(graph.indices)
-    through = _thinning(np.maximum(degrees - 1, 0), any_of @ entries[:, None])
-
-    def along_an_edge(chances: Array) -> Array:
-        return np.array([reached @ through(p) for p in chances[:, 0]])
-
-    return _thinning(degrees, any_of)(_largest_fixed_point(along_an_edge, 1)[0])
-
-
-def _thinning(edges: NDArray[np.int64], values: Array) -> Callable[[float], Array]:
-    """p -> for each number of `edges`, the mean row values[m], m being Binomial(edges, p)."""
-    distinct, back = np.unique(edges, return_inverse=True)
-    kept = np.concatenate([np.arange(k + 1) for k in distinct])
-    among = np.repeat(distinct, distinct + 1)
-
-    def mean(p: float) -> Array:
-        terms = stats.binom.pmf(kept, among, p)[:, None] * values[kept]
-        return np.add.reduceat(terms, np.flatnonzero(kept == 0))[back]
-
-    return mean
+    return people[s][classes.of_node], first[classes.of_node]
 
 
 def _largest_fixed_point(survives: Callable[[Array], Array], size: int) -> Array:
@@ -222,8 +198,9 @@ def _any_first_case(
     """
     seeding = plan.seeding
     free = (plan.members.sizes if sizes is None else sizes) - np.bincount(named, None, len(group))
-    members = (group == np.arange(len(seeding.in_group))[:, None]) * free
-    in_group = members @ chances / np.maximum(members.sum(axis=1, keepdims=True), 1)
+    shape = (len(seeding.in_group), len(group))
+    members = sparse.csr_array((free, (group, np.arange(len(group)))), shape)
+    in_group = members @ chances / np.maximum(members.sum(axis=1), 1)[:, None]
     left = members.sum(axis=1) - seeding.in_group.sum(axis=1)
     anywhere = left @ in_group / max(left.sum(), 1)
     all_end = np.prod(1 - chances[named, seeding.node_compartments])

@@ -61,7 +61,27 @@ def linear_noise(scenario: Scenario) -> xr.Dataset:
             f"With fewer than {_FEW} first cases, chance may end or delay the outbreak, which the "
             "linear-noise band does not show well; see master_equation or simulate.",
         )
+    elif notice := _too_wide(result, plan.model.infectious):
+        add_notice(result, notice)
     return result
+
+
+def _too_wide(result: xr.Dataset, infectious: tuple[str, ...]) -> str:
+    """The notice for a band that is too wide to be Gaussian, though the cases are not few.
+
+    That follows any stretch that hangs on a few cases: rare imports, a second strain, a trough
+    between waves, superspreading or an R0 near 1. For Markov SIR the chance of dying out is about
+    exp(-2 (mean/sd)^2), which is 1% where the sd is two thirds of the mean.
+    """
+    for name in infectious:
+        mean, sd = result[name].values, result[f"{name}_sd"].values
+        for row in np.flatnonzero((mean >= _FEW) & (sd > 2 / 3 * mean))[:1]:
+            return (
+                f"On day {float(result['time'][row]):g} the band for {name} is {mean[row]:,.0f} "
+                f"people with a standard deviation of {sd[row]:,.0f}. Runs that differ so much are "
+                "not Gaussian, and their mean may be far from it; see master_equation or simulate."
+            )
+    return ""
 
 
 def _states(system: "_Fluctuations", plan: Plan, times: Array) -> Iterator[Array]:

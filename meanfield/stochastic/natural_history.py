@@ -11,6 +11,7 @@ from outbreak.errors import InputError
 from outbreak.model.compartments import reachable
 from outbreak.model.distributions import Distribution, Fixed, Gamma
 from outbreak.plan import Plan
+from outbreak.plan.next_generation import infection_free
 
 
 class Move(NamedTuple):
@@ -60,16 +61,33 @@ def can_be_reinfected(plan: Plan) -> bool:
     return bool(reachable(cases, links) & {m.source for m in moves(plan, by_contact=True)})
 
 
-def one_kind_of_case(plan: Plan, refusal: Callable[[str], InputError]) -> Transmission:
-    """The transmission on day 0, if all new cases are alike whoever infects them."""
+def protected(plan: Plan) -> list[str]:
+    """Compartments like R and V: of the living who are neither cases nor fully susceptible."""
+    model = plan.model
+    kinds = infection_free(model, np.ones(len(model.compartments))) > 0
+    others = ~kinds & ~plan.infected & plan.alive
+    return [model.compartments[c] for c in np.flatnonzero(others)]
+
+
+def one_kind_of_case(
+    plan: Plan, refusal: Callable[[str], InputError], among: str | None = None
+) -> Transmission:
+    """The transmission on day 0, if all new cases are alike whoever infects them.
+
+    With `among`, all who are not cases are in that compartment, and the `protected` ones are
+    otherwise empty.
+    """
     model, timeline = plan.model, plan.timeline
+    source = among or model.susceptible
+    empty = {model.susceptible, *protected(plan)} - {source} if among else set()
     contacts = moves(plan, by_contact=True)
+    contacts = [move for move in contacts if model.transitions[move.number].source not in empty]
     rates = timeline.rates(0.0)[[move.number for move in contacts]]
     parts, takes = rates.sum(axis=1), rates.sum(axis=0) / (rates.sum() or 1.0)
     force = np.zeros((len(takes), len(model.compartments), len(model.compartments)))
     for part, (j, _, target) in zip(parts, contacts, strict=True):
         t = model.transitions[j]
-        if t.source != model.susceptible or not model.is_infection(t):
+        if t.source != source or not model.is_infection(t):
             raise refusal(f'covers contacts that infect {model.susceptible}, and not "{t}"')
         force[:, :, target] += part * timeline.sources[j]
     emits, entries = force.sum(axis=2), force.sum(axis=(0, 1)) / (force.sum() or 1.0)

@@ -5,27 +5,20 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.interpolate import CubicSpline
+from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from meanfield.requirements import concrete_plan
-from meanfield.stochastic.natural_history import (
-    NaturalHistory,
-    Transmission,
-    can_be_reinfected,
-    groups_are_alike,
-    one_kind_of_case,
-)
+from meanfield.stochastic.chains import OUTBREAKS, Growth, chains_of
+from meanfield.stochastic.natural_history import can_be_reinfected, one_kind_of_case
+from meanfield.stochastic.transmissibility import Transmissibility
 from outbreak.arrays import Array
 from outbreak.errors import InputError, notify
-from outbreak.graphs.contacts import Contacts
 from outbreak.model.disease import TRANSMISSION
 from outbreak.plan import Plan
-from outbreak.scenario import Scenario, plan_of
+from outbreak.scenario import Scenario
 
 _WHAT = "A graph's reproduction number"
-_KNOTS = 600
 
 
 class GraphThreshold(NamedTuple):
@@ -44,9 +37,9 @@ class GraphThreshold(NamedTuple):
 def graph_threshold(scenario: Scenario) -> GraphThreshold:
     """The reproduction number on the scenario's graph, and its epidemic threshold.
 
-    With T the chance that a case ever transmits along an edge, it is T <k(k-1)> / <k>, as on a
-    configuration graph. With weights, direction or groups that differ, it is the leading
-    eigenvalue of the non-backtracking matrix of each edge's own T.
+    It is the leading eigenvalue of the non-backtracking matrix of the real edges, each with the
+    chance T that a case ever transmits along it: T (k - 1) if all have k contacts. Where short
+    loops make that too high, a notice says so.
 
     >>> import epigap as eg
     >>> flu = eg.Scenario(eg.sir(tau=0.05, gamma=0.2), 100, contacts="regular:10", initial={"I": 1})
@@ -54,31 +47,84 @@ def graph_threshold(scenario: Scenario) -> GraphThreshold:
     1.8
     """
     plan = concrete_plan(scenario, _WHAT)
-    graph = plan.graph
-    if graph is None:
-        raise InputError("A well-mixed scenario has no graph; its threshold is scenario.r0 = 1.")
-    transmission = one_kind_of_case(
-        plan, lambda why: InputError(f"{_WHAT} {why}; use scenario.r0.")
-    )
-    strongest = np.outer(transmission.takes, transmission.emits.max(axis=1))
-    beta = float(plan.members.sizes @ strongest @ plan.members.sizes) / graph.n_nodes**2
-    if beta == 0:
+    spread = GraphSpread(plan)
+    beta = spread.beta
+    if beta == 0 or not spread.edges.transmission.emits.any():
         return _without_transmission(scenario)
 
-    if graph.is_uneven or graph.directed or not groups_are_alike(plan):
-        number, accuracy = _spectral(scenario, plan, graph, transmission), 1e-7
-        method = "leading eigenvalue of the non-backtracking matrix of transmission chances"
-    else:
-        number, accuracy = _by_degrees(scenario, plan, graph, transmission), 1e-13
-        method = "configuration model with the graph's degrees"
-    if graph.timing is not None:
+    method = "leading eigenvalue of the non-backtracking matrix of transmission chances"
+    if spread.edges.graph.timing is not None:
         method += ", on the aggregated graph"
     if can_be_reinfected(plan):
         method += ", without reinfection, which lowers the threshold"
-    now = number(1.0)
-    factor = _critical_factor(number, now, accuracy)
+    now = spread.number(spread.edges.chances())
+    factor = _critical_factor(lambda x: spread.number(spread.edges.chances(x)), now)
+    spread.chains.check_lasting(_WHAT)
+    spread.caution(
+        spread.edges.chances(factor if 0 < factor < math.inf else 1.0),
+        "they make the true reproduction number lower than it says, and the threshold higher",
+    )
     r0 = scenario.r0
     return GraphThreshold(now, factor * beta, factor * r0 if r0 < math.inf else math.nan, method)
+
+
+class GraphSpread:
+    """Early spread on a plan's graph, with everyone susceptible and no interventions."""
+
+    def __init__(self, plan: Plan) -> None:
+        if plan.graph is None:
+            raise InputError(
+                "A well-mixed scenario has no graph; its threshold is scenario.r0 = 1."
+            )
+        self._plan, self._graph, self.chains = plan, plan.graph, chains_of(plan.graph)
+        self.edges = self.among(plan.model.susceptible)
+        self._latest: Growth | None = None
+
+    @property
+    def beta(self) -> float:
+        """The plan's `beta`; if that is not one number, the mean rate of the most infectious."""
+        plan, (emits, takes, _) = self._plan, self.edges.transmission
+        for key, value in plan.model.parameters.items():
+            if key in TRANSMISSION and isinstance(value, float):
+                return value * float(plan.timeline.to_beta[0])
+        shares = plan.members.sizes / plan.population
+        return float((shares @ takes) * (shares @ emits.max(axis=1)))
+
+    def among(self, compartment: str) -> Transmissibility:
+        """The transmission to people who are in that compartment."""
+        transmission = one_kind_of_case(
+            self._plan, lambda why: InputError(f"{_WHAT} {why}; use scenario.r0."), compartment
+        )
+        return Transmissibility(self._plan, self._graph, transmission, measures=False)
+
+    def number(self, chances: Array) -> float:
+        """The reproduction number, if the edges transmit with these chances."""
+        self._latest = self.chains.growth(chances, self._latest)
+        return self._latest.factor
+
+    def typical_cases(self, chances: Array, count: int) -> NDArray[np.int64]:
+        """So many nodes, drawn from where the growth takes place; none if there is no growth."""
+        if self.number(chances) == 0 or self._latest is None:
+            return np.zeros(0, dtype=np.int64)
+        shares = self.chains.centre(self._latest)
+        return np.random.default_rng(1).choice(len(shares), count, p=shares)
+
+    def caution(self, chances: Array, of_loops: str) -> None:
+        """Give a notice for each assumption that fails at these chances."""
+        starts = self.typical_cases(chances, OUTBREAKS)
+        self.chains.check_loops(chances, starts[:, None], of_loops)
+        if self._latest and not self._latest.settled:
+            notify(f"{_WHAT} settles slowly on this graph, and may be off by over 1%.")
+        if can_be_reinfected(self._plan):
+            notify(
+                f"{_WHAT} leaves out reinfection, which helps this disease to spread: it may "
+                "persist where that number is below 1."
+            )
+        if self._graph.timing is not None:
+            notify(
+                f"{_WHAT} is that of the aggregated graph. It does not see when contacts happen, "
+                "which can change it either way; simulate to check it."
+            )
 
 
 def _without_transmission(scenario: Scenario) -> GraphThreshold:
@@ -89,97 +135,7 @@ def _without_transmission(scenario: Scenario) -> GraphThreshold:
     return graph_threshold(scenario.replace(beta=1.0))._replace(reproduction_number=0.0)
 
 
-def _transmissibility(
-    scenario: Scenario, group: int, transmission: Transmission
-) -> Callable[[Array], Array]:
-    """A function from edges' strengths to the chance that a case ever transmits along each."""
-    history = NaturalHistory(plan_of(scenario), group, scenario.infectiousness, isolation=False)
-    emits = transmission.emits[group]
-    return lambda strengths: history.event_chance(np.outer(strengths, emits)) @ transmission.entries
-
-
-def _by_degrees(
-    scenario: Scenario, plan: Plan, graph: Contacts, transmission: Transmission
-) -> Callable[[float], float]:
-    degrees = graph.degrees.astype(float)
-    further = degrees @ (degrees - 1) / degrees.sum()
-    chance = _transmissibility(scenario, 0, transmission)
-    strength = transmission.takes[:1] / degrees.mean()
-    return lambda factor: float(further * chance(factor * strength)[0])
-
-
-def _spectral(
-    scenario: Scenario, plan: Plan, graph: Contacts, transmission: Transmission
-) -> Callable[[float], float]:
-    group = plan.members.of(np.arange(graph.n_nodes))
-    strengths = graph.to_sparse().data * transmission.takes[group[graph.indices]]
-    strengths /= plan.mixing.scale
-    source_group = np.repeat(group, graph.degrees)
-    by_group = []
-    for g in range(len(plan.members.names)):
-        edges = np.flatnonzero((source_group == g) & (strengths > 0))
-        distinct = np.unique(strengths[edges], return_inverse=True)
-        by_group.append((edges, *distinct, _transmissibility(scenario, g, transmission)))
-    paths = _Paths(graph)
-
-    def number(factor: float) -> float:
-        chances = np.zeros(len(strengths))
-        for edges, distinct, back, chance in by_group:
-            chances[edges] = _tabulated(chance, factor * distinct)[back]
-        return paths.growth(chances)
-
-    return number
-
-
-def _tabulated(chance: Callable[[Array], Array], strengths: Array) -> Array:
-    """`chance` at sorted strengths; from a spline where there are many, as it is smooth."""
-    if len(strengths) <= _KNOTS or strengths[-1] < strengths[0] * (1 + 1e-9):
-        return chance(strengths)
-    knots = np.linspace(math.log(strengths[0]), math.log(strengths[-1]), _KNOTS)
-    logs = np.log(np.maximum(chance(np.exp(knots)), 1e-300))
-    return np.exp(CubicSpline(knots, logs)(np.log(strengths)))
-
-
-class _Paths:
-    """Chains of transmission that never go straight back along the edge they came by."""
-
-    def __init__(self, graph: Contacts) -> None:
-        self._graph, self._sources = graph, graph.sources()
-        n = len(graph.indices)
-        shape = (graph.n_nodes,) * 2
-        numbered = sparse.csr_array((np.arange(1, n + 1), graph.indices, graph.indptr), shape)
-        self._reverse = np.asarray(numbered[graph.indices, self._sources]).ravel() - 1
-        self._guess = np.full(n, 1 / n)
-
-    def growth(self, chances: Array) -> float:
-        """The leading eigenvalue of the non-backtracking matrix of `chances`, by power iteration.
-
-        The growth is averaged over two generations, since it alternates on a bipartite graph. It is
-        zero where all chains end, as on a tree.
-        """
-        graph, logs = self._graph, [0.0]
-        flow = np.r_[self._guess + 1e-6 / len(chances), 0.0]
-        rounds = 4 * int(np.clip(2e7 / len(chances), 10, 250))
-        for k in range(1, rounds + 1):
-            arriving = np.bincount(graph.indices, flow[:-1], graph.n_nodes)
-            flow[:-1] = chances * (arriving[self._sources] - flow[self._reverse])
-            total = float(flow.sum())
-            if total <= 0:
-                return 0.0
-            flow /= total
-            logs.append(math.log(total))
-            recent = np.convolve(logs[-6:], [0.5, 0.5], "valid")
-            if k > 6 and np.ptp(recent) < 1e-8:
-                self._guess = flow[:-1]
-                return math.exp(recent[-1])
-        self._guess = flow[:-1]
-        earlier, later = np.reshape(logs[-rounds // 2 :], (2, -1)).mean(axis=1)
-        if abs(later - earlier) > 0.01:
-            notify(f"{_WHAT} settles slowly on this graph, and may be off by over 1%.")
-        return math.exp(later)
-
-
-def _critical_factor(number: Callable[[float], float], now: float, accuracy: float) -> float:
+def _critical_factor(number: Callable[[float], float], now: float) -> float:
     """The multiple of the transmission at which the rising function `number` is 1."""
     if now == 0:
         return math.inf
@@ -198,4 +154,4 @@ def _critical_factor(number: Callable[[float], float], now: float, accuracy: flo
         near, far = far, far + math.copysign(min(max(abs(far), 0.1), 10), far)
     if far >= 0 and excess(far + 1) < 1e-9:
         return math.inf
-    return math.exp(brentq(excess, near, far, xtol=accuracy)) if far else 1.0
+    return math.exp(brentq(excess, near, far, xtol=1e-9)) if far else 1.0

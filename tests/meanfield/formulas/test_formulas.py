@@ -340,7 +340,8 @@ def test_endemic_equilibrium_with_births(r0, mu, living):
     infected = 1e9 * mu / (0.2 + mu) * (1 - 1 / r0)
     assert [state["S"], state["I"]] == approx([1e9 / r0, infected], rel=1e-7)
     assert state["incidence"] == approx(infected * (0.2 + mu), rel=1e-7)
-    assert not state.attrs["notices"]
+    # With births this slow, the first wave leaves far less than one case behind.
+    assert ("die out first" in state.attrs["notices"]) == (r0 == 15)
 
 
 def test_endemic_equilibrium_keeps_the_vaccinated_and_lets_the_dead_pile_up():

@@ -7,6 +7,7 @@ import abm
 from meanfield import final_size_distribution, major_outbreak_probability
 from outbreak import (
     ByGroup,
+    Contacts,
     Disease,
     Fixed,
     Gamma,
@@ -14,7 +15,6 @@ from outbreak import (
     InputError,
     Isolation,
     Lognormal,
-    Notice,
     Scenario,
     Vaccination,
     seird,
@@ -133,11 +133,6 @@ def test_a_named_case_has_its_own_degree():
     assert major_outbreak_probability(scenario.replace(initial={"I": [0]})) > 0.9
 
 
-def test_clustering_gets_a_notice():
-    with pytest.warns(Notice, match="clustering"):
-        chance(contacts="ws:10:0.1")
-
-
 @pytest.mark.parametrize(
     ("settings", "reason"),
     [
@@ -145,8 +140,10 @@ def test_clustering_gets_a_notice():
         ({"disease": sirs(beta=1, gamma=1, xi=1), "initial": {"I": 1, "R": 9}}, "S to stay"),
         ({"disease": Disease(["S -> I by I: 1", "I -> R: 1", "S -> I: 1"])}, "uninfected to stay"),
         ({"disease": sis(beta=1, gamma=0.2), "contacts": "er:5"}, "no way back"),
-        ({"contacts": nx.DiGraph([(0, 1)]), "population": None}, "direction"),
-        ({"contacts": nx.les_miserables_graph(), "population": None}, "weights"),
+        (
+            {"contacts": Contacts.from_intervals([(0, 1, 0, 1)]), "population": None},
+            "when contacts",
+        ),
     ],
 )
 def test_refusals(settings, reason):

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import eigs
 
 from meanfield import graph_threshold, major_outbreak_probability
-from outbreak import ByGroup, Fixed, InputError, Isolation, Scenario, si, sir, sis
+from outbreak import ByGroup, Disease, Fixed, InputError, Isolation, Scenario, si, sir, sis
 
 FLU = sir(tau=0.05, gamma=0.2)
 REGULAR = nx.random_regular_graph(10, 60, seed=1)
@@ -24,8 +24,14 @@ def test_a_regular_graph():
     assert threshold(REGULAR, si(beta=1))[:2] == pytest.approx((9, 0))
     fixed = threshold(REGULAR, sir(tau=0.05, infectious_period=Fixed(5)))
     assert fixed.reproduction_number == pytest.approx(9 * (1 - math.exp(-0.25)))
-    assert "configuration" in fixed.method
     assert "reinfection" in threshold(REGULAR, sis(beta=1, gamma=1)).method
+
+
+def test_the_critical_beta_is_the_parameter_whatever_multiplies_it():
+    doubled = Disease(["S -> I by 2*I: beta", "I -> R: gamma"], beta=0.5, gamma=0.2)
+    assert threshold(REGULAR, doubled)[1:3] == pytest.approx((0.125, 1.25))
+    assert threshold(REGULAR, sir(r0=3, gamma=0.2))[1:3] == pytest.approx((0.25, 1.25))
+    assert threshold(REGULAR, sir(beta={0: 1, 5: 2}, gamma=0.2))[1:3] == pytest.approx((0.25, 1.25))
 
 
 def test_major_outbreaks_begin_at_the_threshold():
