@@ -34,7 +34,7 @@ _FEWEST_PEOPLE = 200
 
 
 class MeasuredThreshold(NamedTuple):
-    """Each error is that of the sample, with half the step from finite outbreaks to endless ones."""
+    """Each error joins the sample's with half the step from finite outbreaks to endless ones."""
 
     beta: Estimate
     r0: Estimate

@@ -14,7 +14,7 @@ from meanfield.ode.steppers import RightHandSide, adaptive_steps
 from outbreak.arrays import Array
 from outbreak.errors import InputError
 
-_MOST_STEPS = 5000
+_MOST_STEPS = 2000
 
 
 class End(NamedTuple):
@@ -76,12 +76,14 @@ class LongRun:
         rhs, state, day = RightHandSide(self._system), self._start[:size], 0.0
         steps = adaptive_steps(rhs, 0.0, 1e6 / self._slowest, self._start, 1e-7, plan.infected)
         fewest, found = math.inf, None
-        # A population that grows for ever overflows, which ends the search.
+        # The search also ends if the population grows without bound, or the solver fails.
         with np.errstate(all="ignore"), suppress(InputError, np.linalg.LinAlgError):
             for k, step in enumerate(islice(steps, _MOST_STEPS)):
                 before, state, day = state[self.infected].sum(), step.state[:size], step.end
                 if (cases := state[self.infected].sum()) < before:
                     fewest = min(fewest, max(cases, 0.0))
+                if state[self.moving].sum() > 1e12 * self._start.sum():
+                    break
                 if k % 50 == 49 and (found := self._nearby(state)) is not None:
                     break
             else:

@@ -62,7 +62,7 @@ class Chains:
         return lasting, inside & np.repeat(lasting, graph.degrees)
 
     def ahead(self, messages: Array) -> Array:
-        """(edge): the message that it leads to. Single precision halves the time on large graphs."""
+        """(edge): the message that it leads to. Single precision is quicker to gather."""
         if self.is_large:
             return messages.astype(np.float32).take(self.onward, mode="clip").astype(float)
         return messages.take(self.onward)

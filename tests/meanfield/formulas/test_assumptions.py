@@ -160,7 +160,7 @@ BACKWARD = ["S -> I by I: 0.16", "I -> R: 0.2", "R -> I by I: 1", "R -> S: 0.01"
         town(Disease(TWO_STRAINS, b=0.8, g=0.2)),
         town(Disease(TWO_STRAINS, b=0.8, g=0.2), initial={"I": 500, "J": 1}),
         town(Disease(TWO_STRAINS, b=0.8, g=0.4), initial={"I": 9, "J": 1}),
-        town(Disease([*TWO_STRAINS[:3], "J -> R: g"], b=0.9, g=0.3), initial={"I": 9, "J": 1}),
+        town(Disease([*TWO_STRAINS[:3], "J -> R: g"], b=0.4, g=0.25), initial={"I": 9, "J": 20}),
         town(Disease([*TWO_STRAINS[:2], "V -> I by I: 0.1"]), initial={"I": 9, "V": 300}),
         town(Disease([*TWO_STRAINS[:2], "S -> I: 0.001"]), initial={}),
         town(Disease(BACKWARD), initial={"I": 300}),

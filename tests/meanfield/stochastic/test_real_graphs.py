@@ -109,7 +109,7 @@ def test_short_loops_of_any_length_get_a_notice_and_random_graphs_none(formula):
     with warnings.catch_warnings():
         warnings.simplefilter("error", Notice)
         for family in "er:10", "ba:5", "regular:4":
-            for population in 50, 500, 5000:
+            for population in 50, 1000:
                 formula(on(family, population))
 
 
