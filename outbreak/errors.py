@@ -37,17 +37,17 @@ class MeaningNotice(Notice):
     """A scenario is valid, but may not mean what its author meant."""
 
 
-def called_by_user() -> bool:
-    """Whether the function that asks was called from outside epigap."""
-    return not str(sys._getframe(2).f_globals.get("__file__")).startswith(_FOLDERS)
-
-
 class ShortLoopsNotice(Notice):
     """A formula that takes the graph for a tree overstates the spread on this one."""
 
 
 class HomogeneousNotice(Notice):
     """A closed form is that of homogeneous mixing, though the scenario has a graph."""
+
+
+def called_by_user() -> bool:
+    """Whether the function that asks was called from outside epigap."""
+    return not str(sys._getframe(2).f_globals.get("__file__")).startswith(_FOLDERS)
 
 
 def notify(message: str | Notice) -> None:

@@ -61,14 +61,14 @@ def endemic_equilibrium(scenario: Scenario) -> xr.Dataset:
 def _equilibrium(scenario: Scenario, long_run: LongRun) -> tuple[Array, list[str]]:
     """The equilibrium that the scenario reaches, or else another; and what must be said of it."""
     end = long_run.follow()
+    notices = _unseeded(scenario, long_run)
+    if end.fewest < 0.5:
+        notices.append(
+            f"In the equations the infected fall to {end.fewest:.2g} people on the way. "
+            "Among whole people the infection would probably die out first."
+        )
     if end.state is not None and long_run.is_endemic(end.state):
-        notices = []
-        if end.fewest < 0.5:
-            notices.append(
-                f"On the way to this equilibrium the infected fall to {end.fewest:.2g} people. "
-                "Among whole people the infection would probably die out first."
-            )
-        return end.state, [*notices, *_unseeded(scenario, long_run)]
+        return end.state, notices
 
     state = long_run.from_above(seeded_only=True) if end.state is None else None
     if state is not None:
@@ -79,7 +79,7 @@ def _equilibrium(scenario: Scenario, long_run: LongRun) -> tuple[Array, list[str
                 "From the scenario's start the equations had not come close to this equilibrium "
                 f"by day {end.day:,.0f}, and may never; check with eg.solve."
             )
-        return state, [why, *_unseeded(scenario, long_run)]
+        return state, [why, *notices]
 
     state = long_run.from_above(seeded_only=False)
     if state is None and scenario.contacts is not None:

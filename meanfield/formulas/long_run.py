@@ -14,8 +14,6 @@ from meanfield.ode.steppers import RightHandSide, adaptive_steps
 from outbreak.arrays import Array
 from outbreak.errors import InputError
 
-_MOST_STEPS = 2000
-
 
 class End(NamedTuple):
     """The outcome of following the equations until `day`."""
@@ -76,9 +74,10 @@ class LongRun:
         rhs, state, day = RightHandSide(self._system), self._start[:size], 0.0
         steps = adaptive_steps(rhs, 0.0, 1e6 / self._slowest, self._start, 1e-7, plan.infected)
         fewest, found = math.inf, None
+        most_steps = int(np.clip(1e5 / size, 1500, 6000))
         # The search also ends if the population grows without bound, or the solver fails.
         with np.errstate(all="ignore"), suppress(InputError, np.linalg.LinAlgError):
-            for k, step in enumerate(islice(steps, _MOST_STEPS)):
+            for k, step in enumerate(islice(steps, most_steps)):
                 before, state, day = state[self.infected].sum(), step.state[:size], step.end
                 if (cases := state[self.infected].sum()) < before:
                     fewest = min(fewest, max(cases, 0.0))

@@ -57,8 +57,11 @@ def vaccination_threshold(
     else:
         note_graph(scenario, _WHAT, "simulate with eg.Vaccination at several coverages")
     if (left := _well_mixed(generations, chosen, None)(1.0)) > 1:
+        model = plan.model
+        classes = np.count_nonzero(generations.everyone_susceptible().any(axis=0))
+        only = f"Vaccination reaches only {model.susceptible}. " if classes > 1 else ""
         raise InputError(
-            f"Even with all of these vaccinated, R0 is {left:.3g}; "
+            f"{only}Even with all of these vaccinated, R0 is {left:.3g}; "
             "vaccinate more groups, or lower transmission."
         )
     return _least_share(_well_mixed(generations, chosen, vaccine), plan, vaccine)

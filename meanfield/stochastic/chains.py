@@ -61,12 +61,6 @@ class Chains:
         lasting = ((links >= sizes) & (sizes**2 >= graph.n_nodes))[part]
         return lasting, inside & np.repeat(lasting, graph.degrees)
 
-    def ahead(self, messages: Array) -> Array:
-        """(edge): the message that it leads to. Single precision is quicker to gather."""
-        if self.is_large:
-            return messages.astype(np.float32).take(self.onward, mode="clip").astype(float)
-        return messages.take(self.onward)
-
     def growth(self, chances: Array, guess: "Growth | None" = None) -> "Growth":
         """The leading eigenvalue of the non-backtracking matrix of `chances`."""
         if len(chances) == 1:
@@ -85,7 +79,7 @@ class Chains:
         rounds, logs = 4 * int(np.clip(2.5e7 / len(chances), 10, 250)), [0.0]
         tolerance = 1e-5 if self.is_large else 1e-8
         for k in range(1, rounds + 1):
-            self.kernels.count_chains(self.indptr, chances, self.ahead(messages), messages)
+            self.kernels.count_chains(self.indptr, chances, messages.take(self.onward), messages)
             total = float(messages.sum())
             if total <= 0:
                 return Growth(0.0, messages, True)

@@ -22,11 +22,11 @@ def survival_chances(edges: Transmissibility, susceptible: Array, first: Array) 
     chances = edges.chances() * (susceptible[:1] if alike else susceptible[graph.indices])
     if (number := chains.growth(chances).factor) <= 1 + 1e-12:
         return found
-    tolerance = 3e-4 if chains.is_large else 1e-10
+    tolerance = 1e-3 if chains.is_large else 1e-10
     doses, weights = _dose_rule(edges, tolerance / 10)
 
     def sweep(messages: Array, weights: Array, susceptible: Array) -> Array:
-        ahead = chains.ahead(messages)
+        ahead = messages.take(chains.onward)
         return chains.kernels.survive(
             graph.indptr, edges.strengths, ahead, doses, weights, edges.group, susceptible
         )

@@ -160,7 +160,7 @@ BACKWARD = ["S -> I by I: 0.16", "I -> R: 0.2", "R -> I by I: 1", "R -> S: 0.01"
         town(Disease(TWO_STRAINS, b=0.8, g=0.2)),
         town(Disease(TWO_STRAINS, b=0.8, g=0.2), initial={"I": 500, "J": 1}),
         town(Disease(TWO_STRAINS, b=0.8, g=0.4), initial={"I": 9, "J": 1}),
-        town(Disease([*TWO_STRAINS[:3], "J -> R: g"], b=0.4, g=0.25), initial={"I": 9, "J": 20}),
+        town(Disease([*TWO_STRAINS[:3], "J -> R: g"], b=0.4, g=0.25), initial={"I": 200, "J": 20}),
         town(Disease([*TWO_STRAINS[:2], "V -> I by I: 0.1"]), initial={"I": 9, "V": 300}),
         town(Disease([*TWO_STRAINS[:2], "S -> I: 0.001"]), initial={}),
         town(Disease(BACKWARD), initial={"I": 300}),
@@ -203,3 +203,16 @@ def test_a_band_that_hangs_on_a_few_cases_says_so(settings):
     with pytest.warns(Notice, match="not Gaussian"):
         mf.linear_noise(town(population=1e6, **settings))
     quietly(mf.linear_noise, town(population=1e6, initial={"I": 20}))
+
+
+@pytest.mark.parametrize("travel", [0, 1e-6])
+def test_two_towns_that_travel_barely_links_are_as_if_apart(travel):
+    rules = [f"S{k} -> I{k} by I{k}: 0.5" for k in "12"] + [f"I{k} -> R{k}: 0.2" for k in "12"]
+    rules += [f"{c}{a} -> {c}{b}: travel" for c in "SIR" for a, b in ("12", "21")]
+    towns = town(Disease(rules, travel=travel), 20_000, initial={"I1": 1, "S2": 10_000})
+    assert mf.reproduction_number(towns) == approx(1.25, rel=1e-4)
+    assert quietly(mf.growth_rate, towns) == approx(0.05, rel=1e-4)
+    assert mf.r0_from_growth(towns, 0.05) == approx(1.25, rel=1e-4)
+    assert mf.major_outbreak_probability(towns) == approx(0.2, rel=1e-3)
+    with pytest.raises(InputError, match="reaches only S1"):
+        mf.vaccination_threshold(towns)
