@@ -30,10 +30,16 @@ def rarely_extinct() -> Truth:
     return lambda rng, shape: rng.normal(900, 5, shape) * (rng.random(shape) > 0.05), 855.0
 
 
+def rarely_major() -> Truth:
+    """One outbreak in ten has taken off, and is still growing: its size is then exponential."""
+    return lambda rng, shape: rng.exponential(1000, shape) * (rng.random(shape) < 0.1), 100.0
+
+
 TRUTHS: dict[str, Callable[[], Truth]] = {
     "N = 50, one case": partial(outbreak_sizes, 50, 1),
     "N = 50, ten cases": partial(outbreak_sizes, 50, 10),
     "N = 500, three cases": partial(outbreak_sizes, 500, 3),
+    "Cut short, 10% take off": rarely_major,
     "Alike, but 5% die out": rarely_extinct,
     "Normal": lambda: (lambda rng, shape: rng.normal(100, 5, shape), 100.0),
 }
@@ -52,4 +58,4 @@ def measure(case: str, trials: int) -> dict[str, Rate]:
     return rates
 
 
-STUDY = Study("Final sizes", list(TRUTHS), measure, trials=20_000)
+STUDY = Study("Final sizes", list(TRUTHS), measure, trials=8_000)

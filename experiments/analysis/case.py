@@ -11,17 +11,20 @@ from numpy.typing import NDArray
 
 import meanfield
 from abm.ensemble import realize
-from experiments.analysis import curves, estimates, verdict
+from experiments.analysis import curves, estimates, lasting, verdict
 from experiments.analysis.ensembles import Ensemble
 from experiments.analysis.estimates import Estimate
-from experiments.analysis.major_minor import Outbreaks, classify_outbreaks, deaths, first_cases
+from experiments.analysis.major_minor import Outbreaks, classify_outbreaks, first_cases
+from experiments.analysis.measures import Measure, judge_measures, measures_of
 from experiments.analysis.notices import without_notices
+from experiments.analysis.single_runs import SingleRuns, single_runs
 from experiments.analysis.theory import Theory
 from experiments.analysis.verdict import Verdict
 from outbreak import Contacts, Scenario
 from outbreak.arrays import Array
 from outbreak.graphs.describe import GraphFacts, describe
 from outbreak.results import prevalence
+from outbreak.scenario import plan_of
 
 _MANY_CASES = 100
 
@@ -104,6 +107,12 @@ class Analysis:
     def outbreaks(self) -> Outbreaks:
         return classify_outbreaks(self.scenario, self.ensemble.every, agent=self.agent)
 
+    @property
+    def takes_off_later(self) -> bool:
+        """Whether some major outbreaks are still among the minor ones in size on the last day."""
+        kinds, sizes = self.outbreaks, self.ensemble.every["final_size"].values
+        return kinds.has_both and bool((sizes[kinds.major] <= kinds.threshold).any())
+
     @cached_property
     def may_go_extinct(self) -> bool:
         """Whether a run could die out at once, often enough to move a mean."""
@@ -114,18 +123,15 @@ class Analysis:
 
     @cached_property
     def verdicts(self) -> dict[str, Verdict]:
-        every = self.ensemble.every
-        return verdict.judge_all(
-            every, self.ode, self.tolerance, may_go_extinct=self.may_go_extinct
-        )
+        """On the mean of each measure that is judged."""
+        return judge_measures(self.measured, self.tolerance, may_go_extinct=self.may_go_extinct)
 
     @cached_property
     def major_verdicts(self) -> dict[str, Verdict]:
         """Given a major outbreak; empty unless some runs were minor and some major."""
         if not self.outbreaks.has_both:
             return {}
-        major = self.ensemble.every[list(verdict.MEASURES)].isel(run=self.outbreaks.major)
-        found = verdict.judge_all(major, self.ode, self.tolerance, may_go_extinct=False)
+        found = judge_measures(self._major_measured, self.tolerance, may_go_extinct=False)
         # The runs needed are major ones, and the user can only ask for runs of both kinds.
         for name, judged in found.items():
             if judged.runs_needed:
@@ -137,27 +143,43 @@ class Analysis:
     def outcome(self) -> verdict.Outcome:
         return verdict.overall(self.verdicts.values())
 
-    @property
-    def sentence(self) -> str:
-        return verdict.sentence(self.verdicts, f"the {self.equations}")
+    @cached_property
+    def single(self) -> SingleRuns:
+        return single_runs(self.measured, self.tolerance)
 
     @cached_property
+    def late_start(self) -> int | None:
+        """The row from which the equations are endemic, if they come to that."""
+        return lasting.late_start(self.realized, self.ode_infectious)
+
+    @cached_property
+    def cycles(self) -> lasting.Cycles | None:
+        """Waves that only chance keeps up. Rates that change could drive them, too."""
+        if self.late_start is None or not plan_of(self.realized).timeline.is_constant:
+            return None
+        runs = self.infectious[self.ensemble.kept["active"].values]
+        return lasting.sustained_cycles(self.times, runs, self.ode_infectious, self.late_start)
+
+    @cached_property
+    def measured(self) -> dict[str, Measure]:
+        """Each measure, with how it is judged."""
+        return measures_of(self.realized, self.ensemble, self.ode)
+
+    @property
     def measures(self) -> dict[str, tuple[Array, float]]:
-        """Each run's value and the equations', in people or days. NaN is a run not yet over."""
-        every = self.ensemble.every
-        found = {n: (every[n].values, float(self.ode[n])) for n in (*verdict.MEASURES, "duration")}
-        if dead := self.scenario.disease.dead:
-            found["deaths"] = deaths(self.ensemble.kept, dead), float(deaths(self.ode, dead))
-        return found
+        """Each run's value and the equations'. NaN is a run that has none, or none yet."""
+        return {name: (each.values, each.ode) for name, each in self.measured.items()}
 
     @property
     def major_measures(self) -> dict[str, tuple[Array, float]]:
         """`measures` of the major outbreaks alone, where those can be told."""
+        return {name: (each.values, each.ode) for name, each in self._major_measured.items()}
+
+    @property
+    def _major_measured(self) -> dict[str, Measure]:
         if (major := self.outbreaks.major) is None:
-            return self.measures
-        return {
-            name: (each[major[: len(each)]], ode) for name, (each, ode) in self.measures.items()
-        }
+            return self.measured
+        return {name: measure.among(major) for name, measure in self.measured.items()}
 
     @cached_property
     def infectious(self) -> Array:

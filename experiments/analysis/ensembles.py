@@ -79,7 +79,7 @@ def until_precise(
     may_go_extinct: bool,
     more: Callable[[int, xr.Dataset], Ensemble],
 ) -> Ensemble:
-    """Add runs until each judged mean has a standard error within `precision` of the ODE's value.
+    """Add runs until the mean final size, peak and peak day have errors within `precision`.
 
     Stopping when a verdict is reached would find false ones, so only the errors are looked at.
     Stopping when they happen to look small would favour ensembles that lack their rare outcome,

@@ -72,15 +72,12 @@ class Outbreaks(NamedTuple):
         return mean_of([] if self.major is None else self.major)
 
     @property
-    def sentence(self) -> str:
-        if self.has_both and self.major is not None:
-            return (
-                f"{mean_of(~self.major).text(as_percent=True)} of the runs died out early, with "
-                f"{self.largest_minor:,} cases at most; the others became major outbreaks."
-            )
+    def minor_chance(self) -> Estimate:
+        """Of dying out early."""
         if self.major is None:
-            return f"Minor and major outbreaks cannot be told apart: {self.kind}."
-        return f"{'Every' if self.major.any() else 'No'} run became a major outbreak."
+            return self.chance
+        runs = len(self.major)
+        return mean_of(np.arange(runs) < runs - self.major.sum() - self.undecided)
 
 
 def first_cases(scenario: Scenario) -> int:

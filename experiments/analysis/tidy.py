@@ -12,7 +12,6 @@ from experiments.analysis.estimates import mean_and_se, mean_of, quantiles
 from outbreak.files.scenarios.read_write import to_mapping
 from outbreak.scenario import plan_of
 
-IN_PEOPLE = ("final_size", "peak", "deaths")
 _LEVELS = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 
@@ -24,6 +23,8 @@ def measure_table(case: Analysis) -> pd.DataFrame:
         ("major", case.major_measures, case.major_verdicts),
     ):
         for name, (values, ode) in measures.items() if verdicts else ():
+            if name == "period":
+                values = values[~np.isnan(values)]
             row = {"outbreaks": which, "measure": name, "ode": ode, **_spread(values)}
             rows.append(row | (_judged(verdicts[name]) if name in verdicts else {}))
     return pd.DataFrame(rows).astype({"runs_needed": "Int64"}).set_index(["outbreaks", "measure"])
@@ -99,7 +100,7 @@ def group_table(case: Analysis) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["group", "people", "mean", "se", "ode"]).set_index("group")
 
 
-def summary(case: Analysis) -> dict[str, Any]:
+def summary(case: Analysis, sentence: str) -> dict[str, Any]:
     """The case's entry in summary.json, with sizes as shares of the population."""
     table, theory, made = measure_table(case), case.theory, case.attrs
     entry = {
@@ -114,15 +115,21 @@ def summary(case: Analysis) -> dict[str, Any]:
         "r0": case.realized.r0,
         "verdict": case.outcome,
         "runs_needed": verdict.runs_to_decide(case.verdicts.values()),
-        "sentence": case.sentence,
-        **_measures(table.loc["all"], case.population),
+        "sentence": sentence,
+        **_measures(table.loc["all"], case),
         "rms_gap": case.rms_gap.mean,
         "rms_gap_se": case.rms_gap.se,
+        "single_runs": case.single._asdict() | {"verdict": case.single.outcome},
+        "cycles": case.cycles,
         "major": {
+            "kind": case.outbreaks.kind,
+            "largest_minor": case.outbreaks.largest_minor / case.population,
+            "followed": case.outbreaks.followed,
+            "undecided": case.outbreaks.undecided,
             "chance": case.outbreaks.chance,
             "theory": theory.major_chance,
             "threshold": case.outbreaks.threshold / case.population,
-            **(_measures(table.loc["major"], case.population) if case.major_verdicts else {}),
+            **(_measures(table.loc["major"], case) if case.major_verdicts else {}),
         },
     }
     if case.graph:
@@ -132,10 +139,10 @@ def summary(case: Analysis) -> dict[str, Any]:
     return entry | {"theory_left_out": theory.left_out, "scenario": to_mapping(case.scenario)}
 
 
-def _measures(table: pd.DataFrame, population: int) -> dict[str, dict[str, Any]]:
+def _measures(table: pd.DataFrame, case: Analysis) -> dict[str, dict[str, Any]]:
     found = table.astype(object).where(table.notna(), None).to_dict("index")
-    for name in found.keys() & IN_PEOPLE:
+    for name in (name for name in found if case.measured[name].unit == "people"):
         for key in ("mean", "se", "ode", *_LEVELS):
             if found[name][key] is not None:
-                found[name][key] /= population
+                found[name][key] /= case.population
     return dict(found)

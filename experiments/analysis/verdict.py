@@ -5,7 +5,7 @@ tolerance, inadequate if both are beyond it on one side, and otherwise the matte
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from experiments.analysis.estimates import Estimate, mean_of
-from experiments.analysis.formatting import listed, percent
 from outbreak.results import prevalence
 
 if TYPE_CHECKING:
@@ -21,13 +20,14 @@ if TYPE_CHECKING:
 
 Outcome = Literal["adequate", "inadequate", "undecided"]
 MEASURES = {"final_size": "final size", "peak": "peak", "peak_time": "peak day"}
-WORDS = {"adequate": "adequate", "inadequate": "not adequate", "undecided": "undecided"}
 TOLERANCE = 0.05
 RISK = 0.01
 """The chance that the true gap is past one of its bounds."""
 REACH = float(special.ndtri(1 - RISK))
 """How many standard errors away the bounds are, with many runs."""
 _MOST_RUNS = 10**9
+_RAREST = 0.02
+"""The least chance of taking off that the bounds allow for, where no run has."""
 
 
 class Verdict(NamedTuple):
@@ -42,20 +42,43 @@ class Verdict(NamedTuple):
     tolerance: float
     runs_needed: int | None
     """If undecided: the runs that would decide 4 times in 5, were the gap as it now seems."""
+    floor: float = 1.0
+    """The gap is a share of this, where the equations' value is less."""
 
 
 def judge(
-    values: ArrayLike, ode: float, tolerance: float = TOLERANCE, *, may_go_extinct: bool = True
+    values: ArrayLike,
+    ode: float,
+    tolerance: float = TOLERANCE,
+    *,
+    may_go_extinct: bool = True,
+    taking_off: float | None = None,
+    floor: float = 1.0,
+    ceiling: float = math.inf,
+    among: int = 1,
 ) -> Verdict:
     """Judge the equations' value of a measure, in people or days, by its value in each run.
 
     Args:
         may_go_extinct: Whether a run could die out at once, even if none of these did.
+        taking_off: The share of runs that take off, if `values` are not the ones to tell by.
+        floor: The least that the gap is a share of.
+        ceiling: The most that any run could have.
+        among: How many measures are judged. One failure condemns the equations, so where a gap
+            seems too large they share the risk. To pass takes all, which needs no such care.
     """
     values = np.asarray(values, dtype=float)
-    agents, scale = mean_of(values), scale_of(ode)
+    agents, scale = mean_of(values), scale_of(ode, floor)
     gap = Estimate((agents.mean - ode) / scale, agents.se / scale)
-    low, high = ((bound - ode) / scale for bound in _bounds(values, ode, may_go_extinct))
+    risk = RISK / among if abs(gap.mean) > tolerance else RISK
+    least, most = values.min(), max(values.max(), ode)
+    if may_go_extinct:
+        # If only a share p of the runs take off and the equations still give the mean, as they
+        # do early on, then those runs are 1/p times the equations' size.
+        share = taking_off or share_taking_off(values, ode)
+        least, most = 0.0, max(min(most / share, ceiling), most)
+    bounds = mean_bounds(values, least, most, risk)
+    low, high = ((bound - ode) / scale for bound in bounds)
     outcome: Outcome = "undecided"
     if -tolerance <= low and high <= tolerance:
         outcome = "adequate"
@@ -64,7 +87,7 @@ def judge(
     needed = None
     if outcome == "undecided":
         needed = _runs_needed(len(values), gap.mean, low, high, tolerance)
-    return Verdict(outcome, agents, ode, gap, low, high, tolerance, needed)
+    return Verdict(outcome, agents, ode, gap, low, high, tolerance, needed, floor)
 
 
 def judge_all(
@@ -87,9 +110,9 @@ def has_peak_day(ode: "xr.Dataset") -> bool:
     return float(ode["peak_time"]) > 0 and float(prevalence(ode)[-1]) < 0.99 * float(ode["peak"])
 
 
-def scale_of(ode: float) -> float:
-    """What gaps are shares of: the equations' value, but no less than one person or day."""
-    return max(abs(ode), 1.0)
+def scale_of(ode: float, floor: float = 1.0) -> float:
+    """What gaps are shares of: the equations' value, but no less than `floor` people or days."""
+    return max(abs(ode), floor)
 
 
 def overall(verdicts: Iterable[Verdict]) -> Outcome:
@@ -110,45 +133,18 @@ def runs_to_decide(verdicts: Iterable[Verdict]) -> int | None:
     return min(failing) if failing else max(runs for runs, _ in pending)
 
 
-def sentence(verdicts: Mapping[str, Verdict], subject: str = "the ODE") -> str:
-    """The overall verdict in plain words."""
-    within = percent(next(iter(verdicts.values())).tolerance)
-    outcome, opening = overall(verdicts.values()), subject[0].upper() + subject[1:]
-    named = {MEASURES[name]: v for name, v in verdicts.items() if v.outcome == outcome}
-    if outcome == "adequate":
-        return f"{opening} is adequate: the agents' mean {listed(named)} are within {within} of it."
-    if outcome == "inadequate":
-        gaps = [f"{name} is {gap_in_words(name, v)}" for name, v in named.items()]
-        return f"{opening} is not adequate to within {within}: the agents' mean {listed(gaps)}."
-    return (
-        f"It is undecided whether {subject} is within {within} for the {listed(named)}; "
-        f"about {runs_to_decide(verdicts.values()):,} runs would decide."
-    )
-
-
-def gap_in_words(measure: str, verdict: Verdict) -> str:
-    """Such as "42.0% ± 3.3% lower"."""
-    less, more = ("earlier", "later") if measure == "peak day" else ("lower", "higher")
-    size = Estimate(abs(verdict.gap.mean), verdict.gap.se)
-    return f"{size.text(as_percent=True)} {more if verdict.gap.mean > 0 else less}"
-
-
-def _bounds(values: NDArray[np.float64], ode: float, may_go_extinct: bool) -> tuple[float, float]:
-    """Bounds on the true mean: Student's, widened for outcomes that no run has shown yet.
-
-    If 6% of runs die out early, 20 runs show none of them 3 times in 10, and Student's interval
-    is then narrow and wrong. So each bound also allows for one more run, at the far end: one
-    that dies out at once, or one that takes off as the equations do.
-    """
-    if len(values) < 2:
-        return -math.inf, math.inf
-    return mean_bounds(values, 0.0 if may_go_extinct else values.min(), max(values.max(), ode))
+def share_taking_off(sizes: NDArray[np.float64], ode: float) -> float:
+    """The share of runs that reach half the equations' size, and never quite none."""
+    return max(float((sizes >= ode / 2).mean()), _RAREST)
 
 
 def mean_bounds(
     values: NDArray[np.float64], least: float, most: float, risk: float = RISK
 ) -> tuple[float, float]:
-    """Bounds on the mean of runs, of which an unseen one might give `least` or `most`.
+    """Bounds on the true mean: Student's, widened for outcomes that no run has shown yet.
+
+    If 6% of runs die out early, 20 runs show none of them 3 times in 10, and Student's interval
+    is then narrow and wrong. So each bound also allows for one more run, of `least` or `most`.
 
     Args:
         risk: The chance that the true mean is past one of them.

@@ -44,7 +44,7 @@ def histogram(found: Comparison) -> Chart:
 
 def handout(found: Comparison, run: int) -> bytes:
     """Both charts as one PNG, with the whole of one run, under the verdict."""
-    figure, grid = style.new_figure(1, 2, title=found.sentence, size=(5.2, 3.8))
+    figure, grid = style.new_figure(1, 2, title=found.caption, size=(5.2, 3.8))
     _draw_curves(grid[0, 0], found)
     watched = prevalence(found.runs).sel(run=run)
     grid[0, 0].plot(watched["time"], watched, color=WATCHED, lw=2, zorder=6, label=f"run {run}")

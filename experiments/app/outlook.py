@@ -86,4 +86,4 @@ def _outlook(
 ) -> Outlook:
     found = compare(scenario, runs)
     drawn = charts.curves(found), charts.histogram(found)
-    return Outlook(settings, scenario, picture, found, found.sentence, *drawn)
+    return Outlook(settings, scenario, picture, found, found.caption, *drawn)

@@ -96,9 +96,11 @@ class _Scene:
     def __init__(
         self, case: Analysis, run: xr.Dataset, picture: node_layout.Picture, last: int
     ) -> None:
+        expected_size = float(case.ode["final_size"])
+        kind = "run" if case.typical.all() else "major outbreak"
         title = (
-            f"One outbreak ({case.label}) infects {int(run['final_size']):,}; "
-            f"the {case.equations} says {float(case.ode['final_size']):,.0f}"
+            f"A typical {kind} ({case.label}) has {int(run['final_size']):,} infections by day "
+            f"{case.scenario.days:g}; the {case.equations} says {expected_size:,.0f}"
         )
         figure, grid = style.new_figure(1, 2, title=title, size=(5, 4.4), width_ratios=[4, 5])
         figure.set_dpi(_DPI)

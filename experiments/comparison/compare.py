@@ -12,7 +12,8 @@ from experiments.analysis import tidy, verdict
 from experiments.analysis.case import Analysis
 from experiments.analysis.ensembles import Ensemble, gather, until_precise
 from experiments.analysis.estimates import Estimate
-from experiments.comparison import findings
+from experiments.analysis.single_runs import SingleRuns
+from experiments.comparison import findings, wording
 from experiments.pages.describe import network_name
 from outbreak import InputError, Scenario, checks
 from outbreak.files.scenarios.read_write import to_mapping
@@ -42,9 +43,9 @@ def compare(
         scenario: Or an ensemble from `eg.simulate` or `eg.load`, which knows its scenario.
         runs: How many, by default 200; or an ensemble of this scenario.
         closure: Which equations to judge, as in `eg.solve`.
-        tolerance: How far the agents' mean final size, peak and peak day may be from the
-            equations', as a share of those: 0.05 or "5%".
-        precision: Add runs until the standard errors of those means are such a share at most.
+        tolerance: How far the agents' means may be from the equations' values, as a share of
+            those: 0.05 or "5%". It holds for the final size, peak, peak day, deaths and groups.
+        precision: Add runs until the standard errors of the first three are such a share at most.
         seed, engine, workers, agent, client: As in `eg.simulate`.
     """
     tolerance = _share(tolerance, "tolerance")
@@ -58,7 +59,8 @@ def compare(
     if isinstance(runs, xr.Dataset):
         unused = {"seed": seed is not None, "engine": engine != "auto"}
         if precision is None:
-            unused |= {"workers": workers != 1, "agent": bool(agent), "client": client is not None}
+            unused |= {"workers": workers != 1, "client": client is not None}
+            unused["agent"] = bool(agent) and not runs.attrs.get("agent")
         for name in filter(unused.get, unused):
             raise InputError(f"{name} has no effect on runs that are already made; leave it out.")
         check_ensemble(runs, scenario)
@@ -110,13 +112,23 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
-        """One of "adequate", "inadequate" and "undecided"."""
+        """On the mean of the runs: one of "adequate", "inadequate" and "undecided"."""
         return self._case.outcome
 
     @property
     def sentence(self) -> str:
         """The verdict in plain words."""
-        return self._case.sentence
+        return wording.sentence(self._case)
+
+    @property
+    def caption(self) -> str:
+        """The verdict in words that fit the curves of `figure()`."""
+        return wording.caption(self._case)
+
+    @property
+    def single_runs(self) -> SingleRuns:
+        """The `share` of runs within the tolerance of the ODE, with bounds `low` and `high`."""
+        return self._case.single
 
     @property
     def runs_needed(self) -> int | None:
@@ -163,7 +175,7 @@ class Comparison:
         """The runs with the equations laid over them, as a matplotlib figure."""
         from experiments.comparison.curve_figures import overlays
 
-        return overlays([self._case], findings.short_verdict(self._case))
+        return overlays([self._case], wording.short_verdict(self._case))
 
     def __repr__(self) -> str:
         return "\n".join(findings.finding([self._case]))

@@ -83,9 +83,8 @@ def compartments(cases: Sequence[Analysis]) -> Figure:
         panel.plot([], [], label=case.equations, **style.ODE)
 
     worst = max(cases, key=_largest_miss)
-    title = (
-        f"The mean of a compartment is off the ODE by up to {percent(_largest_miss(worst))} of N"
-    )
+    miss = percent(_largest_miss(worst))
+    title = f"In these runs the mean of a compartment is off the ODE by up to {miss} of N"
     return _in_time(cases, draw, title + worst.among(cases), "people")
 
 
@@ -164,13 +163,17 @@ def spreads(cases: Sequence[Analysis], title: str) -> Figure:
 
 
 @phones.adaptable
-def groups(case: Analysis, title: str) -> Figure:
+def groups(case: Analysis) -> Figure:
     """An overlay for each group, or for the largest if there are very many."""
     members, names = plan_of(case.realized).members, case.attrs["infectious"].split()
     shown = np.sort(np.argsort(-members.sizes, kind="stable")[:_MOST_GROUPS])
     runs, ode = (
         np.sum([r[f"{c}_by_group"] for c in names], axis=0) for r in (case.ensemble.kept, case.ode)
     )
+    tops = {members.names[g]: runs[..., g].mean(axis=0).max() / members.sizes[g] for g in shown}
+    low, high = (pick(tops, key=tops.__getitem__) for pick in (min, max))
+    title = f"The top of the mean curve ranges from {percent(tops[low])} ({low}) "
+    title += f"to {percent(tops[high])} ({high})"
     figure, panels = style.new_panels(len(shown), title=title)
     for panel, g in zip(panels, shown, strict=True):
         people = members.sizes[g]

@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 
-from experiments.analysis import verdict
 from experiments.analysis.case import Analysis
+from experiments.analysis.estimates import mean_of
 from experiments.analysis.formatting import beside, listed, number, percent
-from experiments.analysis.major_minor import first_cases
+from experiments.analysis.measures import label
+from experiments.analysis.regime import can_recur
 from experiments.analysis.trends import Trend, by_series, trends
+from experiments.comparison import wording
 
 
 def finding(cases: Sequence[Analysis]) -> list[str]:
     """A headline, and then a paragraph for each series of cases."""
     if len(cases) == 1:
-        return [cases[0].sentence, *details(cases[0])]
+        return [wording.sentence(cases[0]), *details(cases[0])]
     found = {trend.name: trend for trend in trends(cases)}
     paragraphs = [
         _trend(found[name]) if name in found else " ".join(map(_brief, members))
@@ -26,36 +28,46 @@ def headline(cases: Sequence[Analysis]) -> str:
     found = trends(cases)
     closing = [where(t.cases[0]) for t in found if t.course == "falls"]
     staying = [where(t.cases[0]) for t in found if t.course in ("levels off", "grows")]
-    if not closing + staying or len(closing + staying) < len(by_series(cases)):
-        return tally(cases)
+    unclear = [t for t in found if t.course == "unclear"]
     gap = "the gap between agents and ODE"
-    if not closing:
-        fixed = all(len({first_cases(c.realized) for c in t.cases}) == 1 for t in found)
+    if len(found) < len(by_series(cases)):
+        return tally(cases)
+    if not closing + staying:
+        return (
+            f"{tally(cases)} These runs cannot tell what a larger population does to the gap; "
+            f"{_next_step(unclear)}."
+        )
+    if closing:
+        exception = f", but not {listed(staying, 'or')}" if staying else ""
+        lesson = f"A larger population closes {gap} {listed(closing)}{exception}."
+    else:
+        fixed = all(t.same_first_cases for t in found if t.staying)
         opening = "With the same first cases, a" if fixed else "A"
-        places = "" if len(staying) > 2 else f" {listed(staying, 'or')}"
-        return f"{opening} larger population does not close {gap}{places}."
-    exception = f", but not {listed(staying, 'or')}" if staying else ""
-    return f"A larger population closes {gap} {listed(closing)}{exception}."
+        places = "" if len(staying) > 2 and not unclear else f" {listed(staying, 'or')}"
+        lesson = f"{opening} larger population does not close {gap}{places}."
+    if unclear:
+        places = wording.capital(listed(where(t.cases[0]) for t in unclear))
+        lesson += f" {places} these runs cannot tell; {_next_step(unclear)}."
+    return lesson
 
 
-def short_verdict(case: Analysis) -> str:
-    """One case's verdict, short enough for a title."""
-    within = f"within {percent(case.tolerance)} of the agents' mean"
-    return {
-        "adequate": f"The {case.equations} is {within}.",
-        "inadequate": f"The {case.equations} is not {within}.",
-        "undecided": f"These runs cannot tell if the {case.equations} is {within}.",
-    }[case.outcome]
+def _next_step(unclear: Sequence[Trend]) -> str:
+    """What may settle some unclear trends."""
+    size = 10 * max(trend.cases[-1].population for trend in unclear)
+    step = f"add N = {size:,}" + ", and make more runs" * any(t.needs_runs for t in unclear)
+    if all(trend.same_first_cases for trend in unclear):
+        step += ", or give the first cases as a share"
+    return step
 
 
 def tally(cases: Sequence[Analysis]) -> str:
     """In how many cases the equations are adequate."""
     if len(cases) == 1:
-        return short_verdict(cases[0])
+        return wording.short_verdict(cases[0])
     outcomes = [case.outcome for case in cases]
     pending = f", and undecided in {n}" if (n := outcomes.count("undecided")) else ""
     return (
-        f"The ODE is adequate to within {percent(cases[0].tolerance)} in "
+        f"The ODE gives the agents' means to within {percent(cases[0].tolerance)} in "
         f"{outcomes.count('adequate')} of {len(cases)} cases{pending}."
     )
 
@@ -68,49 +80,66 @@ def where(case: Analysis) -> str:
 
 def details(case: Analysis) -> list[str]:
     """The numbers behind one case's verdict, and what early extinction has to do with it."""
-    peak, day = case.verdicts["peak"], case.verdicts.get("peak_time")
-    numbers = (
-        f"{_sizes(case, 'The')} At the peak it has {percent(peak.ode / case.population)} "
-        f"infectious{f', on day {number(day.ode)}' if day else ''}; the agents have "
-        f"{peak.agents.over(case.population).text(as_percent=True)}"
-        f"{f', on day {day.agents.text()}' if day else ''}."
-    )
-    kinds = case.outbreaks.sentence
+    numbers = [_sizes(case, "The"), _peaks(case), wording.on_mean_curve(case)]
+    single = "" if case.outcome == "adequate" else wording.on_single_runs(case)
+    kinds = wording.on_outbreaks(case.outbreaks)
     if case.major_verdicts:
-        given = verdict.sentence(case.major_verdicts, f"the {case.equations}")
-        kinds += f" For those alone, {given[0].lower()}{given[1:]}"
-    return [numbers, kinds]
+        given = wording.on_means(case.major_verdicts, f"the {case.equations}", " for the mean")
+        kinds += f" For the major ones alone, {given[0].lower()}{given[1:]}"
+    paragraphs = [" ".join(filter(None, numbers)), wording.on_cycles(case), single, kinds]
+    return list(filter(None, paragraphs))
+
+
+def _peaks(case: Analysis) -> str:
+    if (day := case.verdicts.get("peak_time")) is None:
+        return ""
+    peak = case.verdicts["peak"]
+    return (
+        f"At its peak it has {percent(peak.ode / case.population)} infectious, on day "
+        f"{number(day.ode)}; a run's own peak averages "
+        f"{peak.agents.over(case.population).text(as_percent=True)}, on day {day.agents.text()}."
+    )
 
 
 def _sizes(case: Analysis, opening: str) -> str:
     size, people = case.verdicts["final_size"], case.population
     agents = size.agents.over(people)
-    if max(size.ode / people, agents.mean) > 1:
+    going = case.ode["active"] or mean_of(case.ensemble.every["active"]).mean > 0.5
+    by = f" by day {case.scenario.days:g}" if going else ""
+    if can_recur(case.realized) or max(size.ode / people, agents.mean) > 1:
         return (
-            f"{opening} {case.equations} gives {number(size.ode / people)} infections a person, "
-            f"and the agents {agents.text()}."
+            f"{opening} {case.equations} gives {number(size.ode / people)} infections a person{by}"
+            f", and the agents {agents.text()}."
         )
     ode = beside(size.ode / people, agents.se, as_percent=True)
     return (
-        f"{opening} {case.equations} infects {ode} of the population, "
+        f"{opening} {case.equations} infects {ode} of the population{by}, "
         f"and the agents {agents.text(as_percent=True)}."
     )
 
 
 def _brief(case: Analysis) -> str:
-    opening = f"{_capital(where(case))}, with N = {case.population:,}, the"
-    return f"{_sizes(case, opening)} {case.sentence}"
+    opening = f"{wording.capital(where(case))}, with N = {case.population:,}, the"
+    return f"{_sizes(case, opening)} {wording.sentence(case)}"
 
 
 def _trend(trend: Trend) -> str:
     small, large = trend.cases[0], trend.cases[-1]
-    course = {
-        "falls": f"This gap goes as N to the power {trend.slope.text()}; chance alone gives −0.5.",
-        "falls slowly": "This gap shrinks, but more slowly than the 1/√N of chance alone.",
-        "levels off": f"This gap levels off, {_cause(large)}.",
-        "grows": f"This gap grows, {_cause(large)}.",
-        "unclear": "More runs would show where this gap is heading.",
-    }[trend.course]
+    if trend.staying:
+        before, after = (case.verdicts[trend.staying].gap for case in trend.cases[-2:])
+        course = (
+            f"The gap in the mean {label(trend.staying)} does not shrink as one of chance would: "
+            f"it is {before.text(as_percent=True, sign=True)} at N = "
+            f"{trend.cases[-2].population:,}, and {after.text(as_percent=True, sign=True)} at "
+            f"N = {large.population:,}."
+        )
+    elif trend.course == "falls":
+        course = (
+            f"That goes as N to the power {trend.slope.text()}, where chance alone gives −0.5, and "
+            f"in the end no judged mean is off by more than {percent(trend.reach, 2)}."
+        )
+    else:
+        course = f"That does not show whether the gap in the means closes; {_next_step([trend])}."
     return (
         f"{_setting(large)}, the number infectious in a run typically differs from the "
         f"{small.equations}'s by {small.rms_gap.text(as_percent=True)} of the population at "
@@ -121,7 +150,7 @@ def _trend(trend: Trend) -> str:
 
 def _setting(case: Analysis) -> str:
     """`where`, spelt out, to open a paragraph."""
-    graph, place = case.scenario.contacts, _capital(where(case))
+    graph, place = case.scenario.contacts, wording.capital(where(case))
     if graph is None and case.scenario.groups is None:
         return f"{place}, so that everyone meets everyone"
     if case.graph is None:
@@ -139,34 +168,24 @@ def _extinction(cases: Sequence[Analysis]) -> list[str]:
     worst = most_fragile(cases)
     if worst is None:
         return []
-    major = worst.outbreaks.chance
-    minor = major._replace(mean=1 - major.mean).text(as_percent=True)
+    minor = worst.outbreaks.minor_chance.text(as_percent=True)
     return [
         f"An outbreak can also die out early by chance, which the ODE cannot show: {minor} of "
         f"the runs do so {where(worst)} at N = {worst.population:,}."
     ]
 
 
-def _cause(case: Analysis) -> str:
-    """Scatter between the runs, or else a bias that they share, makes up most of the gap."""
-    bias = (((case.means["all"] - case.ode_infectious) / case.population) ** 2).mean()
-    if bias < 0.8 * case.rms_gap.mean**2:
-        return "because the runs differ from one another, in timing or in taking off at all"
-    return "because all runs miss the equations in the same way, which more people cannot mend"
-
-
 def _adequacy(trend: Trend) -> str:
     within, largest = percent(trend.cases[0].tolerance), trend.cases[-1]
     if largest.outcome != "adequate":
         sizes = _sizes(largest, f"At N = {largest.population:,} the")
-        return sizes if largest.outcome == "inadequate" else f"{sizes} {largest.sentence}"
-    failing = [case.population for case in trend.cases if case.outcome != "adequate"]
-    start = next(c.population for c in trend.cases if c.population > max(failing, default=0))
-    return f"From N = {start:,} on, the {largest.equations} is adequate to within {within}."
-
-
-def _capital(text: str) -> str:
-    return text[0].upper() + text[1:]
+        return f"{sizes} {wording.sentence(largest)}"
+    sizes = listed(f"{c.population:,}" for c in trend.cases if c.outcome == "adequate")
+    return (
+        f"At N = {sizes} the {largest.equations} gives the agents' means to within {within}. "
+        f"At N = {largest.population:,}, {percent(largest.single.share, 2)} of the single runs "
+        "are that close to it."
+    )
 
 
 def unfinished(cases: Sequence[Analysis]) -> str:

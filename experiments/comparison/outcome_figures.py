@@ -11,13 +11,14 @@ from matplotlib.figure import Figure
 from experiments.analysis.case import Analysis
 from experiments.analysis.estimates import quantiles
 from experiments.analysis.formatting import percent
-from experiments.analysis.tidy import IN_PEOPLE
+from experiments.analysis.measures import label as label_of
 from experiments.analysis.trends import Trend
-from experiments.analysis.verdict import MEASURES, WORDS, Verdict
+from experiments.analysis.verdict import MEASURES, Verdict
 from experiments.comparison.panels import case_panels, finish, wrapped
+from experiments.comparison.wording import WORDS
 from experiments.figures import phones, style
 
-NAMES = MEASURES | {"deaths": "deaths", "duration": "duration"}
+_DRAWN = (*MEASURES, "deaths", "duration")
 _IN_DAYS = {"peak_time": "day of the peak", "duration": "duration, days"}
 _OUTCOMES = {
     "adequate": (style.GREEN, "o"),
@@ -25,6 +26,7 @@ _OUTCOMES = {
     "inadequate": (style.VERMILION, "X"),
 }
 _MOST_DOTS = 200
+_MOST_ROWS, _MOST_PANELS = 12, 5
 
 
 @phones.adaptable
@@ -69,7 +71,7 @@ def final_sizes(cases: Sequence[Analysis], title: str) -> Figure:
             chances = np.histogram(exact["size"], edges, weights=exact.values)[0]
             look: dict[str, Any] = {"color": style.INDIGO, "lw": 1.3, "zorder": 3}
             panel.stairs(chances, edges / people, label="exact distribution", **look)
-        if case.outbreaks.has_both:
+        if case.outbreaks.has_both and not case.takes_off_later:
             cut = (case.outbreaks.threshold + 0.5) / people
             panel.axvline(cut, color=style.GREY, ls=":", label="minor | major")
     return finish(figure, panels, "final size, % of N", "share of runs", same_scale=False)
@@ -78,10 +80,10 @@ def final_sizes(cases: Sequence[Analysis], title: str) -> Figure:
 def _histogram(panel: Axes, case: Analysis, name: str) -> Any:
     """Draw one measure of the runs with the equations' value, and return the bins' edges."""
     values, ode = case.measures[name]
-    ended, unit = _ended(case, name), case.population if name in IN_PEOPLE else 1
+    ended, unit = _ended(case, name), case.population if name not in _IN_DAYS else 1
     span = np.nanmin(np.r_[ended, ode]), np.nanmax(np.r_[ended, ode])
     bins = min(max(2 * math.isqrt(len(values)), 10), 80)
-    if name in IN_PEOPLE:
+    if name not in _IN_DAYS:
         edges = _whole_bins(*span, bins)
         style.percent_axis(panel.xaxis)
     else:
@@ -119,19 +121,30 @@ def _rows(cases: Sequence[Analysis], names: Sequence[str], title: str) -> tuple[
 @phones.adaptable
 def verdicts(cases: Sequence[Analysis], title: str) -> Figure:
     """Each gap with its bounds, against the tolerance."""
-    names = [name for name in MEASURES if any(name in case.verdicts for case in cases)]
+    names = _telling(cases, _MOST_ROWS if len(cases) == 1 else _MOST_PANELS)
     if len(cases) == 1:
-        figure, grid = style.new_figure(title=title, size=(6.4, 2.2))
-        _gaps(grid[0, 0], list(cases[0].verdicts.values()), cases[0].tolerance)
-        grid[0, 0].set_yticks(range(len(names)), [NAMES[name] for name in names])
+        figure, grid = style.new_figure(title=title, size=(6.4, 1.3 + 0.3 * len(names)))
+        _gaps(grid[0, 0], [cases[0].verdicts[n] for n in names], cases[0].tolerance)
+        grid[0, 0].set_yticks(range(len(names)), [label_of(name) for name in names])
         grid[0, 0].set_ylim(len(names) - 0.5, -0.5)
     else:
         figure, panels = _rows(cases, names, title)
         for panel, name in zip(panels, names, strict=True):
             _gaps(panel, [case.verdicts.get(name) for case in cases], cases[0].tolerance)
-            panel.set_title(NAMES[name], fontsize=10.5)
+            panel.set_title(label_of(name), fontsize=10.5)
     style.legend(figure)
     return figure
+
+
+def _telling(cases: Sequence[Analysis], most: int) -> list[str]:
+    """The judged measures in their order; of too many, those that fail or are open come first."""
+    names = list(dict.fromkeys(name for case in cases for name in case.verdicts))
+
+    def passes(name: str) -> tuple[bool, bool]:
+        outcomes = {case.verdicts[name].outcome for case in cases if name in case.verdicts}
+        return "inadequate" not in outcomes, "undecided" not in outcomes
+
+    return sorted(sorted(names, key=passes)[:most], key=names.index)
 
 
 def _gaps(panel: Axes, rows: Sequence[Verdict | None], allowed: float) -> None:
@@ -151,7 +164,7 @@ def _gaps(panel: Axes, rows: Sequence[Verdict | None], allowed: float) -> None:
 @phones.adaptable
 def distributions(cases: Sequence[Analysis], title: str) -> Figure:
     """Each measure over the runs: histograms for one case, and dots under boxes for several."""
-    names = [n for n in NAMES if any(n in c.measures and _ended(c, n).size for c in cases)]
+    names = [n for n in _DRAWN if any(n in c.measures and _ended(c, n).size for c in cases)]
     if len(cases) > 1:
         return _strips(cases, names, title)
     figure, panels = style.new_panels(len(names), across=2, title=title, size=(3.2, 2.1))
@@ -164,7 +177,7 @@ def distributions(cases: Sequence[Analysis], title: str) -> Figure:
 
 
 def _axis_label(name: str) -> str:
-    return f"{NAMES[name]}, % of N" if name in IN_PEOPLE else _IN_DAYS[name]
+    return f"{label_of(name)}, % of N" if name not in _IN_DAYS else _IN_DAYS[name]
 
 
 def _strips(cases: Sequence[Analysis], names: Sequence[str], title: str) -> Figure:
@@ -176,7 +189,7 @@ def _strips(cases: Sequence[Analysis], names: Sequence[str], title: str) -> Figu
         for row, case in enumerate(cases):
             if name not in case.measures:
                 continue
-            unit = case.population if name in IN_PEOPLE else 1
+            unit = case.population if name not in _IN_DAYS else 1
             values = _ended(case, name) / unit
             dots += [(x, row + dy) for x, dy in zip(values, jitter, strict=False)]
             _box(panel, row, case.measures[name][0] / unit)
@@ -184,7 +197,7 @@ def _strips(cases: Sequence[Analysis], names: Sequence[str], title: str) -> Figu
             panel.plot(case.measures[name][1] / unit, row, "|", label="ODE", **mark)
         panel.plot(*np.transpose(dots), ".", color=style.SKY, ms=4, mew=0, zorder=2, label="a run")
         panel.set_xlabel(_axis_label(name))
-        if name in IN_PEOPLE:
+        if name not in _IN_DAYS:
             style.percent_axis(panel.xaxis)
     style.legend(figure)
     return figure

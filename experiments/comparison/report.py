@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from experiments.analysis import tidy
 from experiments.analysis.case import Analysis
 from experiments.analysis.formatting import listed, percent
+from experiments.analysis.measures import FEW
 from experiments.analysis.observed import Observed
 from experiments.analysis.trends import trends
-from experiments.comparison import curve_figures, findings, outcome_figures, report_tables
+from experiments.comparison import curve_figures, findings, outcome_figures, report_tables, wording
 from experiments.pages.describe import settings_of
 from experiments.pages.document import Report
 from outbreak.graphs.recipe import Recipe
@@ -18,12 +18,19 @@ from outbreak.scenario import model_of
 
 Cases = Sequence[Analysis]
 _ERRORS = "A number after ± is one standard error of the Monte Carlo estimate."
+_OWN_PEAKS = (
+    "Verdicts take each run at its own peak. The mean curve is flatter, wherever runs die out or "
+    "peak on different days."
+)
+_COURSES = {"falls": "closes", "unclear": "may or may not close"}
 
 
 def notebook_view(case: Analysis) -> Report:
     """The finding, the overlay and the numbers."""
     report = Report(case.label, findings.finding([case]))
-    report.figure("overlay", curve_figures.overlays([case], findings.short_verdict(case)))
+    report.figure(
+        "overlay", curve_figures.overlays([case], wording.short_verdict(case)), _OWN_PEAKS
+    )
     report.table(
         report_tables.measures(case), f"{case.runs:,} runs, {report_tables.engine(case)}. {_ERRORS}"
     )
@@ -55,7 +62,7 @@ def _overlay(report: Report, cases: Cases, observed: Sequence[Observed]) -> None
         "overlay",
         curve_figures.overlays(cases, title, observed),
         f"The share of people who are infectious, in {counts} runs a panel. Each day, the bands "
-        "hold the middle 50% and 90% of the runs.",
+        f"hold the middle 50% and 90% of the runs. {_OWN_PEAKS}",
     )
     for k, seen in enumerate(observed, 1):
         if seen.quantity not in ("prevalence", cases[0].attrs["infectious"]):
@@ -82,22 +89,34 @@ def _agreement(cases: Cases, seen: Observed) -> str:
 def _verdict(report: Report, cases: Cases) -> None:
     report.section("Verdict")
     report.text(
-        "The ODE is adequate if the agents' mean final size, peak and peak day are all within "
-        f"{percent(cases[0].tolerance)} of its own (--tolerance). The means are over all runs, "
-        "and each run has its own peak. Where the runs are too few to tell, the verdict is "
-        "undecided, and gives the number of runs that would probably decide."
+        "The ODE is adequate if the agents' mean final size, peak and peak day, and any deaths and "
+        f"groups, are all within {percent(cases[0].tolerance)} of its own (--tolerance). The means "
+        "are over all runs, and each run has its own peak. Where the runs are too few to tell, the "
+        "verdict is undecided, and gives the number of runs that would probably decide. A good "
+        "mean need not describe any one outbreak, so the table also counts the runs that are "
+        "themselves within the tolerance."
     )
+    if any(v.floor == FEW > v.ode for case in cases for v in case.verdicts.values()):
+        report.text(f"For deaths and groups below {FEW} people, the gap is a share of {FEW}.")
     report.table(
         report_tables.overview(cases),
         f"Sizes are shares of the population. {_ERRORS} The RMS gap is the typical distance "
         "between the infectious in a run and in the ODE, over all days.",
     )
-    if flat := [case.label for case in cases if "peak_time" not in case.verdicts]:
-        which = f" ({'; '.join(flat)})" if len(flat) < len(cases) else ""
+    if lasting := [case for case in cases if case.late_start is not None]:
         report.text(
-            f"The peak day is not judged, as the ODE does not rise and then fall{which}. On a "
-            "plateau, a run's peak is its highest chance swing, and so lies above its usual level."
+            f"In the ODE the infection stays{_which(lasting, cases)}, so its later course is "
+            "judged: the level (the average number infectious), the swing (the standard deviation "
+            "about that, with its gap as a share of the level), the period of any waves, and the "
+            "persistence (the share of runs that have not faded out, unless cases are imported). "
+            "The peak counts only if a first wave stands out; otherwise it is just a run's highest "
+            "chance swing."
         )
+        if cycling := [case for case in lasting if case.cycles]:
+            report.bullets(f"{case.label}: {wording.on_cycles(case)}" for case in cycling)
+    if flat := [c for c in cases if "peak_time" not in c.verdicts and c.late_start is None]:
+        which = _which(flat, cases)
+        report.text(f"The peak day is not judged, as the ODE does not rise and then fall{which}.")
     if min(case.runs for case in cases) > 1:
         report.figure(
             "verdict",
@@ -107,12 +126,16 @@ def _verdict(report: Report, cases: Cases) -> None:
         )
 
 
+def _which(some: Cases, cases: Cases) -> str:
+    return f" ({'; '.join(case.label for case in some)})" if len(some) < len(cases) else ""
+
+
 def _gap(report: Report, cases: Cases) -> None:
     if found := trends(cases):
         report.section("Gap against N")
         places: dict[str, list[str]] = {}
         for trend in found:
-            course = "is unclear" if trend.course == "unclear" else trend.course
+            course = _COURSES.get(trend.course, "does not close")
             places.setdefault(course, []).append(findings.where(trend.cases[0]))
         parts = [f"{course} {listed(where)}" for course, where in places.items()]
         title = f"As N grows, the gap {', and '.join(parts if len(places) > 1 else places)}"
@@ -121,7 +144,8 @@ def _gap(report: Report, cases: Cases) -> None:
             outcome_figures.gap_against_size(found, title),
             "The gap is the root mean square, over runs and days, of the difference between a "
             "run's infectious and the ODE's. Bars reach two standard errors, and thin lines are "
-            "the fits. A gap that is only chance falls as 1/√N, a slope of −0.5.",
+            "the fits. A gap that is only chance falls as 1/√N, a slope of −0.5. This curve "
+            "can fall while the means stay apart, so the title rests on the gaps in the means.",
         )
 
 
@@ -133,21 +157,24 @@ def _outbreaks(report: Report, cases: Cases) -> None:
     )
     title = "The runs' final sizes, against the ODE's single value"
     if worst := findings.most_fragile(cases):
-        title = f"About {percent(1 - worst.outbreaks.chance.mean, 2)} of the runs die out early"
+        title = f"About {percent(worst.outbreaks.minor_chance.mean, 2)} of the runs die out early"
         title += worst.among(cases) + ", which the ODE cannot show"
     report.figure(
         "final_size",
         outcome_figures.final_sizes(cases, title),
-        "The final size counts all infections, the first cases too. Each panel has its own axes.",
+        "The final size counts all infections, the first cases too. Each panel has its own axes."
+        + " Some runs that are still small here take off after the last day."
+        * any(case.takes_off_later for case in cases),
     )
     report.table(
         report_tables.outbreaks(cases),
         "Where the final sizes form two humps, the runs are divided in the valley between them. "
+        "Those that could go either way on the last day are first followed past it. "
         "The branching process is the theory for the chance of a major outbreak in a very large "
         "population.",
     )
     if unclear := [case for case in cases if case.outbreaks.major is None]:
-        report.bullets(f"{case.label}: {case.outbreaks.sentence}" for case in unclear)
+        report.bullets(f"{case.label}: {wording.on_outbreaks(case.outbreaks)}" for case in unclear)
 
 
 def _shapes(report: Report, cases: Cases) -> None:
@@ -160,9 +187,9 @@ def _shapes(report: Report, cases: Cases) -> None:
         curve_figures.means(
             cases, f"The mean curve peaks about {lower} lower than the runs do{which}"
         ),
-        "Averaging flattens the curve twice: runs that died out count as zero, and the others "
-        "peak on different days. Taking only the major outbreaks undoes the first, and shifting "
-        "them to take off together undoes the second.",
+        "Averaging flattens the curve where runs die out, and so count as zero, and where they "
+        "peak on different days. Where major outbreaks can be told, taking only those undoes the "
+        "first, and shifting them to take off together undoes the second.",
     )
     worst = max(cases, key=_above_band)
     above = percent(_above_band(worst), 2)
@@ -172,7 +199,8 @@ def _shapes(report: Report, cases: Cases) -> None:
         curve_figures.curve_boxes(cases, title),
         "A band made day by day understates the peak, because the runs peak on different days; "
         "otherwise only a quarter would top it. The shaded envelopes hold whole curves, the most "
-        "central ones, as Juul et al. advise. Minor outbreaks are left out.",
+        "central ones, as Juul et al. advise. Minor outbreaks are left out where major ones can be "
+        "told from them.",
     )
     report.figure(
         "compartments",
@@ -182,7 +210,7 @@ def _shapes(report: Report, cases: Cases) -> None:
 
 
 def _flattening(case: Analysis) -> float:
-    peak = case.verdicts["peak"].agents.mean
+    peak = float(case.infectious.max(axis=1).mean())
     return max(1 - float(case.means["all"].max()) / peak, 0.0) if peak else 0.0
 
 
@@ -195,9 +223,8 @@ def _outcomes(report: Report, cases: Cases) -> None:
     report.section("Run by run")
     ranges = [np.quantile(c.measures["peak"][0], [0.05, 0.95]) / c.population for c in cases]
     k = int(np.argmax([high - low for low, high in ranges]))
-    title = (
-        f"In 9 runs of 10 the peak is from {percent(ranges[k][0])} to {percent(ranges[k][1])} of N"
-    )
+    low, high = map(percent, ranges[k])
+    title = f"The middle 90% of these runs have a peak from {low} to {high} of N"
     report.figure(
         "distributions",
         outcome_figures.distributions(cases, title + cases[k].among(cases)),
@@ -206,9 +233,9 @@ def _outcomes(report: Report, cases: Cases) -> None:
     )
     for case in cases:
         with report.details(
-            f"{case.label}: {report_tables.badge(case.verdicts)}", shown=len(cases) == 1
+            f"{case.label}: {report_tables.case_badge(case)}", shown=len(cases) == 1
         ):
-            report.text(f"{case.sentence} {case.outbreaks.sentence}")
+            report.text(f"{wording.sentence(case)} {wording.on_outbreaks(case.outbreaks)}")
             gap = "The gap is the agents' mean less the ODE, as a share of the ODE."
             report.table(report_tables.measures(case), f"All {case.runs:,} runs. {gap}")
             if case.major_verdicts:
@@ -220,14 +247,9 @@ def _groups(report: Report, cases: Cases) -> None:
     if grouped:
         report.section("By group")
     for k, case in enumerate(grouped, 1):
-        sizes = tidy.group_table(case)["mean"]
-        title = (
-            f"The final size ranges from {percent(sizes.min())} ({sizes.idxmin()}) "
-            f"to {percent(sizes.max())} ({sizes.idxmax()})"
-        )
         if len(cases) > 1:
             report.heading(case.label)
-        report.figure("groups" if k == 1 else f"groups-{k}", curve_figures.groups(case, title))
+        report.figure("groups" if k == 1 else f"groups-{k}", curve_figures.groups(case))
         report.table(report_tables.groups(case), "Final sizes are shares of each group on day 0.")
 
 
@@ -271,7 +293,7 @@ def theory(report: Report, cases: Cases) -> None:
         )
     if exact := report_tables.exact_sizes(cases):
         report.table(
-            exact, "The agents should be within about two standard errors of the exact mean."
+            exact, "Many runs are within two standard errors of the exact mean 19 times in 20."
         )
     reasons = _by_case(cases, [case.theory.left_out.items() for case in cases])
     if cautions := _by_case(cases, [case.theory.cautions for case in cases]):
@@ -288,8 +310,8 @@ def _spread_at_peak(cases: Cases) -> str:
     spreads = known[f"{name}_sd"].values[row], case.ensemble.kept[name].values[:, row].std()
     expected, found = (percent(sd / case.population, 2) for sd in spreads)
     return (
-        f"On the ODE's peak day, theory gives {name} a standard deviation of {expected} of N, and "
-        f"the runs about {found}{case.among(cases)}"
+        f"On day {case.times[row]:g}, theory gives {name} a standard deviation of {expected} of N, "
+        f"and the runs about {found}{case.among(cases)}"
     )
 
 

@@ -8,7 +8,9 @@ from experiments.analysis import tidy, verdict
 from experiments.analysis.case import Analysis
 from experiments.analysis.estimates import Estimate, mean_of, quantile_of
 from experiments.analysis.formatting import MISSING, beside, number, percent, with_error
+from experiments.analysis.measures import label
 from experiments.analysis.verdict import MEASURES, Verdict
+from experiments.comparison import wording
 from experiments.pages.document import Marked
 
 Row = dict[str, object]
@@ -18,31 +20,45 @@ _TONES = {"adequate": "good", "inadequate": "bad", "undecided": "open"}
 def badge(verdicts: Mapping[str, Verdict]) -> Marked:
     """The overall verdict; if undecided, with the runs that would decide."""
     outcome, needed = verdict.overall(verdicts.values()), verdict.runs_to_decide(verdicts.values())
-    text = f"undecided, needs {needed:,} runs" if needed else verdict.WORDS[outcome]
+    text = f"undecided, needs {needed:,} runs" if needed else wording.WORDS[outcome]
     return Marked(text, _TONES[outcome])
 
 
+def case_badge(case: Analysis) -> Marked:
+    """`badge`, which does not let a good mean pass for a good single outbreak."""
+    if case.outcome == "adequate" and case.single.outcome == "inadequate":
+        return Marked("adequate for the mean only", _TONES["adequate"])
+    return badge(case.verdicts)
+
+
+def _unit(case: Analysis, name: str) -> tuple[int, bool]:
+    """What a measure is divided by, and whether it is then in per cent. Parts stay in people."""
+    unit = case.measured[name].unit
+    of_all = unit == "people" and "[" not in name
+    return case.population if of_all else 1, of_all or unit == "share"
+
+
 def _value(case: Analysis, name: str, estimate: Estimate) -> str:
-    """People as a share of the population; days as they are."""
-    if name in tidy.IN_PEOPLE:
-        return estimate.over(case.population).text(as_percent=True)
-    return estimate.text()
+    whole, as_percent = _unit(case, name)
+    return estimate.over(whole).text(as_percent=as_percent)
 
 
 def _exact(case: Analysis, name: str, value: float, agents: Estimate) -> str:
-    unit = case.population if name in tidy.IN_PEOPLE else 1
-    return beside(value / unit, agents.se / unit, as_percent=name in tidy.IN_PEOPLE)
+    whole, as_percent = _unit(case, name)
+    return beside(value / whole, agents.se / whole, as_percent=as_percent)
 
 
 def overview(cases: Sequence[Analysis]) -> list[Row]:
     """A row for each case: the agents against the equations, and the verdict."""
+    names = [n for n in (*MEASURES, "level", "deaths") if any(n in c.verdicts for c in cases)]
     rows = []
     for case in cases:
-        row: Row = {"Case": case.label, "Verdict": badge(case.verdicts)}
-        for name in MEASURES:
-            found, title = case.verdicts.get(name), MEASURES[name].capitalize()
+        row: Row = {"Case": case.label, "Verdict": case_badge(case)}
+        for name in names:
+            found, title = case.verdicts.get(name), label(name).capitalize()
             row[f"{title}, agents"] = _value(case, name, found.agents) if found else MISSING
             row[f"{title}, ODE"] = _exact(case, name, found.ode, found.agents) if found else MISSING
+        row[f"Runs within {percent(case.tolerance)}"] = percent(case.single.share, 2)
         rows.append(row | {"RMS gap": case.rms_gap.text(as_percent=True)})
     return rows
 
@@ -51,9 +67,12 @@ def brief(cases: Sequence[Analysis]) -> list[Row]:
     """The overview, cut to the width of a terminal."""
     short, rows = {"final_size": "size", "peak": "peak", "peak_time": "day"}, []
     for case, row in zip(cases, overview(cases), strict=True):
-        failed = [short[name] for name, v in case.verdicts.items() if v.outcome == "inadequate"]
-        which = "all three" if len(failed) == len(short) else ", ".join(failed)
-        answers = {"adequate": "yes", "inadequate": f"no: {which}"}
+        failing = wording.having(case.verdicts, "inadequate")
+        failed = list(dict.fromkeys("parts" if "[" in n else short.get(n, n) for n in failing))
+        if len(which := ", ".join(failed)) > 11:
+            which = f"{failed[0]} +{len(failed) - 1}"
+        single = "yes" if case.single.outcome == "adequate" else "mean: yes"
+        answers = {"adequate": single, "inadequate": f"no: {which}"}
         rows.append(
             {
                 "Case": case.label.replace(", N =", ","),
@@ -71,10 +90,9 @@ def measures(case: Analysis, *, major: bool = False) -> list[Row]:
     """A row for each measure of one case, over all runs or the major ones."""
     verdicts, rows = case.major_verdicts if major else case.verdicts, []
     for name, (values, ode) in (case.major_measures if major else case.measures).items():
-        row: Row = {
-            "Measure": MEASURES.get(name, name),
-            "ODE": _exact(case, name, ode, mean_of(values)),
-        }
+        if name == "period":
+            values = values[~np.isnan(values)]
+        row: Row = {"Measure": label(name), "ODE": _exact(case, name, ode, mean_of(values))}
         unfinished = int(np.isnan(values).sum())
         row["Mean"] = (
             f"{unfinished:,} not over" if unfinished else _value(case, name, mean_of(values))
@@ -101,9 +119,10 @@ def outbreaks(cases: Sequence[Analysis]) -> list[Row]:
             )
         row["Branching process"] = None if chance is None else percent(chance)
         if given := case.major_verdicts:
-            row["Minor up to"] = f"{kinds.threshold:,.0f} cases"
+            row["Minor up to"] = f"{kinds.largest_minor:,} cases"
             row["Final size if major"] = _value(case, "final_size", given["final_size"].agents)
-            row["Peak if major"] = _value(case, "peak", given["peak"].agents)
+            if "peak" in given:
+                row["Peak if major"] = _value(case, "peak", given["peak"].agents)
             row["Verdict if major"] = badge(given)
         rows.append(row)
     return rows
@@ -183,16 +202,22 @@ def _measured_threshold(case: Analysis) -> Row:
 
 def groups(case: Analysis) -> list[Row]:
     """A row for each group."""
-    return [
-        {
+    rows = []
+    for name, people, mean, se, ode in tidy.group_table(case).itertuples():
+        row: Row = {
             "Group": name,
             "People": int(people),
             "Final size, agents": with_error(mean, se, as_percent=True),
             "Final size, ODE": percent(ode),
             "Difference": with_error(mean - ode, se, as_percent=True, sign=True),
         }
-        for name, people, mean, se, ode in tidy.group_table(case).itertuples()
-    ]
+        if dead := case.verdicts.get(f"deaths[{name}]"):
+            row |= {"Deaths, agents": dead.agents.text(), "Deaths, ODE": number(dead.ode)}
+        own = (f"final_size[{name}]", f"deaths[{name}]")
+        if judged := {key: case.verdicts[key] for key in own if key in case.verdicts}:
+            row["Verdict"] = badge(judged)
+        rows.append(row)
+    return rows
 
 
 def runs(cases: Sequence[Analysis]) -> list[Row]:

@@ -19,7 +19,7 @@ from experiments.analysis.observed import Observed
 from experiments.analysis.trends import trends
 from experiments.cli import Case, Invocation
 from experiments.cli.formats import file_stem
-from experiments.comparison import findings, report_tables
+from experiments.comparison import findings, report_tables, wording
 from experiments.comparison.compare import check_ensemble
 from experiments.comparison.report import full_report
 from outbreak import InputError
@@ -153,7 +153,7 @@ def publish(job: Invocation, cases: Sequence[Analysis], observed: Sequence[Obser
     with job.progress("Working out the statistics") as advance:
         entries = []
         for case in cases:
-            entries.append(tidy.summary(case))
+            entries.append(tidy.summary(case, wording.sentence(case)))
             advance(len(entries), len(cases))
     for name, make in _TABLES.items():
         parts = {(c.family, c.network, c.population): make(c) for c in cases}

@@ -1,4 +1,4 @@
-"""Saved ensembles, made ready for a report."""
+"""Saved ensembles, made ready for a report. Only runs that must be followed are made again."""
 
 import json
 from collections.abc import Sequence

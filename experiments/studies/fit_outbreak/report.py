@@ -8,9 +8,10 @@ import xarray as xr
 
 import meanfield
 from experiments.analysis.formatting import listed, number
-from experiments.analysis.major_minor import first_cases, split_outbreaks
+from experiments.analysis.major_minor import classify_outbreaks
 from experiments.analysis.notices import without_notices
 from experiments.cli import Invocation
+from experiments.comparison.wording import on_outbreaks
 from experiments.pages.document import Report
 from experiments.studies.fit_outbreak import figures, published
 from experiments.studies.fit_outbreak.task import Task
@@ -107,12 +108,7 @@ def _fit_section(
         reporting = checks.share(options["reporting"], "--reporting")
     miss = float(((fit.residuals["observed"] - fit.residuals["fitted"]) ** 2).mean() ** 0.5)
     title = f"With R₀ = {number(fit.r0)}, the equations miss a typical count by {number(miss, 2)}"
-    split = split_outbreaks(
-        runs["final_size"],
-        runs["peak"],
-        population=fit.scenario.population,
-        first=first_cases(fit.scenario.realize(runs.attrs["seed"])),
-    )
+    split = classify_outbreaks(fit.scenario, runs)
     which = "runs of agents"
     if split.has_both:
         # The data are of an outbreak that took off, so only such runs are comparable.
@@ -120,7 +116,7 @@ def _fit_section(
     caption = (
         f"Data: {task.source}. The bands hold {runs.sizes['run']:,} {which} at the fitted values "
         f"({runs.attrs['engine']} engine). They show chance in the epidemic itself, not errors of "
-        f"counting or of the estimates. {split.sentence if split.has_both else ''}"
+        f"counting or of the estimates. {on_outbreaks(split) if split.has_both else ''}"
     )
     report.figure("fit", figures.curves(task, fit, runs, reporting, title), caption)
     report.table(

@@ -10,8 +10,9 @@ import meanfield
 from experiments.analysis.case import Analysis
 from experiments.analysis.closure_ranking import Ranking, rank_closures, solve_closures
 from experiments.analysis.ensembles import Ensemble, gather
+from experiments.analysis.measures import label
 from experiments.analysis.notices import without_notices
-from experiments.analysis.verdict import MEASURES, REACH, Verdict
+from experiments.analysis.verdict import REACH, Verdict
 from experiments.cli import Case, Invocation
 from experiments.ladder.sampling import WORK_LIMIT, work
 from outbreak.errors import ImpreciseNotice, notify
@@ -25,8 +26,9 @@ _FAR = 2
 def gap_cells(verdicts: dict[str, Verdict]) -> dict[str, str]:
     """Each measure's gap with its error, under its heading."""
     return {
-        f"Gap in {MEASURES[name]}": found.gap.text(as_percent=True, sign=True)
+        f"Gap in {label(name)}": found.gap.text(as_percent=True, sign=True)
         for name, found in verdicts.items()
+        if "[" not in name
     }
 
 

@@ -13,7 +13,7 @@ from experiments.analysis.formatting import listed, percent
 from experiments.analysis.notices import without_notices
 from experiments.analysis.verdict import MEASURES
 from experiments.cli import Case, Invocation
-from experiments.comparison import findings, report_tables
+from experiments.comparison import findings, report_tables, wording
 from experiments.comparison.panels import finish
 from experiments.figures import phones, style
 from experiments.figures.overlay import overlay
@@ -92,7 +92,9 @@ def survey(
     job.save_table("gaps", pd.concat(gaps, names=["network"]).reset_index())
     closures = {c.network: closure_table(r) for c, r in zip(equal, rankings, strict=True)}
     job.save_table("closures", pd.concat(closures, names=["network"]).reset_index())
-    job.publish(report, {"cases": [tidy.summary(case) for case in found.values()]})
+    job.publish(
+        report, {"cases": [tidy.summary(case, wording.sentence(case)) for case in found.values()]}
+    )
 
 
 def _gap(case: Analysis) -> str:
@@ -174,7 +176,8 @@ def _by_degree(growth: Growth) -> Figure:
         "The gap in final size is clearly smaller at the highest degree than at the lowest on "
         f"{closing} of {len(growth)} families"
     )
-    names = list(next(iter(next(iter(growth.values())).values())).verdicts)
+    cases = [case for family in growth.values() for case in family.values()]
+    names = [name for name in MEASURES if all(name in case.verdicts for case in cases)]
     figure, panels = style.new_panels(len(names), title=title, size=(3.4, 2.9))
     for panel, name in zip(panels, names, strict=True):
         panel.axhline(0, label="ODE", **style.ODE)

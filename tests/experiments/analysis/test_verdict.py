@@ -8,7 +8,8 @@ from scipy import stats
 import meanfield
 from experiments.analysis import verdict
 from experiments.analysis.ensembles import Ensemble, until_precise
-from experiments.analysis.verdict import RISK, judge, overall, runs_to_decide, sentence
+from experiments.analysis.verdict import RISK, judge, overall, runs_to_decide
+from experiments.comparison.wording import on_means
 from outbreak import Scenario, sir, sis
 from tests.statistics import ALPHA
 from validation import verdict_errors
@@ -50,6 +51,17 @@ def test_students_interval_alone_would_fail_that_check():
     assert not is_rare(int((low > mean).sum()), RISK)
 
 
+def test_many_measures_together_fail_wrongly_no_more_often_than_one():
+    samples = np.random.default_rng(5).normal(95, 5, (300, 12, 40))
+
+    def failures(among):
+        judged = ([judge(x, 100, may_go_extinct=False, among=among) for x in s] for s in samples)
+        wrong = sum(overall(each) == "inadequate" for each in judged)
+        return stats.binomtest(wrong, 300, RISK, alternative="greater").pvalue
+
+    assert failures(12) > ALPHA > failures(1)
+
+
 def test_with_two_values_the_bound_is_that_of_clopper_and_pearson():
     values = np.r_[np.zeros(4), np.full(196, 100.0)]
     exact = stats.beta.ppf(RISK, 196, 5)
@@ -78,8 +90,8 @@ def test_one_inadequate_measure_settles_the_whole():
     assert overall([good, good]) == "adequate"
     assert overall([good, close, bad]) == "inadequate"
     assert runs_to_decide([good, close]) == close.runs_needed > 200
-    assert "peak is 20.00% ± 0.35% lower" in sentence({"final_size": good, "peak": bad})
-    assert f"{close.runs_needed:,} runs" in sentence({"final_size": good, "peak": close})
+    assert "peak is on average 20.00% ± 0.35% lower" in on_means({"final_size": good, "peak": bad})
+    assert f"{close.runs_needed:,} runs" in on_means({"final_size": good, "peak": close})
 
 
 def test_the_peak_day_is_judged_only_where_cases_rise_and_fall():
