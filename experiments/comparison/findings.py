@@ -65,7 +65,7 @@ def tally(cases: Sequence[Analysis]) -> str:
     if len(cases) == 1:
         return wording.short_verdict(cases[0])
     outcomes = [case.outcome for case in cases]
-    pending = f", and undecided in {n}" if (n := outcomes.count("undecided")) else ""
+    pending = f"; in {n} it is undecided" if (n := outcomes.count("undecided")) else ""
     return (
         f"The ODE gives the agents' means to within {percent(cases[0].tolerance)} in "
         f"{outcomes.count('adequate')} of {len(cases)} cases{pending}."

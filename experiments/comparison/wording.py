@@ -55,6 +55,8 @@ def sentence(case: Analysis) -> str:
     if needed and needed > room and from_curves:
         more = f"Only {room:,} are kept with the curves that this needs; raise the spacing too."
         return f"{on_means(case.verdicts, subject)} {more}"
+    if case.outcome == "inadequate" and case.outbreaks.has_both:
+        return f"{on_means(case.verdicts, subject)} Runs that died out early count in these means."
     return on_means(case.verdicts, subject)
 
 
@@ -66,6 +68,7 @@ def on_means(verdicts: Mapping[str, Verdict], subject: str = "the ODE", limit: s
     if outcome == "adequate":
         few = any(v.floor == FEW > v.ode for v in found.values())
         small = f" (or {within} of {FEW} people, for counts below that)" * few
+        small += "; the swing's gap is a share of the level" * ("swing" in found)
         return (
             f"{capital(subject)} is adequate{limit}: averaged over the runs, the {named(found)} "
             f"are within {within} of it{small}."
@@ -96,9 +99,12 @@ def gap_in_words(name: str, found: Verdict) -> str:
         return f"the runs' waves come every {agents.text()} days, against {number(found.ode)}"
     # A share of a tiny count would mislead, and the gap is then not a share of it.
     if found.floor == FEW or found.ode < found.floor:
-        return (
-            f"the agents average {agents.text()} for the {label(name)}, against {number(found.ode)}"
+        counted = label(name).replace("final size", "infections").replace("final number", "people")
+        counted = {"peak_time": "days to the peak", "peak": "infectious at the peak"}.get(
+            name, counted
         )
+        counted = "infectious in the long run" if name == "level" else counted
+        return f"the runs average {agents.text()} {counted}, against {number(found.ode)}"
     if name == "peak_time":
         return f"a run's own peak comes on average {size} {'later' if up else 'earlier'}"
     subject = {
@@ -202,7 +208,9 @@ def caption(case: Analysis) -> str:
     """The verdict to stand beside an overlay: its only numbers on peaks are those of the curves."""
     verdict_first = short_verdict(case) if case.outcome == "inadequate" else sentence(case)
     parts = [verdict_first, on_mean_curve(case), on_cycles(case)]
+    if having(case.verdicts, "inadequate").keys() & {"peak", "peak_time"}:
+        parts.append("The verdict takes each run at its own peak, which that curve does not show.")
     if case.outbreaks.has_both:
         minor = percent(case.outbreaks.minor_chance.mean, 2)
-        parts.append(f"The mean includes the {minor} of runs that died out early.")
+        parts.append(f"The means include the {minor} of runs that died out early.")
     return " ".join(filter(None, parts))
