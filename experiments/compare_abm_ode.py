@@ -3,6 +3,7 @@
 import sys
 from typing import Annotated
 
+from experiments.analysis.notices import without_notices
 from experiments.cli import (
     Invocation,
     ObservedFlags,
@@ -12,6 +13,9 @@ from experiments.cli import (
     command,
     flag,
 )
+
+_FAR = 1e6
+"""Days, beyond any horizon that is chosen."""
 
 
 @command(
@@ -41,8 +45,14 @@ def main(
     for case in cases:
         running.check(case.scenario)
     closure = verdict.equations([case.scenario for case in cases])
-    seen = observed.matched(cases[0].scenario)
     precision = verdict.share("precision") if verdict.precision else None
+    if scenario.leaves_days_open:
+        # Choosing the days takes trial runs, and what is wrong whatever they are is refused first.
+        with without_notices():
+            observed.matched(cases[0].scenario.replace(days=_FAR, spacing=_FAR))
+    running.check_memory()
+    cases = job.to_the_end(scenario, cases)
+    seen = observed.matched(cases[0].scenario)
 
     from experiments.studies import compare_abm_ode
 

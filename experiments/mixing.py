@@ -52,7 +52,7 @@ def main(
         if degree is not None:
             raise InputError("--degree has no effect with a scenario file or --network; drop it.")
         count(running.count, "--runs", least=2)
-        cases = scenario.cases()
+        cases = job.to_the_end(scenario, scenario.cases())
         from experiments.studies.mixing.causes import explain
 
         explain(job, cases, tolerance, precision)
@@ -64,6 +64,10 @@ def main(
         raise InputError(f"--degree must be even, as rings and lattices need; got {k}.")
     mixed = scenario.case().scenario
     alike = [Case.of(mixed), *(_on(mixed, text) for text in _spellings(k).values())]
+    # The sparsest graphs have the slowest epidemics; denser ones come closer to mixing.
+    sparse = [_on(mixed, _spellings(min(_DEGREES))[name]) for name in _GROWING]
+    alike = job.to_the_end(scenario, [*alike, *sparse])[: len(alike)]
+    mixed = alike[0].scenario
     degrees = sorted({k, *(d for d in _DEGREES if d <= mixed.population / 4)})
     growing = {
         FAMILIES[name].title: {d: _on(mixed, _spellings(d)[name]) for d in degrees}

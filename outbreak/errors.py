@@ -29,6 +29,10 @@ class ImpreciseNotice(Notice):
     """The precision that was asked for would take too many runs."""
 
 
+class LateNotice(Notice):
+    """An intervention begins after the last day."""
+
+
 class ApproximateNotice(Notice):
     """The runs were made by an approximate engine."""
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from outbreak import checks
-from outbreak.errors import InputError, called_by_user, notify, unknown
+from outbreak.errors import InputError, LateNotice, called_by_user, notify, unknown
 from outbreak.graphs.contacts import Contacts
 from outbreak.graphs.recipe import Recipe
 from outbreak.limits import MAX_ROWS
@@ -353,7 +353,8 @@ def _make_plan(scenario: Scenario, effects: Effects) -> Plan | None:
     for measure in scenario.interventions:
         if checks.day_number(measure.begins, start) >= scenario.days:
             kind = type(measure).__name__
-            notify(f"{kind} begins after the {scenario.days:g} days, so it has no effect.")
+            late = f"{kind} begins after the {scenario.days:g} days, so it has no effect."
+            notify(LateNotice(late))
     if pending and (effects.closings or model.has_edge_rates):
         return None
     return Plan(

@@ -7,10 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from experiments.cli import flags, formats
+from experiments.cli import days, flags, formats
 from experiments.cli.output import Output
 from experiments.cli.resume import Unfinished
 from experiments.cli.run_flags import RunFlags
+from experiments.cli.scenario_flags import Case, ScenarioFlags
 from experiments.cli.terminal import Terminal
 from outbreak import InputError, Scenario, checks
 
@@ -32,6 +33,7 @@ class Invocation(Terminal):
         self.running = RunFlags()
         self.resources = ExitStack()
         self._begun, self._ensembles = False, 0
+        self._horizons: list[days.Chosen] = []
 
     def open(self, folder: Path) -> None:
         """Take the output folder, or refuse it."""
@@ -60,7 +62,32 @@ class Invocation(Terminal):
         words = [word for word in self._arguments if word != "--resume"]
         if "seed" in self.__dict__ and self.running.seed is None:
             words += ["--seed", str(self.seed)]
+        if kept := [chosen.days for chosen in self._horizons if chosen.course == "kept"]:
+            words += ["--days", f"{kept[0]:g}"]
         return shlex.join(["epigap", self.name, *words])
+
+    def horizon(self, scenarios: Sequence[Scenario], about: str = "") -> float:
+        """Choose the days for scenarios that are compared, and say so. Call it before any runs."""
+        earlier = self._unfinished.horizon(len(self._horizons)) if self.running.resume else None
+        self._horizons.append(chosen := days.choose(scenarios, self.seed, earlier, about))
+        self.aside(chosen.sentence)
+        return chosen.days
+
+    def to_the_end(self, given: ScenarioFlags, cases: Sequence[Case]) -> list[Case]:
+        """The cases with one `horizon`, unless the user has said how long they run."""
+        if not given.leaves_days_open:
+            return list(cases)
+        chosen = self.horizon([case.scenario for case in cases])
+        return [case._replace(scenario=case.scenario.replace(days=chosen)) for case in cases]
+
+    @property
+    def expects_no_end(self) -> bool:
+        """Whether the job has already said that the infection outlasts the days that it chose."""
+        return any(chosen.course == "persists" for chosen in self._horizons)
+
+    @property
+    def _choices(self) -> dict[str, Any]:
+        return {"horizons": [each._asdict() for each in self._horizons]} if self._horizons else {}
 
     @cached_property
     def client(self) -> Any:
@@ -86,7 +113,7 @@ class Invocation(Terminal):
         """Take up or clear away an unfinished job. With `extending`, finished runs are reused."""
         if not self._begun:
             self._begun = True
-            self._unfinished.begin(self.seed, bool(self.running.resume), extending)
+            self._unfinished.begin(self.seed, bool(self.running.resume), extending, self._choices)
 
     def checkpoint(self) -> Path:
         """The folder for the batches of the next ensemble.
@@ -137,10 +164,13 @@ class Invocation(Terminal):
 
     def publish(self, report: "Report", summary: Mapping[str, Any]) -> None:
         """Write the figures, the report and the summary, and make all files appear."""
+        if self._horizons:
+            report.section("How long the runs are")
+            report.text(" ".join(chosen.sentence for chosen in self._horizons))
         with self.progress("Drawing the report") as advance:
             images = report.draw(self.path, advance, self.running.threads)
         seed = {"seed": self.seed} if "seed" in self.__dict__ else {}
-        head = {"format": SUMMARY_FORMAT, **seed, "command": self.command_line}
+        head = {"format": SUMMARY_FORMAT, **seed, "command": self.command_line, **self._choices}
         text = formats.json_text({**head, **summary, "notices": self.notices})
         self.path("summary.json").write_text(text, encoding="utf-8", errors="replace")
         page = report.html(images, self.command_line, self.notices, self.output.names)

@@ -2,7 +2,9 @@
 
 import json
 import shutil
+from collections.abc import Mapping
 from contextlib import suppress
+from typing import Any
 
 from experiments.cli.output import Output
 from outbreak.errors import InputError, notify
@@ -10,6 +12,8 @@ from outbreak.files.atomic import whole_file
 
 _WORTH_KEEPING = 60
 """Seconds of work that are not thrown away for want of a flag."""
+_DAYS_UNLESS_RECORDED = 100.0
+"""The first release chose no horizon: without --days, all its jobs ran for so long."""
 
 
 class Unfinished:
@@ -21,14 +25,26 @@ class Unfinished:
 
     def seed(self) -> int | None:
         """The seed of the interrupted job, or else of the last finished one."""
+        return self._earlier().get("seed")
+
+    def horizon(self, place: int) -> float | None:
+        """The days which that job chose at its `place`th choice; `None` if there is no such job."""
+        if not (earlier := self._earlier()):
+            return None
+        with suppress(LookupError, ValueError, TypeError):
+            return float(earlier["horizons"][place]["days"])
+        return _DAYS_UNLESS_RECORDED
+
+    def _earlier(self) -> dict[str, Any]:
         for path in (self._record, self._output.earlier("summary.json")):
             with suppress(OSError, ValueError, KeyError, TypeError):
                 if path is not None:
-                    return int(json.loads(path.read_bytes())["seed"])
-        return None
+                    record = json.loads(path.read_bytes())
+                    return {**record, "seed": int(record["seed"])}
+        return {}
 
-    def begin(self, seed: int, resume: bool, extending: bool) -> None:
-        """Make ready for a job's first ensemble."""
+    def begin(self, seed: int, resume: bool, extending: bool, choices: Mapping[str, Any]) -> None:
+        """Make ready for a job's first ensemble, and record its seed and other `choices`."""
         if resume and self._record.exists():
             if self.seed() != seed:
                 raise InputError(f"The job to resume has seed {self.seed()}; leave out --seed.")
@@ -43,7 +59,7 @@ class Unfinished:
         shutil.rmtree(self._folder, ignore_errors=True)
         self._folder.mkdir(exist_ok=True)
         with whole_file(self._record) as temporary:
-            temporary.write_text(json.dumps({"seed": seed}))
+            temporary.write_text(json.dumps({"seed": seed, **choices}))
 
     @property
     def has_runs(self) -> bool:

@@ -8,9 +8,11 @@ from experiments.cli import flags
 from experiments.cli.flags import Flags, flag
 from outbreak import Scenario
 from outbreak.errors import InputError, unknown
-from outbreak.limits import usable_cores
+from outbreak.limits import require_memory, usable_cores
 
 DEFAULTS: dict[str, Any] = {"engine": "auto", "runs": 200}
+_RUN_BYTES = 200
+"""The single numbers of a run, and the copies that their statistics need."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +43,10 @@ class RunFlags(Flags):
     def check(self, scenario: Scenario) -> None:
         """Refuse an engine that cannot run the scenario, without loading any."""
         check_engine(scenario, self.value("engine"), None, False)
+
+    def check_memory(self) -> None:
+        """Refuse more runs than fit, even without their curves."""
+        require_memory(self.count * _RUN_BYTES, f"{self.count:,} runs", "Ask for fewer.")
 
     @property
     def count(self) -> int:

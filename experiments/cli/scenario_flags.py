@@ -1,6 +1,7 @@
 """The flags that describe a scenario, and the scenarios they stand for."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -12,7 +13,7 @@ from experiments.cli.flags import Flags, Text, Texts, flag
 from experiments.cli.reading import read_with
 from experiments.pages.describe import network_name
 from outbreak import Contacts, Disease, InputError, Scenario
-from outbreak.errors import MeaningNotice, notify, unknown
+from outbreak.errors import LateNotice, MeaningNotice, notify, unknown
 from outbreak.graphs.recipe import FAMILIES, Recipe
 from outbreak.model.disease import TRANSMISSION
 from outbreak.model.periods import PERIODS
@@ -28,7 +29,6 @@ DEFAULTS: dict[str, Any] = {
     "omega": 0.01,
     "xi": 0.01,
     "infected": "2%",
-    "days": 100,
     "n": [500],
     "network": ["mixed"],
 }
@@ -83,14 +83,30 @@ class ScenarioFlags(Flags):
     initial: Annotated[
         Texts, flag("Other compartments on day 0, like E=10 R=20%.", "NAME=COUNT", many=True)
     ] = None
-    days: Annotated[Text, flag("How long to run.", "DAYS")] = None
+    days: Annotated[Text, flag("How long to run; by default to the end.", "DAYS")] = None
     spacing: Annotated[Text, flag("Days between output rows.", "DAYS")] = None
     start: Annotated[Text, flag("The date of day 0, like 2020-01-23.", "DATE")] = None
 
+    @property
+    def leaves_days_open(self) -> bool:
+        """Whether neither a flag nor the file says how long to run."""
+        from outbreak.files.scenarios.read_write import read_mapping
+
+        if self.value("days") is not None:
+            return False
+        return self.scenario is None or "days" not in read_mapping(self.scenario)
+
+    def pending_days(self) -> AbstractContextManager[None]:
+        """While the days are yet to be chosen, no intervention comes too late."""
+        return without_notices(LateNotice) if self.leaves_days_open else nullcontext()
+
     def cases(self) -> list[Case]:
-        """A checked scenario for each network and size. The defaults give way to a file."""
+        """A checked scenario for each network and size. The defaults give way to a file.
+
+        If the days are left open, `Invocation.to_the_end` is yet to choose them.
+        """
         # What the file says may be overridden, so only the scenarios that are run are reviewed.
-        with without_notices(MeaningNotice):
+        with without_notices(MeaningNotice), self.pending_days():
             cases = self._cases()
         for case in cases:
             review(case.scenario)

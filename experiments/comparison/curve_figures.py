@@ -64,7 +64,7 @@ def overlays(cases: Sequence[Analysis], title: str, observed: Sequence[Observed]
             if seen.quantity in ("prevalence", case.attrs["infectious"]):
                 observations(panel, seen.days, seen.values / people, f"observed: {seen.column}")
 
-    return _in_time(cases, draw, title)
+    return _in_time(cases, draw, title, zoom=not observed)
 
 
 @phones.adaptable

@@ -47,7 +47,12 @@ def observations(panel: Axes, days: ArrayLike, values: ArrayLike, label: str = "
 
 
 def last_day(times: ArrayLike, runs: ArrayLike, ode: ArrayLike) -> float:
-    """When there is nothing more to see of (run, time) `runs` or of the ODE."""
-    top = np.maximum(np.quantile(np.asarray(runs), 0.95, axis=0), ode)
-    row = min(np.flatnonzero(top >= 0.03 * top.max())[-1] + 1, len(top) - 1)
+    """When there is nothing more to see of (run, time) `runs` or of the ODE.
+
+    A wave that comes in few runs, or on different days in each, is in no band; so each run counts.
+    """
+    runs = np.asarray(runs)
+    top = np.maximum(np.quantile(runs, 0.95, axis=0), np.asarray(ode))
+    in_sight = (top >= 0.03 * top.max()) | (runs.max(axis=0) >= max(0.2 * top.max(), 10))
+    row = min(np.flatnonzero(in_sight).max(initial=0) + 1, len(top) - 1)
     return float(np.asarray(times)[row])

@@ -24,10 +24,7 @@ from experiments.comparison.compare import check_ensemble
 from experiments.comparison.report import full_report
 from outbreak import InputError
 from outbreak.errors import UnfinishedNotice, notify
-from outbreak.limits import require_memory
 
-_RUN_BYTES = 200
-"""The single numbers of a run, and the copies that their statistics need."""
 _TABLES = {
     "measures": tidy.measure_table,
     "curves": tidy.curve_table,
@@ -59,7 +56,7 @@ def run_cases(job: Invocation, cases: Sequence[Case], judging: Judging) -> list[
     odes = []
     with job.progress("Solving the equations") as advance:
         for case in cases:
-            _check(job, case)
+            job.check(case.scenario, min(job.running.count, most_curves(case.scenario)))
             with job.about(case.label if len(cases) > 1 else ""):
                 odes.append(solve(case, judging.closure, job.seed))
             advance(len(odes), len(cases))
@@ -72,12 +69,6 @@ def run_cases(job: Invocation, cases: Sequence[Case], judging: Judging) -> list[
         if not found[-1].ensemble.is_whole:
             job.save_ensemble(f"{stem}-summary", found[-1].ensemble.every)
     return found
-
-
-def _check(job: Invocation, case: Case) -> None:
-    runs = job.running.count
-    job.check(case.scenario, min(runs, most_curves(case.scenario)))
-    require_memory(runs * _RUN_BYTES, f"{runs:,} runs", "Ask for fewer.")
 
 
 def _stems(cases: Sequence[Case]) -> list[str]:
@@ -171,7 +162,7 @@ def publish(job: Invocation, cases: Sequence[Analysis], observed: Sequence[Obser
         "cases": entries,
         "trends": slopes,
     }
-    if remark := findings.unfinished(cases):
+    if not job.expects_no_end and (remark := findings.unfinished(cases)):
         notify(remark)
     if any(case.runs < 2 for case in cases):
         notify("One run has no standard error, and can decide nothing; ask for more runs.")

@@ -127,7 +127,7 @@ def test_a_files_size_is_the_default_for_the_other_networks(files):
         ("--tolerance 5", "share"),
         ("--precision 0", "above 0"),
         ("--series region=Hubei", "--series has no effect"),
-        ("--observed cases.csv", "nothing to draw"),
+        ("--observed cases.csv --days 100", "nothing to draw"),
         ("--observed cases.csv --observed-as I=J", "Unknown quantity"),
         ("--scheduler ADDRESS --workers 2", "--workers has no effect"),
         ("absent.toml", "absent.toml"),
