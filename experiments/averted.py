@@ -13,7 +13,7 @@ def main(scenario: ScenarioFlags, running: RunFlags, job: Invocation) -> None:
     if not scenario.given("scenario"):
         raise InputError("Name a scenario file with [[vaccination]], [[isolation]] or [[closing]].")
     count(running.count, "--runs", least=2)
-    case = scenario.case()
+    (case,) = job.to_the_end(scenario, [scenario.case()])
 
     from experiments.studies.averted import run
 

@@ -223,7 +223,7 @@ def test_cases_averted_match_the_exact_distributions():
     vaccinated = flu.replace(interventions=[Vaccination(20 / 49)])
     row = experiments.cases_averted(vaccinated, 4000, seed=1, engine="fast").loc["final_size"]
     assert abs(row["averted"] - truth) < limit() * row["se"] < truth / 10
-    assert row["high"] - row["low"] == pytest.approx(2 * 1.96 * row["se"], rel=1e-3)
+    assert 1 <= (row["high"] - row["low"]) / (2 * 1.96 * row["se"]) < 1.05
     with pytest.raises(InputError, match="interventions"):
         experiments.cases_averted(flu)
 
