@@ -29,6 +29,8 @@ def main(
     if scenario.contacts is not None:
         raise InputError("Solvers are compared in a well-mixed population; drop the contacts.")
     sizes = sorted({flags.real(text, "--steps", positive=True) for text in steps or ()})
+    if given.leaves_days_open:
+        scenario = scenario.replace(days=job.horizon([scenario]))
     if sizes and (len(sizes) < 2 or sizes[-1] > scenario.days):
         raise InputError(
             f"An order is fitted to two or more --steps of at most {scenario.days:g} days; "
@@ -36,7 +38,7 @@ def main(
         )
     from experiments.studies.compare_solvers.report import run
 
-    run(scenario, sizes, job)
+    run(scenario, sizes, job, to_the_end=given.leaves_days_open)
 
 
 if __name__ == "__main__":

@@ -33,7 +33,12 @@ def main(
 
     Without --vary: each rate and the first cases in turn, R0 against N, and three laws of contact.
     """
-    scenario, sweeps = plan(given, vary or [])
+    with given.pending_days():
+        scenario, sweeps = plan(given, vary or [])
+    if given.leaves_days_open:
+        for k, sweep in enumerate(sweeps):
+            about = f"the sweep of {sweep.name}" if len(sweeps) > 1 else ""
+            sweeps[k] = sweep.lasting(job.horizon(list(sweep.points.values()), about))
     from experiments.studies.sweep.report import run
 
     run(scenario, sweeps, job)

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
+from abm.engines.selection import check_engine
 from experiments.analysis.estimates import mean_and_se, mean_of
 from experiments.analysis.formatting import number, percent, with_error
 from experiments.analysis.notices import leaping
 from experiments.analysis.resizing import resized
+from experiments.analysis.verdict import has_peak_day
 from experiments.cli import Invocation
 from experiments.pages.document import Report
 from experiments.studies.compare_solvers import figures, timing, trials
@@ -28,8 +30,25 @@ class Daily(NamedTuple):
     runs: xr.Dataset
 
 
-def run_cases(scenario: Scenario, job: Invocation) -> list[Daily]:
-    """The scenario, and the same first cases among ten million, where exact runs would be slow."""
+def variants(scenario: Scenario, job: Invocation, *, to_the_end: bool) -> list[Scenario]:
+    """The scenario and, if it can be run, the same first cases among ten million."""
+    if timing.rates_follow_population(scenario):
+        notify("Transmission depends on N here, so no other N is shown; give beta to see them.")
+    elif scenario.population < LARGE:
+        try:
+            large = resized(scenario, LARGE, shares=False)
+            check_engine(large, "leap", None, False)
+        except InputError as error:
+            notify(f"N = {LARGE:,} is left out: {error}")
+        else:
+            if to_the_end:
+                large = large.replace(days=job.horizon([large], f"each run of {LARGE:,} people"))
+            return [scenario, large]
+    return [scenario]
+
+
+def run_cases(scenarios: list[Scenario], job: Invocation) -> list[Daily]:
+    """Solve and run the `variants`. Among ten million, exact runs would be slow."""
 
     def case(variant: Scenario, **options: Any) -> Daily:
         label = f"Agents, N = {variant.population:,}"
@@ -39,13 +58,11 @@ def run_cases(scenario: Scenario, job: Invocation) -> list[Daily]:
         ode = trials.solve(variant, "adaptive", timing.TOLERANCE)
         return Daily(ode, trials.solve(variant, "euler", 1), runs)
 
-    cases = [case(scenario)]
-    if timing.rates_follow_population(scenario):
-        notify("Transmission depends on N here, so no other N is shown; give beta to see them.")
-    elif scenario.population < LARGE:
+    cases = [case(scenarios[0])]
+    for large in scenarios[1:]:
         try:
             with leaping(f"The runs of {LARGE:,} people", "--engine sets the others"):
-                cases.append(case(resized(scenario, LARGE, shares=False), engine="leap"))
+                cases.append(case(large, engine="leap"))
         except InputError as error:
             notify(f"N = {LARGE:,} is left out: {error}")
     return cases
@@ -57,12 +74,18 @@ def found(case: Daily) -> str:
     if trials.failed(case.euler, "negative") or trials.failed(case.euler, "blowup"):
         return f"{start} give impossible counts."
     ode, euler = float(case.ode["peak"]), float(case.euler["peak"])
+    if not (has_peak_day(case.ode) and has_peak_day(case.euler)):
+        apart = float(abs(prevalence(case.euler) - prevalence(case.ode)).max())
+        return (
+            f"{start} differ from the ODE by up to {number(apart, 2)} infectious people. There are "
+            f"no two peaks to compare by day {float(case.ode['time'][-1]):g}."
+        )
+    height = f"make it {percent(abs(euler / ode - 1), 2)} too {'high' if euler > ode else 'low'}"
     if math.isclose(ode, euler, rel_tol=1e-4):
-        return f"{start} give a peak as high as the ODE's."
+        height = "get its height right"
     return (
         f"{start} put the peak on day {float(case.euler['peak_time']):.0f} instead of "
-        f"{float(case.ode['peak_time']):.1f}, and make it {percent(abs(euler / ode - 1), 2)} too "
-        f"{'high' if euler > ode else 'low'}."
+        f"{float(case.ode['peak_time']):.1f}, and {height}."
     )
 
 
@@ -85,9 +108,9 @@ def add_section(report: Report, daily: list[Daily]) -> None:
     report.figure(
         "daily_step",
         figures.daily_steps(list(daily), found(daily[-1])),
-        "Every panel starts from the same number of cases. Agents live in continuous time, so "
-        "in a large population they follow the ODE; chance shifts each run in time, which "
-        "flattens their mean.",
+        "Every panel starts from the same number of cases. Agents live in continuous time, so no "
+        "step affects them. Their mean can still differ from the ODE: while cases are few, chance "
+        "may end a run or shift it in time.",
     )
     report.table([row for case in daily for row in _daily_rows(case)], "± is one standard error.")
 

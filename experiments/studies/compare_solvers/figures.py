@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from abm.engines.selection import ENGINES
 from experiments.figures import phones, style
-from experiments.figures.overlay import overlay
+from experiments.figures.overlay import last_day, overlay
 from experiments.studies.compare_solvers import trials
 from experiments.studies.compare_solvers.trials import FIXED, NAMES
 from outbreak import Scenario
@@ -47,7 +47,8 @@ def error_against_step(accuracy: pd.DataFrame, orders: Mapping[str, float], titl
     figure, (panel,) = style.new_panels(1, title=title)
     for method in FIXED:
         rows = _drawable(accuracy, method)
-        label = f"{NAMES[method]}, fitted order {orders[method]:.2f}"
+        order = f", fitted order {orders[method]:.2f}" * trials.shows_order(accuracy, method)
+        label = NAMES[method] + order
         _log_line(panel, rows["step"], rows["error"], NAMES[method], label)
     if len(steps := accuracy["step"].dropna().unique()) <= 8:
         panel.set_xticks(steps, [f"{step:.3g}" for step in steps])
@@ -135,7 +136,10 @@ def daily_steps(cases: list[tuple[xr.Dataset, xr.Dataset, xr.Dataset]], title: s
         }
         panel.plot(euler["time"], prevalence(euler) / n, **daily)
         panel.set_title(f"N = {n:,}", fontsize=10, loc="left")
-        panel.set(xlabel="day", ylabel="infectious (share of N)")
+        end = max(
+            last_day(ode["time"], prevalence(runs), prevalence(x)) for x in (ode, euler.fillna(0))
+        )
+        panel.set(xlabel="day", ylabel="infectious (share of N)", xlim=(0, end))
         style.percent_axis(panel.yaxis)
     style.legend(figure)
     return figure

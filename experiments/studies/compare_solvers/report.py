@@ -1,6 +1,5 @@
 """The study `compare_solvers`, from its measurements to its report."""
 
-import math
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
@@ -17,16 +16,17 @@ TARGET = 1e-6
 """The error at which the methods' costs are compared."""
 
 
-def run(scenario: Scenario, steps: Sequence[float], job: Invocation) -> None:
-    """Measure, and publish."""
+def run(scenario: Scenario, steps: Sequence[float], job: Invocation, *, to_the_end: bool) -> None:
+    """Measure, and publish. With `to_the_end`, the large population gets the days it needs."""
     job.check(scenario)
+    variants = daily.variants(scenario, job, to_the_end=to_the_end)
     steps = steps or trials.default_steps(scenario)
     with job.progress("Errors and stability"):
         reference = trials.solve(scenario, "adaptive", trials.REFERENCE_TOLERANCE)
         accuracy = trials.accuracy(scenario, steps, reference)
         stability = trials.stability(scenario, trials.default_steps(scenario)[-2])
     orders = {method: trials.fitted_order(accuracy, method) for method in FIXED}
-    cases = daily.run_cases(scenario, job)
+    cases = daily.run_cases(variants, job)
     timed_step = steps[len(steps) // 2]
     with job.progress("Timing") as advance:
         timings = timing.timings(scenario, timed_step, job.seed, advance)
@@ -34,7 +34,7 @@ def run(scenario: Scenario, steps: Sequence[float], job: Invocation) -> None:
     report = Report(
         "Euler, RK4 and the adaptive solver",
         [
-            _orders_found(orders),
+            _orders_found(accuracy, orders),
             _failures_found(stability, scenario.days),
             daily.found(cases[-1]),
         ],
@@ -49,7 +49,7 @@ def run(scenario: Scenario, steps: Sequence[float], job: Invocation) -> None:
     tables = {"accuracy": accuracy, "stability": stability, "timings": timings}
     for name, table in (tables | {"daily": daily.curves(cases)}).items():
         job.save_table(name, table)
-    job.show([_overview(method, orders[method], stability) for method in FIXED])
+    job.show([_overview(method, orders[method], accuracy, stability) for method in FIXED])
     summary = {name: table.to_dict("records") for name, table in tables.items()}
     job.publish(
         report,
@@ -57,13 +57,19 @@ def run(scenario: Scenario, steps: Sequence[float], job: Invocation) -> None:
     )
 
 
-def _orders_found(orders: Mapping[str, float]) -> str:
-    known = {NAMES[method]: order for method, order in orders.items() if not math.isnan(order)}
-    if not known:
-        return "No order can be fitted: the steps are unstable, or already exact to rounding."
-    gains = listed(f"{name}'s error by {number(2**order)}" for name, order in known.items())
-    fitted = listed(f"{order:.2f}" for order in known.values())
-    return f"Halving the step divides {gains}, which is order {fitted}."
+def _orders_found(accuracy: pd.DataFrame, orders: Mapping[str, float]) -> str:
+    known = {NAMES[m]: order for m, order in orders.items() if trials.shows_order(accuracy, m)}
+    sentences = []
+    if known:
+        gains = listed(f"{name}'s error by {number(2**order)}" for name, order in known.items())
+        fitted = listed(f"{order:.2f}" for order in known.values())
+        sentences.append(f"Halving the step divides {gains}, which is order {fitted}.")
+    if unknown := [NAMES[method] for method in orders if NAMES[method] not in known]:
+        sentences.append(
+            f"These steps show no order for {listed(unknown, 'or')}: that takes three stable ones "
+            "whose errors are above rounding and follow one power."
+        )
+    return " ".join(sentences)
 
 
 def _failures_found(stability: pd.DataFrame, days: float) -> str:
@@ -82,7 +88,7 @@ def _add_accuracy(report: Report, accuracy: pd.DataFrame, orders: Mapping[str, f
     report.section("Error and cost")
     report.figure(
         "error_step",
-        figures.error_against_step(accuracy, orders, _orders_found(orders)),
+        figures.error_against_step(accuracy, orders, _orders_found(accuracy, orders)),
         "The error is the largest difference, over all compartments and output rows, from the "
         f"adaptive solver at tolerance {trials.REFERENCE_TOLERANCE:g}. In theory Euler has order "
         "1 and RK4 order 4. Each fit takes the four smallest stable steps whose error is above "
@@ -104,8 +110,9 @@ def _cost_found(accuracy: pd.DataFrame) -> str:
     spent = [f"{NAMES[str(method)]} {cost:,}" for method, cost in costs.sort_values().items()]
     short = [name for method, name in NAMES.items() if method not in costs]
     return (
-        f"Evaluations for an error under {short_number(TARGET)}: {', '.join(spent) or 'none found'}"
-        + (f"; {listed(short)} never got there." if short else ".")
+        f"Of the settings tried, the fewest evaluations for an error under {short_number(TARGET)}: "
+        + (", ".join(spent) or "none found")
+        + (f"; {listed(short)} did not get there." if short else ".")
     )
 
 
@@ -127,14 +134,31 @@ def _add_stability(report: Report, scenario: Scenario, stability: pd.DataFrame) 
         report.figure("stability", figures.failures(scenario, stability, title), caption)
 
 
-def _overview(method: str, order: float, stability: pd.DataFrame) -> dict[str, str]:
+def _overview(
+    method: str, order: float, accuracy: pd.DataFrame, stability: pd.DataFrame
+) -> dict[str, str]:
     steps = stability[stability["method"] == method].set_index("failure")["step"]
     return {
         "Method": NAMES[method],
-        "Fitted order": MISSING if math.isnan(order) else f"{order:.2f}",
+        "Fitted order": f"{order:.2f}" if trials.shows_order(accuracy, method) else MISSING,
         "Negative at step": number(steps["negative"]),
         "Blows up at step": number(steps["blowup"]),
     }
+
+
+def _growth_found(timings: pd.DataFrame, varied: str) -> str:
+    """A timing is noisy, so each of the last two steps must agree on whether time grows."""
+    kinds: dict[str, list[str]] = {"grows": [], "hardly changes": [], "shows no clear trend": []}
+    for contender, rows in timings.groupby("contender", sort=False):
+        slopes = trials.local_slopes(*rows.tail(3)[["value", "seconds"]].values.T)
+        kind = "shows no clear trend"
+        if len(slopes) > 1 and slopes.min() > 0.3:
+            kind = "grows"
+        elif len(slopes) > 1 and abs(slopes).max() < 0.2:
+            kind = "hardly changes"
+        kinds[kind].append(str(contender))
+    parts = [f"{kind} for {listed(who)}" for kind, who in kinds.items() if who]
+    return f"As {varied} grows, run time {'; it '.join(parts)}."
 
 
 def _add_timings(report: Report, timings: pd.DataFrame, step: float) -> None:
@@ -144,10 +168,7 @@ def _add_timings(report: Report, timings: pd.DataFrame, step: float) -> None:
         powers.setdefault(contender, {})[varied] = trials.slope(last["value"], last["seconds"])
     names = {"population": "N", "days": "the horizon"}
     varied = str(timings["varied"].iloc[0])
-    growing = [who for who, found in powers.items() if found.get(varied, 0) > 0.5]
-    others = "" if len(growing) == len(powers) else ", and hardly for the others"
-    title = f"Run time grows with {names[varied]} for {listed(growing) or 'no method'}"
-    title += f"{others if growing else ''}."
+    title = _growth_found(timings[timings["varied"] == varied], names[varied])
     report.section("Run time")
     report.figure(
         "run_time",

@@ -24,6 +24,8 @@ FLOOR = 1e-11
 FAILURES = ("negative", "blowup")
 _MOST_STEPS = 20_000
 SCAN = 1.02
+_STEADY = 0.4
+"""Slopes within this of one another point to the same whole order."""
 
 
 def solve(scenario: Scenario, method: str, setting: float) -> xr.Dataset:
@@ -72,9 +74,24 @@ def accuracy(scenario: Scenario, steps: Sequence[float], reference: xr.Dataset) 
 
 def fitted_order(table: pd.DataFrame, method: str) -> float:
     """The log-log slope over the four smallest steps that are stable and above the floor."""
-    usable = table[(table["method"] == method) & table["stable"] & (table["error"] > FLOOR)]
-    smallest = usable.nsmallest(4, "step")
+    smallest = _fitted(table, method)
     return slope(smallest["step"], smallest["error"])
+
+
+def shows_order(table: pd.DataFrame, method: str) -> bool:
+    """Whether those errors follow one power of the step. Any two points do, so it takes three."""
+    slopes = local_slopes(*_fitted(table, method)[["step", "error"]].values.T)
+    return len(slopes) > 1 and bool(slopes.min() > 0 and np.ptp(slopes) < _STEADY)
+
+
+def _fitted(table: pd.DataFrame, method: str) -> pd.DataFrame:
+    usable = table[(table["method"] == method) & table["stable"] & (table["error"] > FLOOR)]
+    return usable.nsmallest(4, "step")
+
+
+def local_slopes(x: Any, y: Any) -> Any:
+    """The power of `x` that `y` follows from each point to the next."""
+    return np.diff(np.log(y)) / np.diff(np.log(x))
 
 
 def slope(x: Any, y: Any) -> float:

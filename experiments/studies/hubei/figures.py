@@ -92,13 +92,14 @@ def solvers(experiments: Sequence[Experiment], title: str) -> Figure:
 def timing(experiments: Sequence[Experiment], title: str) -> Figure:
     """The total infected, for each model and each date of the lockdown."""
     figure, panels = style.new_panels(len(source.MODELS), title=title, sharey=True, size=(4.2, 3))
+    last = 120 + max(experiment.delay or 0 for experiment in experiments)
     for panel, model in zip(panels, source.MODELS, strict=True):
         own = [experiment for experiment in experiments if experiment.model == model]
         for experiment, colour in zip(own, (style.BLUE, style.GREEN, style.VERMILION), strict=True):
             runs, ode = (experiment.results[method]["infected"] for method in ("agents", "ode"))
             _pair(panel, runs, ode, colour, experiment.measures)
         panel.set_yscale("log")
-        _finish(panel, model, "ever infected (people)" * (panel is panels[0]), 120)
+        _finish(panel, model, "ever infected (people)" * (panel is panels[0]), last)
     _key(figure)
     return figure
 

@@ -24,6 +24,7 @@ from experiments.studies.hubei.runs import (
 )
 from experiments.studies.hubei.source import MODELS
 from experiments.studies.hubei.validation import add_reported
+from outbreak.errors import notify
 
 Experiments = dict[tuple[str, int | None], Experiment]
 _MEASURES = {
@@ -48,6 +49,8 @@ def run(shift: int, reported: Sequence[Reported], job: Invocation) -> None:
             for model in MODELS
             for delay in (None, -shift, 0, shift)
         }
+    if job.running.count < 2:
+        notify("One run has no standard error, so its figures are no means; ask for more runs.")
     four = [experiments[model, delay] for model in MODELS for delay in (None, 0)]
     finding = [_lockdown_found(experiments), _step_found(experiments, four)]
     report = Report("The Hubei lockdown of 2020", [*finding, _timing_found(experiments, shift)])
@@ -87,7 +90,7 @@ def _summary(experiment: Experiment) -> dict[str, Any]:
 def _lockdown_found(experiments: Experiments) -> str:
     free, locked = experiments["SEIRD", None], experiments["SEIRD", 0]
     return (
-        f"In the SEIRD model, the lockdown takes the epidemic from {number(free.value('ode'))} "
+        f"In SEIRD's ODE, the lockdown takes the epidemic from {number(free.value('ode'))} "
         f"infected and {number(free.value('ode', 'dead'))} dead to {number(locked.value('ode'))} "
         f"and {number(locked.value('ode', 'dead'))}."
     )
@@ -109,7 +112,8 @@ def _step_found(experiments: Experiments, four: Sequence[Experiment]) -> str:
     return (
         "Euler steps of one day reproduce the published figures to within "
         f"{percent(within)}. {_step_factors(experiments)} In SIR the "
-        f"agents give {agents.text()}, against {number(locked.value('ode'))} by the accurate ODE "
+        f"{'one run of the agents gives' if math.isnan(agents.se) else 'agents give'} "
+        f"{agents.text()}, against {number(locked.value('ode'))} by the accurate ODE "
         f"and {number(locked.value('published'))} as published."
     )
 
@@ -117,8 +121,9 @@ def _step_found(experiments: Experiments, four: Sequence[Experiment]) -> str:
 def _timing_found(experiments: Experiments, shift: int) -> str:
     early, real, late = (experiments["SEIRD", delay] for delay in (-shift, 0, shift))
     return (
-        f"In SEIRD, a {early.measures} leaves {percent(early.value('ode') / real.value('ode'), 2)} "
-        f"of the infections, and a {late.measures} "
+        f"In SEIRD's ODE, a {early.measures} leaves "
+        f"{percent(early.value('ode') / real.value('ode'), 2)} of the infections, and a "
+        f"{late.measures} "
         f"{number(late.value('ode') / real.value('ode'), 2)} times as many."
     )
 

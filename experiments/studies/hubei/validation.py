@@ -44,7 +44,7 @@ def add_reported(
     first = held[0]
     title = (
         f"For {first['date']}, the reports give {number(first['reported'])} {first['series']}; "
-        f"SEIRD with the lockdown gives {number(first['ode'])}."
+        f"SEIRD's ODE with the lockdown gives {number(first['ode'])}."
     )
     report.section("Reported counts")
     report.figure(

@@ -45,6 +45,10 @@ class Sweep(NamedTuple):
         """One point, in words."""
         return ", ".join(axis.label(value) for axis, value in zip(self.axes, values, strict=True))
 
+    def lasting(self, days: float) -> "Sweep":
+        """The same for so many days."""
+        return Sweep(self.axes, {at: each.replace(days=days) for at, each in self.points.items()})
+
 
 def make_sweep(base: Scenario, *axes: Axis, shares: bool = True) -> Sweep:
     """With `shares`, the counts of day 0 grow along with N."""

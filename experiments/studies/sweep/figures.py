@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from experiments.analysis.verdict import MEASURES
+from experiments.analysis.verdict import MEASURES, has_peak_day
 from experiments.figures import phones, style
+from experiments.figures.overlay import last_day
 from experiments.studies.sweep.axes import Axis
 from experiments.studies.sweep.design import Sweep
 from experiments.studies.sweep.points import Point
@@ -45,6 +46,10 @@ def _key(panel: Axes, agents: str, **look: Any) -> None:
     panel.plot([], [], color=style.INK, label="ODE", **style.DASHED)
 
 
+def _last_day(points: Sequence[Point]) -> float:
+    return max(last_day(p.ode["time"], [prevalence(p.mean)], prevalence(p.ode)) for p in points)
+
+
 def _shares(panel: Axes, what: str) -> None:
     panel.set_ylabel(f"{what} (share of N)")
     style.percent_axis(panel.yaxis)
@@ -66,7 +71,7 @@ def compartments(points: Sequence[Point], title: str) -> Figure:
                 look: dict[str, Any] = {"color": colour, "alpha": 0.16, "lw": 0}
                 panel.fill_between(times, *band, label=f"{name}, 90% of runs", **look)
         panel.set_title(point.label, fontsize=10, loc="left")
-        panel.set(xlabel="day", xlim=(0, float(times[-1])))
+        panel.set(xlabel="day", xlim=(0, _last_day(points)))
         if panel.get_subplotspec().is_first_col():  # type: ignore[union-attr]
             _shares(panel, "people")
     panels[-1].plot([], [], color=style.INK, label="ODE", **style.DASHED)
@@ -101,6 +106,7 @@ def curves(sweep: Sweep, points: Sequence[Point], title: str) -> Figure:
         panel.set_xlabel("day")
 
     figure, panels = _families(sweep, points, title, draw)
+    panels[0].set_xlim(0, _last_day(points))
     _shares(panels[0], "infectious")
     _key(panels[0], "mean of runs")
     style.legend(figure)
@@ -121,7 +127,7 @@ def phase_plane(sweep: Sweep, points: Sequence[Point], title: str) -> Figure:
         panel.plot(
             ode[susceptible] / n, prevalence(ode) / n, color=colour, **style.DASHED, zorder=4
         )
-        if 1 < point.r0 < math.inf and point.outcomes["peak_time"].ode > 0:
+        if 1 < point.r0 < math.inf and has_peak_day(point.ode):
             top = point.outcomes["peak"].ode
             panel.plot([1 / point.r0] * 2, [0, top], ":o", color=colour, markevery=[1], zorder=5)
         panel.set_xlabel(f"{susceptible} (share of N)")
@@ -170,7 +176,7 @@ def outcomes(sweep: Sweep, points: Sequence[Point], title: str) -> Figure:
                 color=colour if by_law or not _same(groups, name) else style.INK,
                 **style.DASHED,
             )
-        threshold: dict[str, Any] = {"color": style.GREY, "ls": ":", "label": "threshold, R₀ = 1"}
+        threshold: dict[str, Any] = {"color": style.GREY, "ls": ":", "label": "R₀ = 1"}
         if name == "r0":
             panel.set(ylabel="R₀", yscale="log" if all(p.r0 for p in points) else "linear")
             panel.axhline(1, **threshold)

@@ -9,8 +9,9 @@ import xarray as xr
 
 import meanfield
 from experiments.analysis.estimates import Estimate, mean_of, rms_gap
+from experiments.analysis.major_minor import first_cases
 from experiments.analysis.notices import without_notices
-from experiments.analysis.verdict import MEASURES
+from experiments.analysis.verdict import MEASURES, mean_bounds
 from experiments.cli import Invocation
 from experiments.studies.sweep.axes import Value
 from experiments.studies.sweep.design import Sweep
@@ -21,6 +22,8 @@ from outbreak.results import prevalence
 PANELS = 8
 """Up to so many points each get a panel, for which their runs are kept."""
 _SMOOTH = 500
+_RISK = 0.025
+_MANY_CASES = 100
 
 
 class Outcome(NamedTuple):
@@ -47,6 +50,14 @@ class Point(NamedTuple):
     smooth: xr.Dataset
     """The ODE on a fine grid, for the phase plane."""
     facts: dict[str, Any]
+    size_bounds: tuple[float, float]
+    gap_bounds: tuple[float, float]
+    """95% intervals, of the agents' mean final size and of the square of the gap."""
+
+    @property
+    def is_unfinished(self) -> bool:
+        """Whether the ODE or some run has infected people on the last day."""
+        return bool(self.facts["active_runs"] or self.facts["ode_active"])
 
 
 def run_sweep(sweep: Sweep, job: Invocation) -> list[Point]:
@@ -86,6 +97,11 @@ def _point(
     se = (curves.std("run") / np.sqrt(count - 1 or np.nan)).assign_attrs(runs.attrs)
     shown = len(sweep.axes) == 1 and len(sweep.points) <= PANELS
     smooth = meanfield.solve(scenario.replace(spacing=scenario.days / _SMOOTH))
+    sizes, expected = runs["final_size"].values / n, prevalence(ode).values / n
+    squares = ((prevalence(runs).values / n - expected) ** 2).mean(axis=1)
+    # A run that has not been seen might die out at once, or follow the ODE.
+    least = 0.0 if first_cases(scenario) < _MANY_CASES else sizes.min()
+    widest = max(squares.max(), 0.0 if least else (expected**2).mean())
     return Point(
         values,
         sweep.label(values),
@@ -99,6 +115,8 @@ def _point(
         curves if shown else None,
         smooth,
         facts | {"ode_active": bool(ode["active"])},
+        mean_bounds(sizes, least, max(sizes.max(), outcomes["final_size"].ode), _RISK),
+        mean_bounds(squares, 0.0, widest, _RISK),
     )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from experiments.compare_solvers import main
-from experiments.studies.compare_solvers import timing, trials
+from experiments.studies.compare_solvers import daily, report, timing, trials
 from outbreak import Scenario, sir, sis
 
 
@@ -43,7 +43,7 @@ def out(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(timing, "_ENOUGH", 0.0)
         patch.setattr(timing, "SIZES", (50, 200, 800))
-        assert main(["--runs", "20", "--seed", "1", "--out", str(folder)]) == 0
+        assert main(["--days", "100", "--runs", "20", "--seed", "1", "--out", str(folder)]) == 0
     return folder
 
 
@@ -79,10 +79,10 @@ def test_each_failure_is_reported_at_the_first_step_that_has_it(summary):
 
 
 def test_a_step_of_one_day_is_the_daily_recursion_beside_the_ode(out, summary):
-    daily = pd.read_csv(out / "daily.csv").groupby("population")
+    curves = pd.read_csv(out / "daily.csv").groupby("population")
     for population in (50, 10**7):
         expected = path(euler, 1, population)[:, 1]
-        assert daily.get_group(population)["infectious_euler"].values == pytest.approx(expected)
+        assert curves.get_group(population)["infectious_euler"].values == pytest.approx(expected)
     small, large = summary["daily"]
     assert small["peak"]["ode"] == pytest.approx(16.137056)
     assert large["peak"]["ode"] == pytest.approx(0.23348371e7, rel=1e-5)
@@ -107,6 +107,32 @@ def test_without_any_change_there_is_no_order_and_no_failure():
     assert trials.stability(still, 8)["step"].isna().all()
 
 
+@pytest.mark.parametrize(
+    ("errors", "shown"),
+    [([1, 2, 4], True), ([1, 2], False), ([1, 2, 40], False), ([4, 2, 1], False)],
+)
+def test_an_order_needs_three_errors_that_follow_one_power(errors, shown):
+    steps = 2.0 ** np.arange(len(errors))
+    table = pd.DataFrame({"method": "euler", "stable": True, "step": steps, "error": errors})
+    assert trials.shows_order(table, "euler") == shown
+
+
+def test_a_curve_that_is_cut_short_or_levels_off_has_no_peak_to_misplace():
+    cut = Scenario(sir(beta=0.5, gamma=0.2), 10**4, initial={"I": 1}, days=10)
+    for scenario in (cut, cut.replace(disease=sis(beta=0.5, gamma=0.2), days=200)):
+        solved = trials.solve(scenario, "adaptive", 1e-8), trials.solve(scenario, "euler", 1)
+        assert "no two peaks" in daily.found(daily.Daily(*solved, None))
+
+
+def test_one_odd_timing_makes_no_trend():
+    seconds = {"a": [1, 10, 100], "b": [1, 1.1, 1], "c": [1, 1, 30], "d": [1, 10]}
+    rows = [(who, 10**k, s) for who, each in seconds.items() for k, s in enumerate(each)]
+    found = report._growth_found(pd.DataFrame(rows, columns=["contender", "value", "seconds"]), "N")
+    assert found.endswith(
+        "grows for a; it hardly changes for b; it shows no clear trend for c and d."
+    )
+
+
 def test_where_failures_come_and_go_no_step_blows_up_before_one_turns_negative():
     chaotic = Scenario(sis(beta=0.5, gamma=0.2), 50, initial={"I": 10})
     steps = trials.stability(chaotic, 8).pivot(index="method", columns="failure", values="step")
@@ -120,7 +146,11 @@ def test_the_scan_finds_a_failure_below_its_start():
 
 @pytest.mark.parametrize(
     ("flags", "message"),
-    [("--steps 1", "two or more"), ("--steps 1 200", "at most 100 days"), ("--steps 0 1", "above")],
+    [
+        ("--steps 1", "two or more"),
+        ("--steps 1 200 --days 100", "at most 100 days"),
+        ("--steps 0 1", "above"),
+    ],
 )
 def test_bad_steps_are_refused(flags, message, tmp_path, capsys):
     assert main([*flags.split(), "--out", str(tmp_path)]) == 2

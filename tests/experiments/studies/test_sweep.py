@@ -1,5 +1,6 @@
 """The command `sweep`: what it varies, and what it finds against exact values."""
 
+import html
 import json
 
 import numpy as np
@@ -51,6 +52,7 @@ def test_by_default_beta_gamma_and_the_first_cases_take_three_values_at_n_50(tou
     assert list(tour) == ["beta", "gamma", "I", "r0 by n", "n by law"]
     for name in ("beta", "gamma", "I"):
         assert [point["population"] for point in tour[name].values()] == [50] * 3
+    assert not any(p["active_runs"] or p["ode_active"] for s in tour.values() for p in s.values())
     figures = "curves-beta curves-gamma curves-i phase-beta outcomes-r0-by-n gap-r0-by-n"
     assert all((out / f"{name}.png").exists() for name in figures.split())
     assert "peaks just where S falls to N/R₀" in (out / "report.html").read_text()
@@ -79,7 +81,7 @@ def test_the_laws_of_contact_reach_agents_and_ode_alike(tour, out):
     for (n, law), point in tour["n by law"].items():
         contacts = {"standard": 10, "mass_action": 0.2 * n, "saturating": 0.4 * n / (1 + n / 50)}
         assert point["r0"] == pytest.approx(contacts[law] * 0.05 / 0.2)
-    by_hand = Scenario(sir(beta=0.8, gamma=0.2), 200, initial={"I": 4})
+    by_hand = Scenario(sir(beta=0.8, gamma=0.2), 200, initial={"I": 4}, days=200)
     point = tour["n by law"][200, "saturating"]
     runs = abm.simulate(by_hand, 100, seed=1, engine="fast")
     assert point["final_size"]["mean"] == pytest.approx(runs["final_size"].mean() / 200)
@@ -133,6 +135,25 @@ def test_a_cluster_gives_the_same_result(unbroken, tmp_path, unrendered):
     with distributed.LocalCluster(n_workers=1, processes=False, **options) as cluster:
         assert sweep(f"{SMALL} --scheduler {cluster.scheduler_address}", tmp_path) == unbroken
         assert cluster.scheduler.n_tasks > 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "said", "unsaid"),
+    [
+        ("--vary beta=0.5,0.501 --runs 20", "cannot tell the two ends apart", "is widest at"),
+        ("--vary beta=0.3,1 --runs 1", "cannot tell where", "Among agents it goes"),
+        ("--vary beta=0.3,1 --n 500 --infected 100", "Among agents it goes", "two ends apart"),
+        ("--vary r0=0.5,1.5 --initial R=60%", "the ODE's final size goes", "the threshold"),
+        ("--vary r0=0.5,1.5", "Across the threshold", "cases by day"),
+        ("--vary beta=0.4,0.5 --days 5", "cases by day 5", "the ODE's peak goes"),
+        ("--vary beta=0.4,0.5 --model sis", "without a fall", "raise --days"),
+        ("--vary R=0%,60%,1% --runs 2", "by way of", "stays at"),
+    ],
+)
+def test_a_sweep_says_no_more_than_it_shows(flags, said, unsaid, tmp_path, unrendered):
+    sweep(f"{flags} --seed 1", tmp_path)
+    page = html.unescape((tmp_path / "report.html").read_text())
+    assert said in page and unsaid not in page
 
 
 def test_ranges_shares_and_periods():
