@@ -1,6 +1,7 @@
 """The form of a result, which is the same from every engine and solver."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -44,20 +45,46 @@ def make_result(
     data: dict[str, Any] = {name: ((*lead, "time"), _total(x)) for name, x in series.items()}
     scalars = {"final_size": _total(final_size), "peak": peak, "peak_time": peak_time}
     data |= {name: (lead, value) for name, value in {**scalars, **(extras or {})}.items()}
-    coords: dict[str, Any] = {"time": ("time", scenario.times, {"long_name": "days"})}
-    if runs is not None:
-        coords["run"] = runs
+    groups = None
     if scenario.groups is not None:
-        coords["group"] = list(plan_of(scenario).members.names)
+        groups = tuple(plan_of(scenario).members.names)
         data |= {f"{name}_by_group": ((*lead, "time", "group"), x) for name, x in series.items()}
         data["final_size_by_group"] = ((*lead, "group"), final_size)
+    blank = _blank(
+        tuple((name, dims) for name, (dims, _) in data.items()),
+        scenario.times.tobytes(),
+        None if runs is None else np.asarray(runs, dtype=np.int64).tobytes(),
+        groups,
+    )
+    result = blank.copy(deep=True, data={name: np.asarray(x) for name, (_, x) in data.items()})
     described = {
         "population": scenario.population,
         "compartments": " ".join(model.compartments),
         "infectious": " ".join(model.infectious),
         "notices": "",
     }
-    return xr.Dataset(data, coords, described | dict(attrs or {}))
+    result.attrs = described | dict(attrs or {})
+    return result
+
+
+@lru_cache(maxsize=4)
+def _blank(
+    variables: tuple[tuple[str, tuple[str, ...]], ...],
+    times: bytes,
+    runs: bytes | None,
+    groups: tuple[str, ...] | None,
+) -> xr.Dataset:
+    """Labels without numbers. To fill a copy is quicker than to have xarray align them anew."""
+    labels: dict[str, Any] = {"time": np.frombuffer(times)}
+    if runs is not None:
+        labels["run"] = np.frombuffer(runs, dtype=np.int64)
+    if groups is not None:
+        labels["group"] = list(groups)
+    data = {
+        name: (dims, np.broadcast_to(0.0, [len(labels[dim]) for dim in dims]))
+        for name, dims in variables
+    }
+    return xr.Dataset(data, labels | {"time": ("time", labels["time"], {"long_name": "days"})})
 
 
 def prevalence(result: xr.Dataset) -> xr.DataArray:

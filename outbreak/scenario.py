@@ -8,6 +8,7 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import date
+from functools import cache
 from types import MappingProxyType
 from typing import Any
 
@@ -125,16 +126,7 @@ class Scenario:
                 f"{self.days:g} days in steps of {self.spacing:g} exceed the limit of "
                 f"{MAX_ROWS:,} output rows; use fewer days or a larger spacing."
             )
-        _check_combination(self)
-        effects = Effects(disease, self.interventions, first_day, on_graph=contacts is not None)
-        self.__dict__["_model"] = effects.model()
-        if not isinstance(r0_of, str) or r0_of not in ("mixed", "matrix", "pooled"):
-            raise unknown("r0_of", r0_of, ["mixed", "matrix"])
-        # "pooled" is what a file of format 1 means. It is kept only where it changes beta.
-        self.__dict__["r0_of"] = (
-            "mixed" if r0_of == "pooled" and not pooling_matters(self) else r0_of
-        )
-        self.__dict__["_checked"] = _make_plan(self, effects)
+        _work_out(self, r0_of)
         if "_told" not in self.__dict__:
             review(self)
 
@@ -152,7 +144,7 @@ class Scenario:
     def times(self) -> NDArray[np.float64]:
         """The days of the output rows: 0, `spacing`, ... and last `days`."""
         rows = max(math.ceil(round(self.days / self.spacing, 9)), 1)
-        return np.r_[np.round(np.arange(rows) * self.spacing, 12), self.days]
+        return np.append((np.arange(rows) * self.spacing).round(12), self.days)
 
     @property
     def r0(self) -> float:
@@ -185,7 +177,11 @@ class Scenario:
         # sweeps make by the thousand, are not reviewed at all.
         copy = object.__new__(Scenario)
         told = copy.__dict__["_told"] = self.__dict__["_told"]
-        Scenario.__init__(copy, **settings)
+        if changes:
+            Scenario.__init__(copy, **settings)
+        else:
+            copy.__dict__.update(self.__dict__, disease=settings["disease"])
+            _work_out(copy, self.r0_of, like=known_plan(self))
         if called_by_user():
             review(copy, told)
         return copy
@@ -262,13 +258,28 @@ def pooling_matters(scenario: Scenario) -> bool:
     return any(now != then and scenario._initial.get(name) for name, now, then in places)
 
 
-def _settings() -> list[str]:
-    return [field.name.lstrip("_") for field in fields(Scenario)]
+@cache
+def _settings() -> tuple[str, ...]:
+    return tuple(field.name.lstrip("_") for field in fields(Scenario))
 
 
 def _require_disease(disease: object) -> None:
     if not isinstance(disease, Disease):
         raise InputError(f"Expected a Disease, like sir(beta=0.5, gamma=0.2), not {disease!r}.")
+
+
+def _work_out(scenario: Scenario, r0_of: str, like: Plan | None = None) -> None:
+    """Add all that depends on the disease. `like` is a plan that differs only in parameters."""
+    _check_combination(scenario)
+    on_graph = scenario.contacts is not None
+    effects = Effects(scenario.disease, scenario.interventions, scenario.start, on_graph)
+    scenario.__dict__["_model"] = effects.model()
+    if not isinstance(r0_of, str) or r0_of not in ("mixed", "matrix", "pooled"):
+        raise unknown("r0_of", r0_of, ["mixed", "matrix"])
+    # "pooled" is what a file of format 1 means. It is kept only where it changes beta.
+    plain = r0_of == "pooled" and not pooling_matters(scenario)
+    scenario.__dict__["r0_of"] = "mixed" if plain else r0_of
+    scenario.__dict__["_checked"] = _make_plan(scenario, effects, like)
 
 
 def _check_combination(scenario: Scenario) -> None:
@@ -318,7 +329,7 @@ def _check_living(scenario: Scenario) -> None:
         )
 
 
-def _make_plan(scenario: Scenario, effects: Effects) -> Plan | None:
+def _make_plan(scenario: Scenario, effects: Effects, like: Plan | None) -> Plan | None:
     """Work out the scenario's numbers, which also finds the remaining faults in it.
 
     Returns `None` where groups, closings or rates per edge await a graph yet to be generated.
@@ -329,15 +340,18 @@ def _make_plan(scenario: Scenario, effects: Effects) -> Plan | None:
     if pending and groups is not None:
         return None
 
-    if isinstance(groups, Groups):
-        members = by_size(groups, scenario.population)
-    elif graph is not None and groups is not None:
-        members = by_attribute(graph, groups)
+    if like:
+        members, seeding, mixing = like.members, like.seeding, like.mixing
     else:
-        members = Membership((EVERYONE,), np.array([scenario.population]))
-    seeding = plan_seeding(scenario._initial, model, members, graph)
-    matrix = groups if isinstance(groups, Groups) else None
-    mixing = Mixing(members, graph, matrix, [] if pending else effects.closings, start)
+        if isinstance(groups, Groups):
+            members = by_size(groups, scenario.population)
+        elif graph is not None and groups is not None:
+            members = by_attribute(graph, groups)
+        else:
+            members = Membership((EVERYONE,), np.array([scenario.population]))
+        seeding = plan_seeding(scenario._initial, model, members, graph)
+        matrix = groups if isinstance(groups, Groups) else None
+        mixing = Mixing(members, graph, matrix, [] if pending else effects.closings, start)
     campaigns = [plan_campaign(m, model, members, start) for m in effects.vaccinations]
     timeline = plan_timeline(
         model,
@@ -366,7 +380,7 @@ def _make_plan(scenario: Scenario, effects: Effects) -> Plan | None:
         timeline,
         scenario.population,
         scenario.days,
-        scenario.times,
+        like.times if like else scenario.times,
         scenario.living,
         scenario.infectiousness,
     )

@@ -17,7 +17,7 @@ from outbreak.model import expressions, periods
 from outbreak.model.compartments import find_roles
 from outbreak.model.distributions import Distribution
 from outbreak.model.equations import as_latex, as_text
-from outbreak.model.parameters import ContactLaw, Value, parameter_value, variants
+from outbreak.model.parameters import ContactLaw, Schedule, Value, parameter_value, variants
 from outbreak.model.transitions import NAME, Transition, parse_rule
 
 MAX_COMPARTMENTS = 100
@@ -159,6 +159,13 @@ class Disease:
         Any of `beta`, `tau` and `r0` displaces the others, as do `gamma` and `infectious_period`
         and their like. A number for a timed stay is its new mean. `per_edge` may change too.
         """
+        values = dict(self._values)
+        if all(_is_rate(values.get(key)) and _is_rate(new) for key, new in parameters.items()):
+            # Every check but that of the values themselves reads only their names and kinds.
+            values |= {key: parameter_value(new, key) for key, new in parameters.items()}
+            copy = object.__new__(Disease)
+            copy.__dict__.update(self.__dict__, _values=tuple(values.items()))
+            return copy
         displaced = TRANSMISSION if set(parameters) & set(TRANSMISSION) else ()
         kept = {key: value for key, value in self._values if key not in displaced}
         return self.redeclared(*periods.resolve(self.rules, kept, parameters))
@@ -271,6 +278,10 @@ def _no_value(missing: Sequence[str], compartments: Sequence[str]) -> InputError
                 'leave it out: rates are per person, and beta*S*I/N is "S -> I by I: beta".'
             )
     return InputError(f"{start}; give one, such as {missing[0]}=0.1.")
+
+
+def _is_rate(value: object) -> bool:
+    return isinstance(value, float | int | dict | Schedule) and not isinstance(value, bool)
 
 
 def _is_switch(value: object) -> bool:

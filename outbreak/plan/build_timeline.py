@@ -44,19 +44,19 @@ def plan_timeline(
     schedules = [v for group in values for v in group.values() if isinstance(v, Schedule)]
     breaks = {0.0, *mixing.days, *(c.day for c in campaigns)}.union(*(v.days for v in schedules))
     starts = np.array(sorted(day for day in breaks if day < days))
-    ends = np.r_[starts[1:], days]
+    ends = np.array([*starts[1:], days])
 
     # Engines take rates for a person. `per_edge` scales whole rates, and so takes the place of tau.
     edges = mixing.scale if model.per_edge else 1.0
     scale = mixing.scale if "tau" in model.parameters and not model.per_edge else 1.0
     shape = (len(starts), len(model.transitions), len(values))
     pieces = np.zeros((*shape, len(Piece._fields)))
+    rated = [(j, t) for j, t in enumerate(model.transitions) if not model.is_timed(t)]
     for g, group in enumerate(values):
-        for k, day in enumerate(starts):
+        for k, day in enumerate(starts.tolist()):
             now = _pieces(group, day, scale)
-            for j, t in enumerate(model.transitions):
-                if not model.is_timed(t):
-                    pieces[k, j, g] = _rate(t, group, now, ends[k] - day)
+            for j, t in rated:
+                pieces[k, j, g] = _rate(t, group, now, ends[k] - day)
     # An inflow of so many people a day is shared among the groups by size, unless given by group.
     for j, t in enumerate(model.transitions):
         if t.source is None and not t.per_capita and not _is_by_group(t, model):
@@ -64,7 +64,7 @@ def plan_timeline(
         if t.by and model.per_edge:
             pieces[:, j, :, :3] *= edges
 
-    level, slope, amplitude, frequency, peak = np.moveaxis(pieces, -1, 0).copy()
+    level, slope, amplitude, frequency, peak = pieces.transpose(3, 0, 1, 2).copy()
     timeline = Timeline(
         starts,
         ends,
@@ -131,11 +131,8 @@ def _pieces(values: Mapping[str, Single], day: float, scale: float) -> dict[str,
 
 
 def _affine(piece: Piece, offset: float, gain: float) -> Piece:
-    return piece._replace(
-        level=offset + gain * piece.level,
-        slope=gain * piece.slope,
-        amplitude=gain * piece.amplitude,
-    )
+    level, slope, amplitude, *cycle = piece
+    return Piece(offset + gain * level, gain * slope, gain * amplitude, *cycle)
 
 
 def _rate(

@@ -40,6 +40,7 @@ class Mixing:
             raise InputError(f"The {what}, so nobody can be infected; add some contacts.")
         if not np.isfinite(self.scale):
             raise InputError("The contacts add up to infinity; divide their weights by a constant.")
+        self._known: dict[tuple[bool, ...], NDArray[np.float64]] = {}
         self._closings = []
         for closing in closings:
             if closing.layer is not None and closing.layer not in layers:
@@ -87,6 +88,12 @@ class Mixing:
         With nothing closed, its rows add up to 1 on average over people. On a graph it is the
         mean-field view: the weight that reaches a person of group a from group b.
         """
+        closed = tuple(first <= day < last for first, last, _, _ in self._closings)
+        if closed not in self._known:
+            self._known[closed] = self._matrix(day)
+        return self._known[closed].copy()
+
+    def _matrix(self, day: float) -> NDArray[np.float64]:
         graph, sizes = self._graph, self._members.sizes
         if graph is None:
             layers = [m * self._open_pairs(day, name) for name, m in self._matrices.items()]
