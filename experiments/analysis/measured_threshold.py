@@ -92,7 +92,7 @@ def _doses(
 ) -> Iterator[float]:
     """For case after case of a group, its infectiousness integrated over its course."""
     leaving = {
-        int(c): exits(plan, group, c, isolation=False) for c in np.flatnonzero(plan.infected)
+        int(c): exits(plan, group, int(c), isolation=False) for c in np.flatnonzero(plan.infected)
     }
     emits, entries, batch = edges.transmission.emits[group], edges.transmission.entries, 4096
     while True:

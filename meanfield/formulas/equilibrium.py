@@ -100,7 +100,7 @@ def _equilibrium(scenario: Scenario, long_run: LongRun) -> tuple[Array, list[str
 def _unseeded(scenario: Scenario, long_run: LongRun) -> list[str]:
     """The notice for the strains or groups that no chain of infection reaches."""
     plan = plan_of(scenario)
-    seeded = long_run.reactions.counts(long_run.seeded * 1.0)[:, plan.infected] > 0
+    seeded = long_run.reactions.counts(long_run.seeded.astype(float))[:, plan.infected] > 0
     names = np.array(scenario.compartments)[plan.infected][~seeded.any(axis=0)].tolist()
     names += [f"group {name}" for name in np.array(plan.members.names)[~seeded.any(axis=1)]]
     if not names:

@@ -52,7 +52,7 @@ class LongRun:
         self._nobody = 1e-14 * people.sum()
 
     def _can_happen(self) -> NDArray[np.bool_]:
-        return self.reactions.fluxes(0.0, self.seeded * 1.0, 0) > 0
+        return self.reactions.fluxes(0.0, self.seeded.astype(float), 0) > 0
 
     def is_endemic(self, state: Array) -> bool:
         """Whether anybody is infected."""

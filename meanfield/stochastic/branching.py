@@ -127,7 +127,7 @@ def _on_graph(plan: Plan, graph: Contacts) -> float:
         raise _refusal("needs a disease with no way back to susceptible on a graph")
     edges = Transmissibility(plan, graph, one_kind_of_case(plan, _refusal), measures=True)
     susceptible, first = _starting_nodes(plan, graph)
-    survives = survival_chances(edges, susceptible, first.any(axis=0))
+    survives = survival_chances(edges, susceptible, first.sum(axis=0))
     chance = _any_first_case(
         plan, survives, edges.group, plan.seeding.nodes, np.ones_like(edges.group)
     )

@@ -69,7 +69,7 @@ class Chains:
 
     @cached_property
     def _plain(self) -> "Growth":
-        return self._iterate(self._within * 1.0, None)
+        return self._iterate(self._within.astype(float), None)
 
     def _iterate(self, chances: Array, guess: "Growth | None") -> "Growth":
         """Power iteration, averaged over two generations as it alternates on a bipartite graph."""
