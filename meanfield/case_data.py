@@ -49,6 +49,35 @@ def numbers_of(column: pd.Series, name: str) -> Array:
     return values
 
 
+def require_people(values: Array, name: str, population: int) -> None:
+    """Refuse values that can only be shares: none is above 1, and some lie between 0 and 1."""
+    known = values[~np.isnan(values)]
+    if population > 1 and ((known > 0) & (known < 1)).any() and known.max() <= 1:
+        raise InputError(
+            f"{name} never exceeds {known.max():.3g}, so it seems to hold shares and not people. "
+            f"{rescaling(population)}"
+        )
+
+
+def fraction_notice(values: Array, name: str, population: int) -> list[str]:
+    """A notice if most of the values above zero are no whole numbers, as counts of people are."""
+    known = values[values > 0]
+    if population == 1 or 2 * (np.abs(known - known.round()) > 1e-6).sum() <= len(known):
+        return []
+    return [
+        f"{name} is taken as numbers of people, but they are not whole. Averages of counts will "
+        f"do; shares and rates will not. {rescaling(population)}"
+    ]
+
+
+def rescaling(population: int) -> str:
+    """How to turn shares and rates into people."""
+    return (
+        f"To get people, multiply shares by {population:,}, percentages by {population / 100:,.10g}"
+        f", and rates per 100,000 by {population / 1e5:,.10g}."
+    )
+
+
 def row_name(label: object) -> str:
     """A row's date or day, as a message shows it."""
     return f"{label:g}" if isinstance(label, float) else str(label).removesuffix(" 00:00:00")

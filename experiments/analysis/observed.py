@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from meanfield.case_data import require_people, rescaling
 from outbreak import InputError, Scenario
 from outbreak.errors import notify, unknown
 from outbreak.results import prevalence
@@ -19,7 +20,11 @@ _MEANINGS = {
     "cumulative": "infections so far",
 }
 _NEW_CASES = re.compile(r"new|incid|cases|count|confirmed|onset|daily|weekly")
-_DEATHS = re.compile(r"death|dead|died|fatal")
+_DEATHS = re.compile(r"death|dead|died|fatal|mort")
+_RATES = re.compile(
+    r"%|per[ _]?(cent|capita|million|thousand|\d)|/ ?10+|100[ ,_]?(k|000)"
+    r"|(?<![a-z])(rates?|shares?|proportion|fraction|pct)(?![a-z])"
+)
 _RECOVERIES = re.compile(r"recover|removed|cured|discharg")
 
 
@@ -76,6 +81,7 @@ def match(table: pd.DataFrame, scenario: Scenario, told: Mapping[str, str]) -> l
                 "are unknown; give running totals instead."
             )
         values = table[column].to_numpy(dtype=float)
+        check_people(column, values, scenario, told=column in told)
         kept = np.isfinite(values) & (days >= 0) & (days <= scenario.days)
         seen = Observed(column, quantity, days[kept], values[kept], step or 1.0)
         if kept.any():
@@ -106,6 +112,8 @@ def guess(column: str, table: pd.DataFrame, scenario: Scenario) -> str | None:
         return column
     if name in (by_lower := {c.lower(): c for c in scenario.compartments}):
         return by_lower[name]
+    if _RATES.search(name) and len(table.columns) > 1:
+        return None
     # A wide table's one column is always "count", and only its file's name says of what.
     source = str(table.attrs.get("summary", "")).partition(":")[0].lower() * (name == "count")
     for words, homes in ((_DEATHS, dead), (_RECOVERIES, {"R"} & set(scenario.compartments))):
@@ -116,6 +124,25 @@ def guess(column: str, table: pd.DataFrame, scenario: Scenario) -> str | None:
     if _NEW_CASES.search(name) or name == "cumulative" or (is_total and len(table.columns) == 1):
         return "cumulative" if is_total else "incidence"
     return "prevalence" if len(table.columns) == 1 else None
+
+
+def names_deaths(column: str) -> bool:
+    """Whether a heading speaks of deaths."""
+    return bool(_DEATHS.search(column.lower()))
+
+
+def check_people(column: str, values: NDArray[Any], scenario: Scenario, *, told: bool) -> None:
+    """Refuse a column of shares or rates. A heading alone is only remarked on if it was `told`."""
+    require_people(values, f"The column {column!r}", scenario.population)
+    if not _RATES.search(column.lower()) or column in scenario.compartments:
+        return
+    fault = f"By its heading, the column {column!r} holds shares or rates"
+    if not told:
+        raise InputError(
+            f"{fault}, and not people. {rescaling(scenario.population)} "
+            "If it does hold people, name it with --observed-as."
+        )
+    notify(f"{fault}, but it is taken as people. {rescaling(scenario.population)}")
 
 
 def _tell(seen: Observed, told: bool, outside: int) -> None:

@@ -1,4 +1,4 @@
-"""Notices about a fit: parameters that the data do not determine, and signs of a poor model."""
+"""Doubts about a fit: parameters that the data do not determine, and signs of a poor model."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import chdtrc
 
+from meanfield.fitting import doubts
+from meanfield.fitting.doubts import Doubt
 from meanfield.fitting.problem import Problem
 from meanfield.fitting.profile import Profile
 from meanfield.fitting.unknowns import Unknowns
@@ -17,26 +19,20 @@ WIDE = 4.0
 
 def diagnose(
     problem: Problem, profile: Profile, intervals: Array, other_minima: Sequence[Array]
-) -> list[str]:
-    """The notices for a fit, given its (end, unknown) intervals and any equally good minima."""
+) -> Iterator[Doubt]:
+    """The doubts about a fit, given its (end, unknown) intervals and any equally good minima."""
     names, unknowns = problem.unknowns.names, problem.unknowns
-    found = list(_undetermined(unknowns, profile, intervals))
+    yield from _undetermined(unknowns, profile, intervals)
     for logs in other_minima:
-        values = ", ".join(
-            f"{n} = {x:.4g}" for n, x in zip(names, unknowns.values(logs), strict=True)
-        )
-        found.append(f"Another minimum fits about as well, and cannot be told apart: {values}.")
+        yield doubts.AnotherMinimum(dict(zip(names, unknowns.values(logs).tolist(), strict=True)))
     for side, bounds in ("lower", unknowns.low), ("upper", unknowns.high):
         for k in np.flatnonzero(np.abs(profile.logs - bounds) < 1e-6):
-            found.append(
-                f"{names[k]} ends on its {side} bound, {unknowns.values(bounds)[k]:.4g}, so the "
-                "data may favour a value beyond it. Check the model and the bounds, or fix it."
-            )
-    return found + list(_misfit(problem, profile))
+            yield doubts.OnBound(names[k], side, unknowns.values(bounds)[k])
+    yield from _misfit(problem, profile)
 
 
-def _undetermined(unknowns: Unknowns, profile: Profile, intervals: Array) -> Iterator[str]:
-    """Notices for unknowns that are confounded with each other, or have a wide interval.
+def _undetermined(unknowns: Unknowns, profile: Profile, intervals: Array) -> Iterator[Doubt]:
+    """Unknowns that are confounded with each other, or have a wide interval.
 
     `inflation` is the variance inflation factor: how many times an unknown's variance grows because
     the others are fitted too.
@@ -50,28 +46,17 @@ def _undetermined(unknowns: Unknowns, profile: Profile, intervals: Array) -> Ite
     )
     confounded &= confounded.sum() > 1
     if confounded.any():
-        *others, last = np.array(unknowns.names)[confounded]
-        yield (
-            f"{', '.join(others)} and {last} cannot be told apart by these data: a change in one "
-            "is made up by the rest. Fix one of them, or add other counts; early growth alone "
-            "shows only one number, its rate."
-        )
+        yield doubts.Confounded(tuple(unknowns.names[k] for k in np.flatnonzero(confounded)))
     for k in np.flatnonzero(wide & ~confounded):
-        yield (
-            f"The data say little about {unknowns.names[k]}: "
-            f"anything from {low[k]:.3g} to {high[k]:.3g} fits."
-        )
+        yield doubts.Undetermined(unknowns.names[k], low[k], high[k])
 
 
-def _misfit(problem: Problem, profile: Profile) -> Iterator[str]:
-    """Notices for overdispersion and autocorrelated residuals, each tested at the level 0.001."""
+def _misfit(problem: Problem, profile: Profile) -> Iterator[Doubt]:
+    """Overdispersion and autocorrelated residuals, each tested at the level 0.001."""
     residuals, cells = profile.residuals, problem.observations.cells
     squares, df = float(residuals @ residuals), profile.degrees_of_freedom
     if problem.kind == "poisson" and df > 0 and chdtrc(df, squares) < 1e-3:
-        yield (
-            f"The counts scatter {math.sqrt(squares / df):.2g} times as much as "
-            "Poisson counts, so the intervals are too narrow. Use the negative binomial."
-        )
+        yield doubts.Overdispersed(math.sqrt(squares / df))
     misses = np.abs(problem.observations.observed - problem.means(profile.logs))
     neighbours = (cells["column"] == cells["column"].shift()).to_numpy()[1:]
     autocorrelation = (residuals[1:] * residuals[:-1]) @ neighbours / (squares or 1.0)
@@ -79,7 +64,4 @@ def _misfit(problem: Problem, profile: Profile) -> Iterator[str]:
     signs = np.sign(residuals) * (misses > 1)
     autocorrelation = max(autocorrelation, (signs[1:] * signs[:-1]) @ neighbours / len(signs))
     if misses.max() > 1 and autocorrelation > max(0.5, 3.1 / math.sqrt(len(residuals))):
-        yield (
-            f"The residuals run in streaks (correlation {autocorrelation:.2f} with the one "
-            "before): the model misses a pattern in the data, and the intervals are too narrow."
-        )
+        yield doubts.Streaks(float(autocorrelation))

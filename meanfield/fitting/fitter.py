@@ -4,18 +4,21 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from meanfield.case_data import days_of
+from meanfield.case_data import days_of, fraction_notice
 from meanfield.closures.homogeneous import Homogeneous
 from meanfield.fitting import search
 from meanfield.fitting.diagnostics import diagnose
-from meanfield.fitting.losses import LOSSES
+from meanfield.fitting.doubts import Doubt, IgnoresGraph, NotConverged, verdict
+from meanfield.fitting.losses import LOSSES, counted
 from meanfield.fitting.observations import Observations
+from meanfield.fitting.plausibility import implausible
 from meanfield.fitting.problem import Problem
 from meanfield.fitting.profile import Profile
 from meanfield.fitting.trajectory import sample
@@ -29,7 +32,7 @@ from outbreak.scenario import Scenario, plan_of, require_scenario
 MAX_STARTS = 1000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """The result of `fit`."""
 
@@ -44,17 +47,41 @@ class Fit:
     dispersion: float | None
     """The negative binomial's k: a count's variance is mean + mean^2 / k."""
     notices: tuple[str, ...]
-    scenario: Scenario = field(repr=False)
+    """The `doubts`, and remarks on how the table was read and what the equations approximate."""
+    scenario: Scenario
     """With the fitted values, and initial counts rounded to whole people."""
-    residuals: pd.DataFrame = field(repr=False)
+    residuals: pd.DataFrame
     """A row for each count: `column`, `since`, `day`, `observed`, `fitted`, `residual`."""
-    iterates: pd.DataFrame = field(repr=False)
+    iterates: pd.DataFrame
     """The values and the `loss` after each step of the search that won."""
-    caveats: tuple[str, ...] = field(repr=False)
-    """The `notices` about the fit itself, without those about how the table was read."""
-    days_per_row: float | None = field(repr=False)
+    evidence: tuple[Doubt, ...]
+    """The numbers behind each of the `doubts`."""
+    reporting: float
+    """The share of people counted, whether it was given or fitted."""
+    days_per_row: float | None
     """The days that a row of new cases covers; `None` if it covers all since the row before."""
-    _problem: Problem = field(repr=False)
+    _problem: Problem
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Reasons not to believe the fit, the gravest first; empty if none was found."""
+        return tuple(map(str, self.evidence))
+
+    def __repr__(self) -> str:
+        rows = [(name, value, *self.intervals[name]) for name, value in self.parameters.items()]
+        lines = [
+            f"{name} = {value:.4g} (95% interval {low:.4g} to {high:.4g})"
+            for name, value, low, high in [*rows, ("R0", self.r0, *self.r0_interval)]
+        ]
+        if self.evidence:
+            lines[:0] = [f"{verdict(self.evidence)}.", *(f"- {text}" for text in self.doubts)]
+        return "\n".join(lines)
+
+    def counted(self, means: Array, rng: np.random.Generator) -> Array:
+        """Counts drawn about these `means`, with the error of counting that the loss assumes."""
+        misses = self.residuals["observed"] - self.residuals["fitted"]
+        spread = math.sqrt((misses**2).sum() / max(len(misses) - len(self.parameters), 1))
+        return counted(self._problem.kind, means, self.dispersion, spread, rng)
 
     def predict(self, days: ArrayLike) -> pd.DataFrame:
         """The fitted equations' values of the table's columns, on any rising days."""
@@ -84,6 +111,8 @@ def fit(
     reporting: float = 1.0,
 ) -> Fit:
     """Fit the homogeneous equations to counts, starting from the scenario's own values.
+
+    Read the result's `doubts` before its numbers: a curve can meet the counts and be nonsense.
 
     >>> import epigap as eg
     >>> school = eg.Scenario(eg.sir(beta=1, gamma=0.44), population=763, initial={"I": 1})
@@ -166,22 +195,28 @@ def _conclude(
         days=max(scenario.days, setting.scenario.days), spacing=scenario.spacing
     )
 
-    def r0(logs: Array) -> float:
+    @cache
+    def r0_with(parameters: tuple[float, ...]) -> float:
         try:
-            return mixed_reproduction_number(unknowns.setting(logs).scenario)
+            return mixed_reproduction_number(unknowns.scenario(parameters))
         except InputError:
             return math.nan
 
-    caveats = list(Homogeneous(plan_of(fitted)).notices)
-    if scenario.contacts is not None:
-        caveats.append("The fit uses the equations of homogeneous mixing, which ignore the graph.")
-    if not best.converged:
-        caveats.append(
-            f"The search had not converged after {len(best.iterates) - 1} steps, so these "
-            "values may not be the best."
-        )
-    caveats += diagnose(problem, profile, ends, other_minima)
+    def r0(logs: Array) -> float:
+        return r0_with(unknowns.parameters(unknowns.values(logs)))
+
+    r0_interval = profile.derived(r0)
+    evidence = list(implausible(problem, best.logs, fitted, r0_interval))
+    evidence += [IgnoresGraph()] * (scenario.contacts is not None)
+    evidence += [NotConverged(len(best.iterates) - 1)] * (not best.converged)
+    evidence += diagnose(problem, profile, ends, other_minima)
     means = problem.means(best.logs)
+    remarks = [*observations.notices, *Homogeneous(plan_of(fitted)).notices]
+    # Fractions that the equations reproduce are a solution's own, and no rates.
+    if np.abs(observations.observed - means).max() > 1e-3 * observations.observed.max():
+        for name, cells in observations.cells.groupby("column", sort=False):
+            values = cells["observed"].to_numpy()
+            remarks += fraction_notice(values, f"Column {name}", scenario.population)
     steps = pd.DataFrame(
         [[*unknowns.values(logs), loss] for logs, loss in best.iterates], columns=[*names, "loss"]
     )
@@ -189,14 +224,15 @@ def _conclude(
         parameters=dict(zip(names, unknowns.values(best.logs).tolist(), strict=True)),
         intervals={name: (a, b) for name, (a, b) in zip(names, ends.T.tolist(), strict=True)},
         r0=r0(best.logs),
-        r0_interval=profile.derived(r0),
+        r0_interval=r0_interval,
         loss=best.loss,
         dispersion=problem.dispersion(best.logs),
-        notices=(*observations.notices, *caveats),
+        notices=(*map(str, evidence), *remarks),
         scenario=fitted,
         residuals=observations.cells.assign(fitted=means, residual=profile.residuals),
         iterates=steps.rename_axis("step"),
-        caveats=tuple(caveats),
+        evidence=tuple(evidence),
+        reporting=setting.reporting,
         days_per_row=observations.interval,
         _problem=problem,
     )

@@ -46,6 +46,18 @@ def value(loss: str, counts: Array, means: Array, dispersion: float | None) -> f
     return -float(np.sum(log_choose - k * np.log1p(means / k) - counts * np.log1p(k / means)))
 
 
+def counted(
+    loss: str, means: Array, dispersion: float | None, spread: float, rng: np.random.Generator
+) -> Array:
+    """Random counts with these means. For least squares the errors are normal, of sd `spread`."""
+    means = np.maximum(means, 0.0)
+    if loss == "least_squares":
+        return rng.normal(means, spread)
+    if dispersion is not None:
+        means = rng.gamma(dispersion, means / dispersion)
+    return np.asarray(rng.poisson(means), dtype=float)
+
+
 def best_dispersion(loss: str, counts: Array, means: Array) -> float | None:
     """The likeliest k, where the variance is mean + mean^2 / k; `None` for the other losses."""
     if loss != "negative_binomial":

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from meanfield.case_data import days_of, is_dated, numbers_of, row_name
+from meanfield.case_data import days_of, is_dated, numbers_of, require_people, row_name
 from meanfield.ode.integrator import Path
 from outbreak import checks
 from outbreak.arrays import Array
@@ -84,6 +84,7 @@ class Observations:
         table, days = table.iloc[order], days[order]
         self.interval = self._interval(days, table.attrs.get("step"), interval)
         columns = {str(name): numbers_of(table[name], f"Column {name}") for name in table.columns}
+        require_people(np.array(list(columns.values())), "The table", scenario.population)
         self.cells = pd.concat(
             [self._cells(*item, days) for item in columns.items()], ignore_index=True
         )

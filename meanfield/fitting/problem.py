@@ -8,7 +8,7 @@ import numpy as np
 
 from meanfield.fitting import losses
 from meanfield.fitting.observations import Observations
-from meanfield.fitting.trajectory import sample
+from meanfield.fitting.trajectory import Trajectories
 from meanfield.fitting.unknowns import Unknowns
 from outbreak.arrays import Array
 from outbreak.errors import InputError
@@ -25,23 +25,28 @@ class Problem:
     def __init__(self, unknowns: Unknowns, observations: Observations, loss: str) -> None:
         self.unknowns, self.observations, self.kind = unknowns, observations, loss
         self._counts = observations.observed
-        self._solved = lru_cache(maxsize=64)(self._solve)
+        self.trajectories = Trajectories(unknowns, observations.times)
+        self._solved = lru_cache(maxsize=256)(self._solve)
+        self._dispersions = lru_cache(maxsize=256)(self._best_dispersion)
 
     def means(self, logs: Array) -> Array:
         """The counts that the equations give."""
         return self._solved(logs.tobytes())
 
     def _solve(self, logs: bytes) -> Array:
+        values = self.unknowns.values(np.frombuffer(logs))
         try:
-            setting = self.unknowns.setting(np.frombuffer(logs))
-            path = sample(setting, self.observations.times)
+            path, share = self.trajectories.at(values), self.unknowns.reporting(values)
         except InputError:
             return np.full(len(self._counts), math.nan)
-        return setting.reporting * self.observations.expected(path)
+        return share * self.observations.expected(path)
 
     def dispersion(self, logs: Array) -> float | None:
         """The negative binomial's likeliest k at these values."""
-        return losses.best_dispersion(self.kind, self._counts, self.means(logs))
+        return self._dispersions(logs.tobytes())
+
+    def _best_dispersion(self, logs: bytes) -> float | None:
+        return losses.best_dispersion(self.kind, self._counts, self._solved(logs))
 
     def loss(self, logs: Array) -> float:
         """The sum of squares, or the negative log-likelihood at the best dispersion."""
@@ -61,5 +66,7 @@ class Problem:
                 column = (self.residuals(logs + delta * unit, dispersion) - here) / delta
                 if np.isfinite(column).all():
                     break
-            columns.append(np.nan_to_num(column))
+            else:
+                column = np.nan_to_num(column)
+            columns.append(column)
         return np.array(columns).T

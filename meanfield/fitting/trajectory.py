@@ -1,52 +1,158 @@
-"""A quick solution of the homogeneous equations at given times, for the search to repeat."""
+"""Quick solutions of the homogeneous equations at given times, for the search to repeat."""
 
+import math
 import warnings
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
 from meanfield.closures.homogeneous import Homogeneous
-from meanfield.fitting.unknowns import Setting
+from meanfield.fitting.unknowns import Setting, Unknowns
+from meanfield.ode.compiled import Equations, advance, equations
 from meanfield.ode.integrator import Method, Path, integrate, vaccinate
 from meanfield.ode.steppers import MAX_DENSE_VARIABLES, RightHandSide
 from outbreak.arrays import Array
-from outbreak.plan.timeline import Timeline
-from outbreak.scenario import plan_of
+from outbreak.errors import InputError
+from outbreak.scenario import Scenario, plan_of
 
-_TOLERANCE = 1e-11
-_FEWEST = 1e-12
-"""The fewest people that are followed with a relative error. No outbreak grows from fewer."""
+_RELATIVE = 1e-11
+_ABSOLUTE = _RELATIVE * 1e-12
+"""Down to 1e-12 people are followed with a relative error. No outbreak grows from fewer."""
+
+
+class Model(NamedTuple):
+    """A scenario's equations. `system` gives their layout, and `arrays` their rates."""
+
+    system: Homogeneous
+    arrays: Equations
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Model":
+        """Build both from the scenario's plan."""
+        system = Homogeneous(plan_of(scenario))
+        return cls(system, equations(system.reactions))
+
+    def path(self, counts: Array, times: Array) -> Path | None:
+        """The compiled solution from (group, compartment) `counts`; `None` if it gave up."""
+        start = np.zeros(len(self.system.start))
+        start[self.system.reactions.first] = counts
+
+        def cross(segment: int, state: Array, stops: Array) -> Array:
+            return advance(self.arrays, segment, state, stops, _RELATIVE, _ABSOLUTE)
+
+        return _by_segments(self.system, start, times, cross)
+
+
+class Trajectories:
+    """The solution at `times` as a function of the unknowns.
+
+    To check and plan a scenario takes ten times as long as to solve it, so that is avoided where
+    the rates are `PowerLaws` of the unknowns, and otherwise done once for each set of parameters.
+    """
+
+    def __init__(self, unknowns: Unknowns, times: Array) -> None:
+        self._unknowns, self._times = unknowns, times
+        self._planned = lru_cache(maxsize=8)(lambda key: Model.of(unknowns.scenario(key)))
+        self.laws = PowerLaws.find(self._planned, *unknowns.parameter_ranges())
+
+    def at(self, values: Array) -> Path:
+        """Raises `InputError` where the values make no sense together."""
+        unknowns = self._unknowns
+        counts, parameters = unknowns.counts(values), unknowns.parameters(values)
+        if min(parameters, default=0.0) < 0:
+            raise InputError("A parameter cannot be negative; bound it.")
+        model = self.laws.model(parameters) if self.laws else self._planned(parameters)
+        path = model.path(counts, self._times)
+        return path or _stiff_path(unknowns.scenario(parameters), counts, self._times)
+
+
+class PowerLaws(NamedTuple):
+    """Rates that are each a constant times whole powers of the free parameters.
+
+    That is so of nearly all fits: `beta`, `0.3 * sigma`, `r0 * gamma`, `2 / infectious_period`.
+    It is not so of `gamma * (1 - p)`. The powers are measured on planned scenarios, and not read
+    from the rules, so every way to give a rate is covered without being known here.
+    """
+
+    base: Model
+    centre: Array
+    """(parameter): the values at which `base` was planned."""
+    powers: Array
+    """The shape of `Equations.rates`, then (parameter)."""
+
+    @classmethod
+    def find(
+        cls, planned: Callable[[tuple[float, ...]], Model], low: Array, centre: Array, high: Array
+    ) -> "PowerLaws | None":
+        """The laws, if they hold with each parameter in turn `high`, and with all at either end."""
+        points = [*np.where(np.eye(len(centre)), high, centre), low, high]
+        try:
+            base, *probes = (planned(tuple(point.tolist())) for point in [centre, *points])
+        except InputError:
+            return None
+        rates = base.arrays.rates
+        for probe in probes:
+            same = map(np.array_equal, probe.arrays[1:], base.arrays[1:])
+            if probe.arrays.rates.shape != rates.shape or not all(same):
+                return None
+        powers = np.zeros((*rates.shape, len(centre)))
+        with np.errstate(all="ignore"):
+            for k, rise in enumerate(np.log(high / centre)):
+                power = np.round(np.log(probes[k].arrays.rates / rates) / rise)
+                powers[..., k] = np.where(np.isfinite(power), power, 0.0)
+        laws = cls(base, centre, powers)
+        for point, probe in zip(points, probes, strict=True):
+            if not np.allclose(laws.model(point).arrays.rates, probe.arrays.rates, 1e-12, 0.0):
+                return None
+        return laws
+
+    def model(self, parameters: Array | tuple[float, ...]) -> Model:
+        """The equations at these values."""
+        system, arrays = self.base
+        factors = ((parameters / self.centre) ** self.powers).prod(axis=-1)
+        return Model(system, Equations(arrays.rates * factors, *arrays[1:]))
 
 
 def sample(setting: Setting, times: Array) -> Path:
-    """Solve at sorted `times`, which lie within the scenario's days.
+    """Solve one setting at sorted `times`, which lie within its scenario's days."""
+    scenario, counts, _ = setting
+    return Model.of(scenario).path(counts, times) or _stiff_path(scenario, counts, times)
 
-    A search needs no peak, so LSODA can cross each segment in one call. That is several times
-    quicker than stepping from Python, which takes over where LSODA fails or would need too large
-    a Jacobian.
-    """
-    plan = plan_of(setting.scenario)
-    system = Homogeneous(plan, setting.counts)
-    if len(system.start) <= MAX_DENSE_VARIABLES:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", ODEintWarning)
+
+def _stiff_path(scenario: Scenario, counts: Array, times: Array) -> Path:
+    """By LSODA, or by stepping from Python where that fails or would need too large a Jacobian."""
+    plan = plan_of(scenario)
+    system = Homogeneous(plan, counts)
+
+    def cross(segment: int, state: Array, stops: Array) -> Array:
+        options = {"rtol": _RELATIVE, "atol": _ABSOLUTE, "mxstep": 20_000, "tfirst": True}
+        with warnings.catch_warnings(action="error", category=ODEintWarning):
             try:
-                states = _states(system, plan.timeline, times)
+                return np.asarray(odeint(system.derivative, state, stops, (segment,), **options))
             except ODEintWarning:
-                pass
-            else:
-                return Path(system.counts(states), system.infections(states))
-    return integrate(RightHandSide(system), plan, times, Method())
+                return np.full((1, len(state)), math.nan)
+
+    with np.errstate(all="ignore"):
+        small = len(system.start) <= MAX_DENSE_VARIABLES
+        path = _by_segments(system, system.start, times, cross) if small else None
+    return path or integrate(RightHandSide(system), plan, times, Method())
 
 
-def _states(system: Homogeneous, timeline: Timeline, times: Array) -> Array:
-    state, rows = system.start, []
-    segments = timeline.starts.searchsorted(times, side="right") - 1
+def _by_segments(
+    system: Homogeneous, state: Array, times: Array, cross: Callable[[int, Array, Array], Array]
+) -> Path | None:
+    """`cross(segment, state, stops)` gives the states at the stops, ending in NaN if it failed."""
+    timeline, rows = system.reactions.plan.timeline, []
+    cuts = [*times.searchsorted(timeline.starts).tolist(), len(times)]
     for k, (day, end) in enumerate(zip(timeline.starts, timeline.ends, strict=True)):
-        state = vaccinate(system, state, timeline, day)
-        stops = np.r_[day, times[segments == k], end]
-        options = {"rtol": _TOLERANCE, "atol": _TOLERANCE * _FEWEST, "mxstep": 20_000}
-        states = odeint(system.derivative, state, stops, (k,), tfirst=True, **options)
-        rows.append(states[1:-1])
+        stops = np.concatenate([[day], times[cuts[k] : cuts[k + 1]], [end]])
+        states = cross(k, vaccinate(system, state, timeline, day), stops)
         state = states[-1]
-    return np.concatenate(rows)
+        if not math.isfinite(state.sum()):
+            return None
+        rows.append(states[1:-1])
+    states = np.concatenate(rows)
+    return Path(system.counts(states), system.infections(states))

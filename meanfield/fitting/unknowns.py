@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,9 @@ class Unknowns:
 
     The logarithm puts them on one scale. The shift keeps zero at a finite distance, so that a
     search can reach it, and leave it again.
+
+    Attributes:
+        scenario: A function from `parameters(values)` to the scenario that has them.
     """
 
     def __init__(
@@ -67,6 +71,16 @@ class Unknowns:
         self.guess = self.logs([item.guess for item in found])
         self.low, self.high = self.logs(self._bounds)
         self.likely = self.logs(np.array([np.clip(item.likely, *item.bounds) for item in found]).T)
+        compartments = scenario.compartments
+        self._expected = plan_of(scenario).seeding.expected
+        self._of_start = [
+            (k, compartments.index(name))
+            for k, name in enumerate(self.names)
+            if name in compartments
+        ]
+        others = {*compartments, *[REPORTING] * self.reports}
+        self._of_disease = np.flatnonzero([name not in others for name in self.names])
+        self.scenario = lru_cache(maxsize=16)(self._scenario_with)
 
     def logs(self, values: ArrayLike) -> Array:
         """(..., unknown): values on the scale of the search."""
@@ -77,7 +91,7 @@ class Unknowns:
         values = np.where(logs == self.low, self._bounds[0], np.exp(logs) - self._shift)
         return np.where(logs == self.high, self._bounds[1], values)
 
-    @property
+    @cached_property
     def reports(self) -> bool:
         """Whether the share of people reported is one of the unknowns."""
         own = REPORTING in self._values or REPORTING in self._scenario.compartments
@@ -85,21 +99,43 @@ class Unknowns:
 
     def setting(self, logs: Array) -> Setting:
         """The scenario with these values; `InputError` where they make no sense together."""
-        scenario = self._scenario
-        values = dict(zip(self.names, self.values(logs).tolist(), strict=True))
-        reporting = values.pop(REPORTING) if self.reports else self._reporting
-        counts = plan_of(scenario).seeding.expected.copy()
+        values = self.values(logs)
+        counts = self.counts(values)
+        return Setting(self.scenario(self.parameters(values)), counts, self.reporting(values))
+
+    def parameters(self, values: Array) -> tuple[float, ...]:
+        """Those of the values that belong to the disease."""
+        return tuple(values[self._of_disease].tolist())
+
+    def parameter_ranges(self) -> Array:
+        """(3, parameter): a low, a middle and the highest value of each, all above zero."""
+        lowest, high = self._bounds[:, self._of_disease]
+        low = np.where(lowest > 0, lowest, 1e-6 * high)
+        return np.array([low, np.sqrt(low * high), high])
+
+    def _scenario_with(self, parameters: tuple[float, ...]) -> Scenario:
         changes: dict[str, Any] = {}
-        for name, value in values.items():
-            key, _, part = name.partition("@")
-            if name in scenario.compartments:
-                self._move(counts, scenario.compartments.index(name), value)
-            else:
-                whole = changes.get(key, self._values.get(key))
-                changes[key] = self._with_part(whole, part, value) if part else value
-        if counts.min() < -1e-9 or reporting < 0:
+        for k, value in zip(self._of_disease, parameters, strict=True):
+            key, _, part = self.names[k].partition("@")
+            whole = changes.get(key, self._values.get(key))
+            changes[key] = self._with_part(whole, part, value) if part else value
+        return self._scenario.replace(**changes) if changes else self._scenario
+
+    def counts(self, values: Array) -> Array:
+        """(group, compartment): the people on day 0; `InputError` if they are too many."""
+        counts = self._expected.copy()
+        for k, compartment in self._of_start:
+            self._move(counts, compartment, values[k])
+        if counts.min() < -1e-9:
             raise InputError("The initial counts do not fit in the population; bound them.")
-        return Setting(scenario.replace(**changes) if changes else scenario, counts, reporting)
+        return counts
+
+    def reporting(self, values: Array) -> float:
+        """The share of people counted."""
+        share = float(values[self.names.index(REPORTING)]) if self.reports else self._reporting
+        if share < 0:
+            raise InputError("The share reported cannot be negative; bound it.")
+        return share
 
     def whole(self, setting: Setting) -> Scenario:
         """The scenario with fitted initial counts rounded, and never rounded to no cases."""

@@ -30,6 +30,7 @@ class Reactions:
         first: (group, compartment): the variable that people enter.
         transition, reaction_group: (reaction): the model's transition, and the group it acts in.
         is_contact, is_infection: (reaction): whether it needs a contact, and makes a new case.
+        stage_rates: (reaction): the rate at which it ends a stage of a timed stay, or else zero.
         is_exact: Whether every stay has exactly the distribution of its chain.
         notices: One for each stay that its chain only approximates.
     """
@@ -54,7 +55,7 @@ class Reactions:
         cell = np.repeat(np.arange(lengths.size), lengths.ravel())
         self.group, self.compartment = np.divmod(cell, lengths.shape[1])
 
-        *numbers, self._stage_rates = np.array(list(self._list())).T
+        *numbers, self.stage_rates = np.array(list(self._list())).T
         self.source, self.target, self.transition, self.reaction_group = np.array(numbers, int)
         self.is_contact = np.array([bool(t.by) for t in model.transitions])[self.transition]
         infects = np.array([model.is_infection(t) for t in model.transitions])[self.transition]
@@ -146,7 +147,7 @@ class Reactions:
         known, rates = self._rates_cache
         if self._smooth or known != segment:
             by_group = self.plan.timeline.rates(day, segment)
-            rates = by_group[self.transition, self.reaction_group] + self._stage_rates
+            rates = by_group[self.transition, self.reaction_group] + self.stage_rates
             self._rates_cache = segment, rates
         return rates
 

@@ -1,76 +1,67 @@
 """The figures of a fit."""
 
-import numpy as np
+from collections.abc import Mapping, Sequence
+
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
-from scipy.interpolate import make_interp_spline
 
+from experiments.analysis.formatting import number
 from experiments.figures import phones, style
-from experiments.figures.overlay import observations, overlay
+from experiments.figures.overlay import observations
+from experiments.studies.fit_outbreak.alternatives import Attempt, gives_r0, is_refuted
+from experiments.studies.fit_outbreak.bands import Bands, drawn_days
 from experiments.studies.fit_outbreak.task import Task
 from meanfield.fitting.fitter import Fit
-from meanfield.fitting.observations import quantity
-from outbreak.scenario import model_of
 
 _UNITS = {"incidence": "new infections per row of data", "cumulative": "infections so far"}
 
 
 @phones.adaptable
-def curves(task: Task, fit: Fit, runs: xr.Dataset, reporting: float, title: str) -> Figure:
-    """The data over the fitted equations and the agents' band, a panel a column."""
+def curves(task: Task, fit: Fit, bands: Mapping[str, Bands], title: str) -> Figure:
+    """The data over the fitted equations and the bands of counts, a panel a column."""
     size = (8.5, 4.6) if len(task.labels) == 1 else None
     figure, panels = style.new_panels(len(task.labels), across=3, title=title, size=size)
     colours = style.colours(fit.scenario.compartments)
-    for panel, (name, label) in zip(panels, task.labels.items(), strict=True):
-        since, days = _days(task, fit, name, runs["time"].values)
-        level = make_interp_spline(runs["time"].values, _levels(runs, fit, name), k=1, axis=1)
-        agents = reporting * (level(days) - (0 if since is None else level(since)))
+    for panel, name in zip(panels, task.labels, strict=True):
+        days, curve, about_ode, about_agents = bands[name]
         colour = colours.get(name, style.VERMILION)
-        overlay(
-            panel,
-            days,
-            agents,
-            fit.predict(days)[name],
-            colour=colour,
-            singles=0,
-            ode_label="fitted ODE",
-        )
-        seen = task.table[name].dropna()
-        observations(panel, seen.index, seen.to_numpy())
-        panel.set(xlabel=_day_label(fit), ylabel=_UNITS.get(name, "people"), ylim=(0, None))
-        panel.set_xlim(0, 1.02 * fit.scenario.days)
-        panel.set_title(name if label == name else f"{label} ({name})")
+        label = "90% of counts: ODE + counting error"
+        panel.fill_between(days, *about_ode, color=colour, alpha=0.25, lw=0, label=label)
+        label = "90% of counts: agents + counting error"
+        for edge, text in zip(about_agents, [label, None], strict=True):
+            panel.plot(days, edge, color=style.INDIGO, lw=1, label=text)
+        panel.plot(days, curve, label="fitted ODE", **style.ODE)
+        _data(panel, task, fit, name)
     style.legend(figure)
     return figure
 
 
-def _days(
-    task: Task, fit: Fit, name: str, grid: NDArray[np.float64]
-) -> tuple[NDArray[np.float64] | None, NDArray[np.float64]]:
-    """The days to draw a column on and, for new cases, those that they are counted from."""
-    if not quantity(name, fit.scenario).is_new:
-        return None, grid
-    interval = fit.days_per_row
-    if interval is None:
-        days = task.table.index.to_numpy(dtype=float)
-        return np.r_[0.0, days[:-1]], days
-    days = grid[grid >= min(interval, grid[-2])]
-    return np.maximum(days - interval, 0.0), days
+@phones.adaptable
+def alternatives(task: Task, fits: Sequence[Attempt], title: str) -> Figure:
+    """The data under the curve of each fit."""
+    size = (8.5, 4.8) if len(task.labels) == 1 else None
+    figure, panels = style.new_panels(len(task.labels), across=3, title=title, size=size)
+    for panel, name in zip(panels, task.labels, strict=True):
+        _, days = drawn_days(task, fits[0].fit, name)
+        for k, (label, fit, _) in enumerate(fits):
+            look = {"color": style.SERIES[k], "ls": "--" if is_refuted(fit) else "-"}
+            unquoted = "not believed" if is_refuted(fit) else "R₀ undetermined"
+            text = f"{label}: {f'R₀ = {number(fit.r0)}' if gives_r0(fit) else unquoted}"
+            panel.plot(days, fit.predict(days)[name], lw=1.6, label=text, **look)
+        _data(panel, task, fits[0].fit, name)
+    style.legend(figure)
+    return figure
 
 
-def _levels(runs: xr.Dataset, fit: Fit, name: str) -> NDArray[np.float64]:
-    """(run, time): the column's quantity, as a running total if it is one of new cases."""
-    scenario = fit.scenario
-
-    def by_group(variable: str) -> NDArray[np.float64]:
-        grouped = scenario.groups is not None
-        return runs[f"{variable}_by_group"].values if grouped else runs[variable].values[..., None]
-
-    counts = np.stack([by_group(c) for c in scenario.compartments], axis=-1)
-    first = sum(by_group(c)[:, :1] for c in model_of(scenario).infected)
-    return quantity(name, scenario).level(counts, first + by_group("incidence").cumsum(axis=1))
+def _data(panel: Axes, task: Task, fit: Fit, name: str) -> None:
+    seen, label = task.table[name].dropna(), task.labels[name]
+    observations(panel, seen.index, seen.to_numpy())
+    unit = "people per row of data" if name.startswith("new_") else _UNITS.get(name, "people")
+    panel.set(xlabel=_day_label(fit), ylabel=unit, ylim=(0, None))
+    panel.set_xlim(0, 1.02 * fit.scenario.days)
+    panel.set_title(name if label == name else f"{label} ({name})")
 
 
 @phones.adaptable

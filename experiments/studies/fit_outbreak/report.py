@@ -7,16 +7,18 @@ import pandas as pd
 import xarray as xr
 
 import meanfield
-from experiments.analysis.formatting import listed, number
+from experiments.analysis.formatting import MISSING, listed, number, percent
 from experiments.analysis.major_minor import classify_outbreaks
 from experiments.analysis.notices import without_notices
 from experiments.cli import Invocation
 from experiments.comparison.wording import on_outbreaks
 from experiments.pages.document import Report
-from experiments.studies.fit_outbreak import figures, published
+from experiments.studies.fit_outbreak import alternatives, figures, published
+from experiments.studies.fit_outbreak.alternatives import Attempt, is_refuted
+from experiments.studies.fit_outbreak.bands import ROWS, bands_of
 from experiments.studies.fit_outbreak.task import Task
+from meanfield.fitting.doubts import verdict
 from meanfield.fitting.fitter import Fit
-from outbreak import checks
 from outbreak.errors import UnfinishedNotice
 
 _LOSSES = {
@@ -24,8 +26,11 @@ _LOSSES = {
     "poisson": ("Poisson likelihood", "Negative log-likelihood"),
     "negative_binomial": ("negative-binomial likelihood", "Negative log-likelihood"),
 }
-_ROWS = 200
-"""The agents' output rows, which make their band smooth."""
+_ERRORS = {
+    "least_squares": "normal, and as large as the fit's typical miss on every day",
+    "poisson": "Poisson",
+    "negative_binomial": "negative binomial, with the fitted dispersion",
+}
 
 
 def run(task: Task, options: Mapping[str, Any], job: Invocation) -> None:
@@ -33,16 +38,22 @@ def run(task: Task, options: Mapping[str, Any], job: Invocation) -> None:
     job.running.check(task.scenario)
     with job.progress("Fitting"):
         fit = meanfield.fit(task.scenario, task.table, task.free, **options)
+    tried: list[Attempt] = []
+    if alternatives.are_called_for(fit):
+        with job.progress("Trying other assumptions"):
+            tried = alternatives.attempts(task, fit, options)
     # The runs end with the data, by design.
     with without_notices(UnfinishedNotice):
-        runs = job.simulate(fit.scenario.replace(spacing=fit.scenario.days / _ROWS), "Agents")
+        runs = job.simulate(fit.scenario.replace(spacing=fit.scenario.days / ROWS), "Agents")
     estimates = _estimates(task, fit)
-    report = Report(
-        f"{fit.scenario.disease.name} fitted to {_subject(task)}", _finding(task, fit, options)
-    )
+    conclusions = alternatives.conclusions(tried, options["loss"]) if tried else []
+    finding = _finding(fit, options, conclusions)
+    report = Report(f"{fit.scenario.disease.name} fitted to {_subject(task)}", finding)
     _fit_section(report, task, fit, runs, estimates, options)
+    if tried:
+        _alternatives_section(report, task, tried, options["loss"])
     _search_section(report, fit, options["method"])
-    summary = _summary(task, fit, options)
+    summary = _summary(task, fit, options, tried)
     if task.is_school:
         with job.progress("Repeating a published fit"):
             summary |= {
@@ -56,7 +67,14 @@ def run(task: Task, options: Mapping[str, Any], job: Invocation) -> None:
     job.save_table("residuals", fit.residuals)
     job.save_table("iterates", fit.iterates.reset_index())
     job.save_ensemble("agents", runs)
+    if fit.doubts:
+        job.say(finding[0])
     job.show(_rows(estimates))
+    if tried:
+        job.say("Under other assumptions:")
+        job.show(_attempt_rows(tried, options["loss"]))
+        for line in conclusions:
+            job.say(line)
     job.publish(report, summary)
 
 
@@ -82,16 +100,26 @@ def _rows(estimates: pd.DataFrame) -> list[dict[str, str]]:
 
 
 def _span(low: float, high: float) -> str:
-    return f"{number(low)} to {number(high)}"
+    """With as many digits as tell the ends apart."""
+    digits = next((d for d in range(3, 7) if number(low, d) != number(high, d)), 3)
+    return f"{number(low, digits)} to {number(high, digits)}"
 
 
-def _finding(task: Task, fit: Fit, options: Mapping[str, Any]) -> list[str]:
+def _finding(fit: Fit, options: Mapping[str, Any], conclusions: list[str]) -> list[str]:
     values = listed(f"{name} = {number(value)}" for name, value in fit.parameters.items())
-    lines = [
+    numbers = (
         f"By {_LOSSES[options['loss']][0]}, the {len(fit.residuals):,} counts give {values}. "
         f"R₀ on day 0 is {number(fit.r0)} (95% interval {_span(*fit.r0_interval)})."
+    )
+    if not fit.doubts:
+        return [numbers]
+    # The numbers of a refuted fit stand only in its table, where nobody takes them for a finding.
+    return [
+        f"{verdict(fit.evidence)}.",
+        *fit.doubts,
+        *[numbers] * (not is_refuted(fit)),
+        *conclusions,
     ]
-    return [*lines, *fit.caveats]
 
 
 def _fit_section(
@@ -103,26 +131,27 @@ def _fit_section(
     options: Mapping[str, Any],
 ) -> None:
     report.section("The fit")
-    reporting = fit.parameters.get("reporting", checks.share(options["reporting"], "--reporting"))
-    if "reporting" in fit.scenario.disease.parameters:
-        reporting = checks.share(options["reporting"], "--reporting")
     miss = float(((fit.residuals["observed"] - fit.residuals["fitted"]) ** 2).mean() ** 0.5)
     title = f"With R₀ = {number(fit.r0)}, the equations miss a typical count by {number(miss, 2)}"
+    title = verdict(fit.evidence) if fit.doubts else title
     split = classify_outbreaks(fit.scenario, runs)
     which = "runs of agents"
     if split.has_both:
         # The data are of an outbreak that took off, so only such runs are comparable.
         runs, which = runs.isel(run=split.major), "major outbreaks among agents"
     caption = (
-        f"Data: {task.source}. The bands hold {runs.sizes['run']:,} {which} at the fitted values "
-        f"({runs.attrs['engine']} engine). They show chance in the epidemic itself, not errors of "
-        f"counting or of the estimates. {on_outbreaks(split) if split.has_both else ''}"
+        f"Data: {task.source}. Both bands include the error of counting, taken as "
+        f"{_ERRORS[options['loss']]}. The shaded one surrounds the equations. The lines add "
+        f"chance in the epidemic itself, from {runs.sizes['run']:,} {which} at the fitted values "
+        f"({runs.attrs['engine']} engine). Neither includes the uncertainty of the estimates. "
+        f"{on_outbreaks(split) if split.has_both else ''}"
     )
-    report.figure("fit", figures.curves(task, fit, runs, reporting, title), caption)
+    bands = {name: bands_of(task, fit, runs, name) for name in task.labels}
+    report.figure("fit", figures.curves(task, fit, bands, title), caption)
     report.table(
         _rows(estimates),
-        "Rates are per day. The intervals take the equations as true, and the errors of the "
-        "counts as independent.",
+        f"{verdict(fit.evidence) + '. ' if fit.doubts else ''}Rates are per day. The intervals "
+        "take the equations as true, and the errors of the counts as independent.",
     )
     facts: dict[str, object] = {_LOSSES[options["loss"]][1]: f"{fit.loss:,.2f}"}
     if fit.dispersion is not None:
@@ -135,6 +164,39 @@ def _fit_section(
     report.figure("residuals", figures.residuals(task, fit, options["loss"]), caption)
 
 
+def _attempt_rows(tried: list[Attempt], loss: str) -> list[dict[str, str]]:
+    rows = []
+    for (label, fit, _), behind in zip(tried, alternatives.shortfalls(tried, loss), strict=True):
+        match = "about as good" if behind < alternatives.ALIKE else "worse"
+        rows.append(
+            {
+                "Assumption": label,
+                "R0": number(fit.r0) if alternatives.gives_r0(fit) else MISSING,
+                "95% interval": MISSING if is_refuted(fit) else _span(*fit.r0_interval),
+                "Counted": percent(fit.reporting, 2),
+                "Match": match if behind else "best",
+                "Doubt": fit.evidence[0].brief if fit.doubts else "none found",
+            }
+        )
+    return rows
+
+
+def _alternatives_section(report: Report, task: Task, tried: list[Attempt], loss: str) -> None:
+    report.section("Under other assumptions")
+    title = f"The same counts under {len(tried)} sets of assumptions"
+    if len(rivals := alternatives.rivals(tried, loss)) > 1:
+        span = _span(min(a.fit.r0 for a in rivals), max(a.fit.r0 for a in rivals))
+        title = f"The counts cannot choose between fits with R₀ from {span}"
+    report.figure("alternatives", figures.alternatives(task, tried, title))
+    report.table(
+        _attempt_rows(tried, loss),
+        "Each interval holds only if its row's assumption does. A match is about as good as the "
+        f"best if twice its log-likelihood is within {alternatives.ALIKE:g} of it.",
+    )
+    report.text("To make one of them the main fit, give these flags in place of any you gave:")
+    report.facts({label: flags for label, _, flags in tried[1:]})
+
+
 def _search_section(report: Report, fit: Fit, method: str) -> None:
     report.section("The search")
     steps, name = len(fit.iterates) - 1, method.replace("_", " ")
@@ -144,8 +206,11 @@ def _search_section(report: Report, fit: Fit, method: str) -> None:
         report.table(fit.iterates.reset_index())
 
 
-def _summary(task: Task, fit: Fit, options: Mapping[str, Any]) -> dict[str, Any]:
+def _summary(
+    task: Task, fit: Fit, options: Mapping[str, Any], tried: list[Attempt]
+) -> dict[str, Any]:
     return {
+        "doubts": fit.doubts,
         "population": fit.scenario.population,
         "columns": {label: name for name, label in task.labels.items()},
         "method": options["method"],
@@ -155,4 +220,16 @@ def _summary(task: Task, fit: Fit, options: Mapping[str, Any]) -> dict[str, Any]
         "r0": fit.r0,
         "r0_interval": fit.r0_interval,
         "dispersion": fit.dispersion,
+        "alternatives": [
+            {
+                "assumption": label,
+                "flags": flags,
+                "doubts": other.doubts,
+                "loss": other.loss,
+                "parameters": other.parameters,
+                "r0": other.r0,
+                "r0_interval": other.r0_interval,
+            }
+            for label, other, flags in tried[1:]
+        ],
     }

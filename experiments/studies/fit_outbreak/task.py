@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from experiments.analysis.observed import guess
+from experiments.analysis.observed import check_people, guess, names_deaths
 from experiments.cli import ObservedFlags, ScenarioFlags
 from experiments.studies.fit_outbreak import sources
 from meanfield.case_data import days_of, is_dated, row_name
@@ -82,8 +82,10 @@ def _labels(table: pd.DataFrame, scenario: Scenario, told: dict[str, str]) -> di
             raise unknown("column", name, table.columns)
         is_exact = column.startswith("new_") and column in known
         what = told.get(name) or (column if is_exact else guess(column, table, scenario))
+        what = what or _new_deaths(column, table, scenario)
         if what is None:
             continue
+        check_people(column, table[column].to_numpy(dtype=float), scenario, told=name in told)
         if what.partition("@")[0] not in known:
             raise unknown("quantity", what, known)
         quantity(what, scenario)
@@ -104,6 +106,19 @@ def _labels(table: pd.DataFrame, scenario: Scenario, told: dict[str, str]) -> di
     if taken and not told:
         notify(f"The fit takes the column {', '.join(taken[:20])}; --observed-as changes that.")
     return labels
+
+
+def _new_deaths(column: str, table: pd.DataFrame, scenario: Scenario) -> str | None:
+    """A table of nothing but deaths by day or week counts arrivals among the dead.
+
+    A model without them has only the removed, as in Kermack and McKendrick's fit of the plague.
+    """
+    is_total = column in table.attrs.get("cumulative", ())
+    if is_total or len(table.columns) > 1 or not names_deaths(column):
+        return None
+    ends = [name for name in quantities(model_of(scenario)) if name.startswith("new_")]
+    homes = [f"new_{name}" for name in scenario.disease.dead] or ends
+    return homes[0] if len(homes) == 1 else None
 
 
 def _usual_rates(scenario: Scenario) -> list[str]:
