@@ -54,7 +54,7 @@ class TurnsOverEarly(Doubt):
 
     @property
     def brief(self) -> str:
-        return f"the epidemic turns over with only {_percent(self.infected)} infected"
+        return f"the counts turn over with only {_percent(self.infected)} infected"
 
     def __str__(self) -> str:
         uncounted = "most cases were never counted" if self.all_counted else "fewer are counted"

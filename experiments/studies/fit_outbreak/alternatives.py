@@ -22,7 +22,6 @@ ALIKE = 6.0
 """Twice the log-likelihood by which a fit may trail the best: chi-squared's 95% point for two
 degrees of freedom, as the fits differ by one or two unknowns."""
 _RECOVERY = ("gamma", "infectious_period")
-_INFECTIOUS = "infectious for"
 
 
 class Attempt(NamedTuple):
@@ -60,9 +59,11 @@ def are_called_for(fit: Fit) -> bool:
 def attempts(task: Task, fit: Fit, options: Mapping[str, Any]) -> list[Attempt]:
     """The user's own fit, then each idea that suits the scenario and the table; or else none."""
     tried, bounds = [Attempt("as asked", fit, "")], options["bounds"]
+    seen = [(task.scenario, set(task.free))]
     for label, scenario, free, flags in _ideas(task, fit):
-        if scenario is task.scenario and set(free) == set(task.free):
+        if (scenario, set(free)) in seen:
             continue
+        seen.append((scenario, set(free)))
         kept = {name: ends for name, ends in bounds.items() if name in free}
         chosen = {**options, "bounds": kept, "method": "trust_region"}
         # `fit` refuses an idea that makes no sense here, such as more unknowns than counts.
@@ -93,7 +94,7 @@ def _ideas(task: Task, fit: Fit) -> Iterator[_Idea]:
     for days in stay, 2 * stay:
         fixed, flag = _with_stay(scenario, days)
         rest = [name for name in scaled if name not in _RECOVERY]
-        yield _Idea(f"{_INFECTIOUS} {number(days)} days{share}", fixed, rest, flag)
+        yield _Idea(f"infectious for {number(days)} days{share}", fixed, rest, flag)
 
     steps = [name for name in TRANSMISSION if name in free and name in disease.parameters]
     if steps and any(isinstance(doubt, TurnsOverEarly) for doubt in fit.evidence):
@@ -102,7 +103,7 @@ def _ideas(task: Task, fit: Fit) -> Iterator[_Idea]:
         value = disease.parameters[name]
         rest = [other for other in free if other not in (name, "reporting", *_RECOVERY)]
         yield _Idea(
-            f"{_INFECTIOUS} {number(stay)} days, transmission changes on day {day}",
+            f"infectious for {number(stay)} days, transmission changes on day {day}",
             fixed.replace(**{name: {0: value, day: value}}),
             [f"{name}@0", f"{name}@{day}", *rest],
             f"{flag} --{name} 0:{value:g},{day}:{value:g}",
@@ -181,9 +182,9 @@ def conclusions(tried: Sequence[Attempt], loss: str) -> list[str]:
         ]
     if vague := [each.label for each in alike if each not in quoted]:
         lines.append(f"Another fit ({vague[0]}) matches too, and leaves R₀ undetermined.")
-    fixed = [each for each in tried[1:] if each.label.startswith(_INFECTIOUS)]
-    if fixed:
-        is_rate = "gamma" in fixed[0].fit.scenario.disease.parameters
+    fixed = [each.fit for each in tried[1:] if not set(_RECOVERY) & set(each.fit.parameters)]
+    if fixed and _stay(fixed[0].scenario):
+        is_rate = "gamma" in fixed[0].scenario.disease.parameters
         how = "--gamma (1 divided by the days)" if is_rate else "infectious_period in the scenario"
         lines.append(
             "The infectious periods tried are assumptions, and not findings: the scenario's own, "
