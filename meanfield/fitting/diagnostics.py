@@ -39,7 +39,9 @@ def _undetermined(unknowns: Unknowns, profile: Profile, intervals: Array) -> Ite
     """
     inflation = np.diag(profile.covariance) * profile.sensitivities**2
     low, high = intervals
-    wide = (high > WIDE * low) & (np.diff(unknowns.logs(intervals), axis=0)[0] > 0.01)
+    # First cases of between a fifth of a person and two are known as well as people can be.
+    least = np.where(unknowns.are_people, np.maximum(low, 1.0), low)
+    wide = (high > WIDE * least) & (np.diff(unknowns.logs(intervals), axis=0)[0] > 0.01)
     insensitive = profile.sensitivities < 1e-6 * profile.sensitivities.max()
     confounded = ~insensitive & (
         (inflation > 2000) | ((inflation > 10) & (high > 1.5 * low) & wide.any())

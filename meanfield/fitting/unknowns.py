@@ -44,6 +44,7 @@ class Unknowns:
     search can reach it, and leave it again.
 
     Attributes:
+        are_people: (unknown): whether it is an initial count.
         scenario: A function from `parameters(values)` to the scenario that has them.
     """
 
@@ -78,6 +79,7 @@ class Unknowns:
             for k, name in enumerate(self.names)
             if name in compartments
         ]
+        self.are_people = np.isin(self.names, compartments)
         others = {*compartments, *[REPORTING] * self.reports}
         self._of_disease = np.flatnonzero([name not in others for name in self.names])
         self.scenario = lru_cache(maxsize=16)(self._scenario_with)

@@ -59,3 +59,14 @@ def test_the_user_can_say_what_a_column_is(tmp_path):
 
 def test_a_column_whose_name_holds_an_equals_sign_can_be_named():
     assert ObservedFlags(observed_as=["=1+1=I", "a=R"]).told == {"=1+1": "I", "a": "R"}
+
+
+@pytest.mark.parametrize("text", ["day,ill\n0,0.1\n1,0.3\n", "day,incidence rate\n0,10\n1,30\n"])
+def test_shares_and_rates_are_not_drawn_as_people(tmp_path, text):
+    with pytest.raises(InputError, match="multiply shares by 1,000"):
+        matched(tmp_path, text)
+
+
+def test_a_rate_beside_the_counts_is_left_out(tmp_path):
+    (seen,) = matched(tmp_path, "day,new cases,new cases per million\n0,1,1000\n1,3,3000\n")
+    assert seen.column == "new cases"

@@ -24,6 +24,7 @@ def test_without_a_file_it_fits_the_school_and_repeats_the_published_fit(tmp_pat
     summary = run(tmp_path)
     assert summary["parameters"] == approx({"beta": 1.669226, "gamma": 0.443450}, abs=2e-6)
     assert summary["loss"]["value"] == approx(4121.94, abs=0.006)
+    assert summary["doubts"] == summary["alternatives"] == []
     assert summary["bozhkov"]["a"] == approx(0.00213564, abs=1e-8)
     assert summary["bozhkov"]["sum_of_squares"] == approx(52_949.3, abs=0.06)
     assert summary["bozhkov"]["with_gamma"] == approx(
@@ -100,6 +101,50 @@ def test_eyam_starts_from_its_first_row_and_agrees_with_its_final_size(tmp_path,
     summary = run(tmp_path, data / "outbreaks/eyam_1666.derived.csv", *flags)
     assert list(summary["parameters"]) == ["beta", "gamma"]
     assert summary["r0"] == approx(1.640038, rel=0.03)
+    assert summary["doubts"] == []
+
+
+def test_few_cases_counted_leads_with_the_doubt_and_finds_the_truth_beside_it(
+    tmp_path, capsys, unrendered
+):
+    town = TRUTH.replace(population=200_000, days=84, spacing=3)
+    cases = (meanfield.solve(town)["incidence"].to_series().iloc[1:] / 50).round()
+    cases.rename_axis("day").to_csv(tmp_path / "cases.csv")
+    summary = run(tmp_path, tmp_path / "cases.csv", "--n", 200_000)
+    out, page = capsys.readouterr().out, (tmp_path / "out/report.html").read_text()
+    assert out.startswith("Do not believe this fit") and "are assumptions" in out
+    assert "Do not believe this fit" in page and "R₀ on day 0 is" not in page
+    assert list(summary).index("doubts") < list(summary).index("r0") and summary["doubts"]
+    tried = {each["assumption"]: each for each in summary["alternatives"]}
+    right = tried["infectious for 5 days, a share counted"]
+    assert right["parameters"] == approx({"beta": 0.5, "I": 40, "reporting": 0.02}, rel=0.02)
+    assert right["flags"] == "--gamma 0.2 --free beta I reporting"
+
+
+def test_zika_and_the_flags_that_repeat_each_other_fit(tmp_path, data, unrendered, capsys):
+    table = [data / "outbreaks/zika_girardot_2015.csv", "--n", 102_225]
+    summary = run(tmp_path, *table)
+    assert "2.3 hours" in summary["doubts"][1]
+    assert "counts alone do not fix R₀" in capsys.readouterr().out
+    stepped = summary["alternatives"][-1]
+    again = run(tmp_path, *table, *stepped["flags"].split())
+    assert again["parameters"] == approx(stepped["parameters"], rel=1e-4)
+
+
+def test_weekly_deaths_are_not_taken_for_the_ill(tmp_path, unrendered):
+    removed = meanfield.solve(TRUTH.replace(spacing=7))["R"].to_series().diff().iloc[1:]
+    removed.rename_axis("day").rename("mort").to_csv(tmp_path / "t.csv")
+    summary = run(tmp_path, tmp_path / "t.csv", "--n", 2000, "--infected", 40, "--starts", 1)
+    assert summary["columns"] == {"mort": "new_R"} and summary["r0"] == approx(2.5)
+
+
+@pytest.mark.parametrize(
+    "text", ["day,cases\n1,0.01\n2,0.2\n3,0.1", "day,cases per 100k\n1,10\n2,200\n3,100"]
+)
+def test_shares_and_rates_are_refused_with_the_mend(tmp_path, capsys, text):
+    (tmp_path / "t.csv").write_text(text)
+    assert main([str(tmp_path / "t.csv"), "--n", "5000", "--out", str(tmp_path / "out")]) == 2
+    assert "multiply shares by 5,000" in " ".join(capsys.readouterr().err.split())
 
 
 @pytest.mark.parametrize(
