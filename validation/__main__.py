@@ -13,7 +13,7 @@ from outbreak import Notice
 from outbreak.limits import usable_cores
 from validation.study import Rate, Study
 
-STUDIES = ("verdict_errors", "averted_coverage", "fit_coverage")
+STUDIES = ("verdict_errors", "false_claims", "averted_coverage", "fit_coverage")
 """Each is a module with a `STUDY`, and has a place in the page between two comments of its name."""
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 
@@ -28,7 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     pool, missed = get_reusable_executor(usable_cores()), False
     for name in names:
         study: Study = import_module(f"validation.{name}").STUDY
-        rows = list(pool.map(_measure, [study] * len(study.cases), study.cases))
+        together = len(study.cases) if study.shared else 1
+        rows = list(pool.map(_measure, [study] * len(study.cases), study.cases, chunksize=together))
         missed |= not all(rate.holds for row in rows for rate in row.values())
         print(table := study.table(rows), end="\n\n", flush=True)
         page = with_table(PAGE.read_text(encoding="utf-8"), name, table)

@@ -36,6 +36,8 @@ class Study(NamedTuple):
     cases: Sequence[str]
     measure: Callable[[str, int], Mapping[str, Rate]]
     trials: int
+    shared: bool = False
+    """Whether the rows come from one cached computation, and so must be made in one process."""
 
     def table(self, rows: Iterable[Mapping[str, Rate]]) -> str:
         """Markdown, from what `measure` gave for each case."""

@@ -7,6 +7,7 @@ matters is the course after the first wave: its level, its swing, its period, an
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from experiments.analysis.estimates import Estimate, mean_of
@@ -50,7 +51,7 @@ def late_start(scenario: Scenario, curve: Array) -> int | None:
     return start
 
 
-def turning_points(curve: Array) -> Array:
+def turning_points(curve: Array) -> NDArray[np.intp]:
     """The rows of a smooth curve's first peak, and of the troughs and peaks after it."""
     steps = np.diff(curve)
     moving = np.flatnonzero(np.abs(steps) > 1e-6 * np.abs(curve[1:]) + 1e-9)

@@ -120,7 +120,7 @@ def _parts(scenario: Scenario, runs: xr.Dataset, ode: xr.Dataset) -> dict[str, M
         by_group = {"final_size": [each["final_size_by_group"].values for each in (runs, ode)]}
         if dead:
             by_group["deaths"] = [
-                sum(each[f"{name}_by_group"].values[..., -1, :] for name in dead)
+                np.sum([each[f"{name}_by_group"].values[..., -1, :] for name in dead], axis=0)
                 for each in (runs, ode)
             ]
         for kind, (values, expected) in by_group.items():

@@ -69,7 +69,8 @@ def trends(cases: Sequence[Analysis]) -> list[Trend]:
         if len(ordered) > 1:
             sizes, gaps = [c.population for c in ordered], [c.rms_gap for c in ordered]
             slope, last = log_slope(sizes, gaps), log_slope(sizes[-2:], gaps[-2:])
-            found.append(Trend(name, ordered, slope, last, *_course(*ordered[-2:], last)))
+            course, staying = _course(ordered[-2], ordered[-1], last)
+            found.append(Trend(name, ordered, slope, last, course, staying))
     return found
 
 

@@ -71,7 +71,8 @@ def judge(
     agents, scale = mean_of(values), scale_of(ode, floor)
     gap = Estimate((agents.mean - ode) / scale, agents.se / scale)
     risk = RISK / among if abs(gap.mean) > tolerance else RISK
-    least, most = values.min(), max(values.max(), ode)
+    # A few small counts can all be the same by chance, which is no proof that they never differ.
+    least, most = min(values.min(), ode), max(values.max(), ode)
     if may_go_extinct:
         # If only a share p of the runs take off and the equations still give the mean, as they
         # do early on, then those runs are 1/p times the equations' size.

@@ -82,6 +82,7 @@ def test_identical_runs_are_judged_and_one_run_is_not():
     assert judge([0] * 10, 0).outcome == "adequate"
     assert judge([7] * 10, 7, may_go_extinct=False).outcome == "adequate"
     assert judge([7], 7).outcome == "undecided"
+    assert judge([6, 6], 4.2, may_go_extinct=False, floor=10).outcome == "undecided"
 
 
 def test_one_inadequate_measure_settles_the_whole():
