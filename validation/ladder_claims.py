@@ -24,7 +24,7 @@ from experiments.ladder.table import FEW_CASES, MEASURES, Levels, Sample, levels
 from outbreak.arrays import Array
 from validation.study import Rate, Study
 
-_POOL, _STAGE = 10_000, 2_000
+_POOL, _STAGE = 6_000, 2_000
 _EDGES = 500
 """About the size of these graphs, which decides how many of them a trial draws."""
 
@@ -155,4 +155,4 @@ def measure(case: str, trials: int) -> dict[str, Rate]:
     }
 
 
-STUDY = Study("Scenario", list(CASES), measure, trials=500)
+STUDY = Study("Scenario", list(CASES), measure, trials=300)

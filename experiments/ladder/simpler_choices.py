@@ -22,8 +22,8 @@ def placements(scenario: Scenario) -> Iterator[tuple[str, dict[str, Amount]]]:
     model, seeding, scattered = plan.model, plan.seeding, anywhere(scenario)
     if len(plan.members.names) == 1 and (plan.graph is None or not len(seeding.nodes)):
         return
-    is_placed = seeding.placed.any(axis=0)
-    placed = {name for name, yes in zip(model.compartments, is_placed, strict=True) if yes}
+    certain = seeding.placed.sum(axis=0).tolist()
+    placed = {name for name, count in zip(model.compartments, certain, strict=True) if count}
     if model.susceptible in placed:
         # To say who is susceptible is to say where the others are.
         placed = {name for name, count in scattered.items() if count}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -107,7 +107,8 @@ def _means(rows: list[_Row], k: int) -> Means:
 
 def tabulate(levels: Levels, splits: Mapping[str, Split], judged: Sequence[str]) -> pd.DataFrame:
     """The table of `explain_gap`. Nothing is claimed of a measure that is not `judged`."""
-    numbers, tests = {}, {}
+    numbers: dict[str, Any] = {}
+    tests: dict[str, Any] = {}
     for name, split in splits.items():
         means, changes = levels.means[name], [step.change for step in split.steps]
         step, step_se = np.array([(0.0, 0.0), *(change.estimate for change in changes)]).T

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -15,6 +16,7 @@ from experiments.analysis.notices import without_notices
 from experiments.analysis.verdict import REACH, Verdict
 from experiments.cli import Case, Invocation
 from experiments.ladder.sampling import WORK_LIMIT, work
+from meanfield.closures import CLOSURES
 from outbreak.errors import ImpreciseNotice, notify
 
 _FINER = 4
@@ -47,19 +49,20 @@ def ranked(
     verdicts far beyond their bounds, and otherwise goes by the errors (Haybittle and Peto's rule).
 
     Args:
-        among: How many cases share the limit on work.
+        among: How many cases share the limit on work. Of several, only the simplest adequate
+            closure is shown, so verdicts on more detailed ones are not pursued.
     """
     solutions = solve_closures(case)
     ranking = rank_closures(case, solutions)
     affordable = case.runs * WORK_LIMIT / among / work(case.ensemble.every)
-    while precision and (excess := _doubtful_error(ranking) * _FINER / precision) > 1:
+    while precision and (excess := _doubtful_error(ranking, among == 1) * _FINER / precision) > 1:
         if affordable < 1.1 * case.runs:
             if ranking.choice.undecided:
                 why = "since the precision would take long; more --runs go further"
                 notify(ImpreciseNotice(f"The closures are judged on {case.runs:,} runs, {why}."))
             break
         total = math.ceil(min(case.runs * min(max(1.15 * excess**2, 1.25), 10), affordable))
-        options = job.run_options() | {"checkpoint": job.checkpoint()}
+        options: dict[str, Any] = job.run_options() | {"checkpoint": job.checkpoint()}
         with job.progress(f"{case.label}, {total:,} runs") as advance, without_notices():
             more = gather(case.scenario, total, case.ensemble.kept, progress=advance, **options)
         case = replace(case, ensemble=more)
@@ -67,12 +70,12 @@ def ranked(
     return case, ranking
 
 
-def _doubtful_error(ranking: Ranking) -> float:
+def _doubtful_error(ranking: Ranking, of_all: bool) -> float:
     """The largest standard error of a gap on which some closure's verdict still hangs."""
     errors = [0.0]
-    for verdicts in ranking.judged.values():
+    for name in filter(ranking.judged.__contains__, CLOSURES):
         doubtful = []
-        for each in verdicts.values():
+        for each in ranking.judged[name].values():
             gap, se = each.gap
             low, high = gap - _FAR * (gap - each.low), gap + _FAR * (each.high - gap)
             if low > each.tolerance or high < -each.tolerance:
@@ -82,6 +85,8 @@ def _doubtful_error(ranking: Ranking) -> float:
                 doubtful.append(max((each.high - each.low) / 2 / REACH, se))
         else:
             errors += doubtful
+            if not doubtful and not of_all:
+                break
     return max(errors)
 
 

@@ -1,5 +1,7 @@
 """A ladder as a waterfall, and in words."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -16,6 +18,12 @@ _AXES = {
     "peak": "peak (% of people)",
     "peak_time": "peak day",
 }
+_LOOKS: dict[int, dict[str, Any]] = {
+    -1: {"label": "lowers it", "color": style.BLUE},
+    1: {"label": "raises it", "color": style.ORANGE},
+    0: {"label": "? not resolved", "facecolor": "white", "edgecolor": style.GREY, "hatch": "////"},
+}
+"""By the sign that a step is shown to have."""
 
 
 def estimates(table: pd.DataFrame, column: str) -> list[Estimate]:
@@ -93,13 +101,9 @@ def _bars(panel: Axes, levels: list[Estimate], steps: list[Estimate], resolved: 
     last = len(level)
     panel.barh([0, last], level[[0, -1], 0], 0.65, color=style.GREY, label="value")
     shown = np.sign(step[:, 0]) * resolved
-    for sign, label, look in (
-        (-1, "lowers it", {"color": style.BLUE}),
-        (1, "raises it", {"color": style.ORANGE}),
-        (0, "? not resolved", {"facecolor": "white", "edgecolor": style.GREY, "hatch": "////"}),
-    ):
+    for sign, look in _LOOKS.items():
         if len(rows := np.flatnonzero(shown[1:] == sign) + 1):
-            panel.barh(rows, step[rows, 0], 0.65, level[rows - 1, 0], label=label, **look)
+            panel.barh(rows, step[rows, 0], 0.65, level[rows - 1, 0], **look)
     for row in np.flatnonzero(shown[1:] == 0) + 1:
         right = max(level[row - 1, 0], level[row, 0] + step[row, 1])
         panel.annotate("?", (right, row), (4, 0), textcoords="offset points", va="center")
