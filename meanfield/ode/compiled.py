@@ -58,8 +58,8 @@ def equations(reactions: Reactions) -> Equations:
         rates,
         np.ascontiguousarray(timeline.sources[contacts][:, reactions.group, reactions.compartment]),
         np.ascontiguousarray(timeline.mixing, dtype=float),
-        plan.members.sizes * float(not reactions.living),
-        plan.alive[reactions.compartment] * float(reactions.living),
+        np.asarray(plan.members.sizes * (not reactions.living), dtype=float),
+        np.asarray(plan.alive[reactions.compartment] & reactions.living, dtype=float),
         reactions.group,
         np.ascontiguousarray(np.transpose(links), dtype=np.int64),
     )

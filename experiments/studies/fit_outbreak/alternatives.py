@@ -143,7 +143,7 @@ def shortfalls(tried: Sequence[Attempt], loss: str) -> Array:
     smoother than chance allows is no better evidence.
     """
     losses = np.array([attempt.fit.loss for attempt in tried])
-    best = tried[losses.argmin()].fit
+    best = tried[int(losses.argmin())].fit
     misses = best.residuals["residual"].to_numpy()
     squares = max(float(misses @ misses), 1e-12)
     variance = squares / max(len(misses) - len(best.parameters), 1)

@@ -46,10 +46,10 @@ def alternatives(task: Task, fits: Sequence[Attempt], title: str) -> Figure:
     for panel, name in zip(panels, task.labels, strict=True):
         _, days = drawn_days(task, fits[0].fit, name)
         for k, (label, fit, _) in enumerate(fits):
-            look = {"color": style.SERIES[k], "ls": "--" if is_refuted(fit) else "-"}
+            colour, dashes = style.SERIES[k], "--" if is_refuted(fit) else "-"
             unquoted = "not believed" if is_refuted(fit) else "R₀ undetermined"
             text = f"{label}: {f'R₀ = {number(fit.r0)}' if gives_r0(fit) else unquoted}"
-            panel.plot(days, fit.predict(days)[name], lw=1.6, label=text, **look)
+            panel.plot(days, fit.predict(days)[name], lw=1.6, ls=dashes, color=colour, label=text)
         _data(panel, task, fits[0].fit, name)
     style.legend(figure)
     return figure
