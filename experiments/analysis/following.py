@@ -47,7 +47,10 @@ class Follower:
         numbers, days, found = self._runs["run"].values, self._scenario.days, []
         places = np.flatnonzero(which)
         blocks = np.split(places, np.flatnonzero(np.diff(numbers[places]) != 1) + 1)
-        for block in blocks if len(blocks) <= _MOST_CALLS else [places]:
+        if len(blocks) > _MOST_CALLS:
+            # Still in parts, since a round may cost far more than is left.
+            blocks = np.array_split(places, _MOST_CALLS // 4)
+        for block in blocks:
             if self._events_left <= 0:
                 return False
             longer = self._longer(numbers[block], days * _GROWTH**self._round)
