@@ -172,7 +172,13 @@ def test_a_finished_job_is_extended_by_only_the_new_runs(tmp_path, pageless, mon
     assert "disease" in refusal(f"{more} --gamma 0.1 --resume", tmp_path / "grown", capsys)
     assert "finished" in refusal("--n 9 --network mixed --resume", tmp_path / "grown", capsys)
     whole = run(f"{more} --seed {first['seed']}", tmp_path / "whole")
-    monkeypatch.setattr(abm, "simulate", lambda *_, **__: pytest.fail("old runs were made again"))
+    simulate = abm.simulate
+
+    def only_trials_of_the_horizon(scenario, *runs, **options):
+        assert len(scenario.times) == 2, "old runs were made again"
+        return simulate(scenario, *runs, **options)
+
+    monkeypatch.setattr(abm, "simulate", only_trials_of_the_horizon)
     assert run(f"{more} --resume", tmp_path / "grown")["cases"] == whole["cases"]
     xr.testing.assert_equal(
         *(abm.load(tmp_path / name / "mixed-n600.nc") for name in ("grown", "whole"))
