@@ -17,6 +17,8 @@ MEASUREMENTS = {
     "variants": ("graphs", "an event with hubs, heavy-tailed weights, SEIRD and SIS"),
     "rebop": ("mixed", "well mixed, beside rebop"),
     "leap": ("mixed", "tau-leaping on Hubei, beside the exact engine"),
+    "solving": ("equations", "solve with a new parameter, beside odeint on a plain function"),
+    "individual": ("equations", "the individual closure, beside a product with the same graph"),
     "stepping": ("agents", "the Mesa engine, beside a model that steps every agent"),
     "small": ("graphs", "a small outbreak among a million people"),
     "large": ("scale", "time and memory up to ten million people (Linux)"),

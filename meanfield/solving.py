@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from meanfield.closures import CLOSURES, build, needs_graph
+from meanfield.ode.compiled import MIN_INFECTED
 from meanfield.ode.integrator import Method, Path, integrate
 from meanfield.ode.peak_and_end import PeakAndEnd
-from meanfield.ode.steppers import FIXED, MIN_INFECTED, RightHandSide
+from meanfield.ode.steppers import FIXED, RightHandSide
 from outbreak import checks
 from outbreak.errors import InputError, Notice, UnfinishedNotice, unknown
 from outbreak.graphs.recipe import Recipe
@@ -111,7 +112,7 @@ def _label(
 ) -> xr.Dataset:
     counts = path.counts
     with np.errstate(all="ignore"):
-        incidence = np.diff(path.infections, axis=0, prepend=path.infections[:1])
+        incidence = path.infections - np.concatenate([path.infections[:1], path.infections[:-1]])
         if how.step:
             attrs |= {"step": how.step, "negative_day": path.negative_day}
             attrs |= {"blowup_day": path.blowup_day}

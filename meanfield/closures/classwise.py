@@ -69,12 +69,14 @@ class Independent(Classwise):
 
     def derivative(self, day: float, state: Array, segment: int) -> Array:
         person, people = self._person, self._people(state)
-        if person.groups == 1:
-            emitted = person.emits[..., 0] @ people
-        else:
-            emitted = (person.emits[..., self._classes.group] * people).sum(axis=1)
-        exposure = self._exposure(emitted, segment)[person.kind]
+        exposure = self._exposure(self._emitted(person.emits, people), segment)[person.kind]
         return np.concatenate(self._flows(people, person.rates(day, segment), exposure))
+
+    def _emitted(self, emits: Array, people: Array) -> Array:
+        """(kind, class), from (kind, state, group) infectiousness and (state, class) people."""
+        if self._person.groups == 1:
+            return emits[..., 0] @ people
+        return np.asarray((emits[..., self._classes.group] * people).sum(axis=1))
 
     @abstractmethod
     def _exposure(self, emitted: Array, segment: int) -> Array:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from meanfield.ode.compiled import MAX_VARIABLES, Equations, equations
 from meanfield.ode.reactions import Reactions, matrix
 from meanfield.ode.system import System
 from outbreak.arrays import Array
@@ -26,15 +27,15 @@ class Homogeneous(System):
         self._n = n = reactions.size
         groups = len(plan.members.names)
         people = reactions.place(plan.seeding.expected if counts is None else counts)
-        self.start = np.r_[people, np.zeros(groups)]
-        self.vanishing = np.r_[plan.infected[reactions.compartment], np.zeros(groups, dtype=bool)]
+        self.start = np.concatenate([people, np.zeros(groups)])
+        self.vanishing = np.concatenate([plan.infected[reactions.compartment], [False] * groups])
 
         signs, variables, columns = reactions.changes()
         infecting = np.flatnonzero(reactions.is_infection)
         self.changes = matrix(
-            np.r_[signs, np.ones(len(infecting))],
-            np.r_[variables, n + reactions.reaction_group[infecting]],
-            np.r_[columns, infecting],
+            np.concatenate([signs, np.ones(len(infecting))]),
+            np.concatenate([variables, n + reactions.reaction_group[infecting]]),
+            np.concatenate([columns, infecting]),
             (n + groups, len(reactions.source)),
         )
         self.notices = [*reactions.notices, *_left_out(plan)]
@@ -51,6 +52,9 @@ class Homogeneous(System):
     def vaccinate(self, state: Array, campaign: Campaign, share: float) -> Array:
         people = self.reactions.vaccinate(state[: self._n], campaign, share)
         return np.r_[people, state[self._n :]]
+
+    def tables(self) -> Equations | None:
+        return equations(self.reactions) if len(self.start) <= MAX_VARIABLES else None
 
     def jacobian(self, day: float, state: Array, segment: int) -> Any:
         fluxes = self.reactions.flux_jacobian(day, state[: self._n], segment)

@@ -1,25 +1,41 @@
-"""The well-mixed equations and Dormand and Prince's method of order 8, compiled together.
+"""Running `kernel.march`: by Python at first, and compiled once that repays loading numba.
 
-A solution takes tens of microseconds, after about half a second to load numba, so this is for
-callers that solve hundreds of times. It finds no peak, and gives up on stiff equations.
+Compiled, a solution takes about a tenth of a millisecond, but loading takes most of a second.
+Results are the same to the last bit either way, so only the time shows which was used.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy.integrate import DOP853
 
-from meanfield.ode.reactions import OUTSIDE, Reactions
+from meanfield.ode.kernel import NONE, STAGES, TERMS, march
+from meanfield.ode.reactions import Reactions
 from outbreak.arrays import Array
 
+MAX_VARIABLES = 100
+"""With more, `solve` takes scipy's steps, since Python would be too slow at the first call."""
 MAX_STEPS = 20_000
 """Beyond one for each stop. Equations that need more are stiff, and want an implicit method."""
-_STAGES = DOP853.n_stages
-_A, _B, _C, _E3, _E5 = (np.array(getattr(DOP853, name)) for name in ("A", "B", "C", "E3", "E5"))
-_NONE = -1
+MIN_INFECTED = 1e-280
+"""The fewest infected that are followed with a relative error."""
+FIRST_STEP = 0.01
+_PATIENCE = 400_000
+"""Evaluations times variables that Python works through in about the time that loading takes."""
+
+
+def _tableau() -> tuple[Array, ...]:
+    """The coefficients of scipy's DOP853, with the step's end and its path as further stages."""
+    weights = np.zeros((STAGES, STAGES))
+    weights[:12, :12], weights[12, :12], weights[13:] = DOP853.A, DOP853.B, DOP853.A_EXTRA
+    nodes = np.r_[DOP853.C, 1.0, DOP853.C_EXTRA]
+    return tuple(np.array(x).ravel() for x in (nodes, weights, DOP853.E5, DOP853.E3, DOP853.D))
+
+
+_METHOD = _tableau()
 
 
 class Equations(NamedTuple):
@@ -39,10 +55,12 @@ class Equations(NamedTuple):
     """(variable)."""
     links: NDArray[np.int64]
     """(reaction, 6): source, target, group, contact, whether per head, whether an infection."""
+    case: NDArray[np.int64]
+    """(state): for the infected, the first variable of their compartment; for others `NONE`."""
 
 
 def equations(reactions: Reactions) -> Equations:
-    """Lay out the reactions for `advance`."""
+    """Lay out the reactions for the kernel."""
     plan, j, g = reactions.plan, reactions.transition, reactions.reaction_group
     timeline, transitions = plan.timeline, plan.model.transitions
     rates = np.empty((len(timeline.starts), len(j), 5))
@@ -51,9 +69,12 @@ def equations(reactions: Reactions) -> Equations:
         rates[..., k] = piece[..., j, g]
     rates[..., 0] += reactions.stage_rates
     contacts = np.flatnonzero([bool(t.by) for t in transitions])
-    contact = np.where(reactions.is_contact, contacts.searchsorted(j), _NONE)
+    contact = np.where(reactions.is_contact, contacts.searchsorted(j), NONE)
     per_head = np.array([t.per_capita for t in transitions])[j]
     links = reactions.source, reactions.target, g, contact, per_head, reactions.is_infection
+    case = np.full(reactions.size + len(reactions.first), NONE)
+    firsts = reactions.first[reactions.group, reactions.compartment]
+    case[: reactions.size] = np.where(plan.infected[reactions.compartment], firsts, NONE)
     return Equations(
         rates,
         np.ascontiguousarray(timeline.sources[contacts][:, reactions.group, reactions.compartment]),
@@ -62,94 +83,88 @@ def equations(reactions: Reactions) -> Equations:
         np.asarray(plan.alive[reactions.compartment] & reactions.living, dtype=float),
         reactions.group,
         np.ascontiguousarray(np.transpose(links), dtype=np.int64),
+        case,
     )
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+class Control(NamedTuple):
+    """Where a march stands, and what it is to do."""
+
+    opened: float
+    """The day on which the segment starts."""
+    elapsed: float
+    step: float
+    """The length of the next step to try."""
+    relative: float
+    absolute: float
+    level: float
+    """The factor on the `absolute` tolerance of the infected."""
+    most: float
+    """How many steps to take at most."""
+    least_level: float = MIN_INFECTED
+
+
+class Marcher:
+    """Calls `march`, and keeps count of the work that Python has done on it."""
+
+    def __init__(self, patience: float) -> None:
+        self._patience = patience
+        self._compiled: Callable[..., tuple[int, int]] | None = None
+
+    def load(self) -> None:
+        """Use the compiled kernel from now on."""
+        if self._compiled is None:
+            from numba import njit
+
+            self._compiled = njit(cache=True, nogil=True, error_model="numpy")(march)
+
+    def __call__(
+        self,
+        system: Equations,
+        segment: int,
+        state: Array,
+        control: Control,
+        stops: Array,
+        *,
+        dense: bool,
+    ) -> tuple[Array, Array, Control, int]:
+        """The times and records that were made, the control to go on with, and the evaluations."""
+        if self._patience <= 0:
+            self.load()
+        n, groups = len(state), len(system.sizes)
+        rates, infectiousness, mixing, sizes, counted, group, links, case = system
+        flat = rates[segment].ravel(), infectiousness.ravel(), mixing[segment].ravel()
+        tables = *flat, sizes, counted, group, links.ravel(), case
+        lengths = n, (STAGES + 1) * n, groups, groups, len(infectiousness) * groups, n, n
+        given: list[Any] = [tables, _METHOD, (state.copy(), *map(np.empty, lengths))]
+        room = int(control.most) if dense else len(stops)
+        days, records = np.empty(room), np.empty((room, TERMS if dense else 1, n))
+        moved = np.array(control, dtype=float)
+        if self._compiled:
+            made, evaluations = self._compiled(*given, moved, stops, days, records)
+            control = Control(*moved.tolist())
+        else:
+            lists, numbers = [[x.tolist() for x in part] for part in given], moved.tolist()
+            made, evaluations = march(
+                lists[0], lists[1], lists[2], numbers, stops.tolist(), days, records
+            )
+            control = Control(*numbers)
+            self._patience -= evaluations * n
+        return days[:made], records[:made], control, evaluations
+
+
+marcher = Marcher(_PATIENCE)
+
+
 def advance(
     system: Equations, segment: int, state: Array, stops: Array, relative: float, absolute: float
 ) -> Array:
-    """(stop, variable): the states at sorted `stops`, from `state` at the first of them.
+    """(stop, variable): the states at sorted `stops`, for callers that solve hundreds of times.
 
     The first stop is the start of the segment. Steps end on each stop, so nothing is interpolated.
     The last row is NaN if the equations are stiff or overflow.
     """
-    rates, infectiousness, mixing, fixed, counted, group, links = system
-    n, people, groups, contacts = len(state), len(group), len(fixed), len(infectiousness)
-    rows, slopes = np.empty((len(stops), n)), np.empty((_STAGES, n))
-    here, trial = state.copy(), np.empty(n)
-    sizes, shares = np.empty(groups), np.empty(groups)
-    forces = np.empty((contacts, groups))
-    day, wanted, steps = stops[0], 0.01, 0
-    for row in range(len(stops)):
-        while day < stops[row]:
-            steps += 1
-            if steps > MAX_STEPS + row:
-                rows[-1, :] = math.nan
-                return rows
-            h = min(wanted, stops[row] - day)
-            for s in range(_STAGES):
-                for v in range(n):
-                    slope = 0.0
-                    for before in range(s):
-                        slope += _A[s, before] * slopes[before, v]
-                    trial[v] = here[v] + h * slope
-                    slopes[s, v] = 0.0
-
-                # The equations at `trial`: group sizes, forces of infection, and then fluxes.
-                for a in range(groups):
-                    sizes[a] = fixed[a]
-                for v in range(people):
-                    sizes[group[v]] += counted[v] * trial[v]
-                for c in range(contacts):
-                    for a in range(groups):
-                        shares[a] = 0.0
-                    for v in range(people):
-                        shares[group[v]] += infectiousness[c, v] * trial[v]
-                    for a in range(groups):
-                        shares[a] /= sizes[a] if sizes[a] else 1.0
-                    for a in range(groups):
-                        force = 0.0
-                        for b in range(groups):
-                            force += mixing[segment, a, b] * shares[b]
-                        forces[c, a] = force
-                now = day + _C[s] * h
-                for r in range(len(links)):
-                    source, target, a, c = links[r, 0], links[r, 1], links[r, 2], links[r, 3]
-                    flux = rates[segment, r, 0] + rates[segment, r, 1] * (now - stops[0])
-                    if rates[segment, r, 2]:
-                        phase = rates[segment, r, 3] * (now - rates[segment, r, 4])
-                        flux += rates[segment, r, 2] * math.cos(phase)
-                    flux *= forces[c, a] if c != _NONE else sizes[a] if links[r, 4] else 1.0
-                    if source != OUTSIDE:
-                        flux *= trial[source]
-                        slopes[s, source] -= flux
-                    if target != OUTSIDE:
-                        slopes[s, target] += flux
-                    if links[r, 5]:
-                        slopes[s, people + a] += flux
-
-            # Hairer's estimate of the error, from embedded methods of orders 5 and 3.
-            fifth = third = 0.0
-            for v in range(n):
-                slope = off_fifth = off_third = 0.0
-                for s in range(_STAGES):
-                    slope += _B[s] * slopes[s, v]
-                    off_fifth += _E5[s] * slopes[s, v]
-                    off_third += _E3[s] * slopes[s, v]
-                trial[v] = here[v] + h * slope
-                allowed = absolute + relative * max(abs(here[v]), abs(trial[v]))
-                fifth += (off_fifth / allowed) ** 2
-                third += (off_third / allowed) ** 2
-            error = h * fifth / math.sqrt(n * (fifth + 0.01 * third)) if fifth != 0 else 1e-30
-            if error < 1:
-                day = stops[row] if h < wanted else day + h
-                for v in range(n):
-                    here[v] = trial[v]
-                # A step that a stop cut short is no reason to shorten the next.
-                wanted = max(h * min(0.9 * error**-0.125, 10.0), wanted if h < wanted else 0.0)
-            else:
-                wanted = h * (0.9 * error**-0.125 if error < 1e5 else 0.2)
-        for v in range(n):
-            rows[row, v] = here[v]
-    return rows
+    marcher.load()
+    control = Control(stops[0], 0.0, FIRST_STEP, relative, absolute, 1.0, MAX_STEPS + len(stops))
+    records = marcher(system, segment, state, control, stops - stops[0], dense=False)[1]
+    return records[:, 0] if len(records) == len(stops) else np.full((1, len(state)), math.nan)

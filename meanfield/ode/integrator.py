@@ -58,7 +58,7 @@ def integrate(
             if tracker:
                 tracker.open(day, state)
             for step in _steps(rhs, plan, float(day), float(end), state, method):
-                path.steps += 1
+                path.steps += len(step.stretch.records) if step.stretch else 1
                 row = _record(path, system, times, row, state, step)
                 state = step.state
                 if method.step and not _check_step(path, system.counts(state), step.end, plan):
@@ -96,7 +96,7 @@ def vaccinate(system: System, state: Array, timeline: Timeline, day: float) -> A
 def _record(path: Path, system: System, times: Array, row: int, state: Array, step: Step) -> int:
     """Fill the rows from the start of a step up to, but without, its end; return the next row."""
     while row < len(times) and times[row] < step.end:
-        if times[row] == step.start:
+        if times[row] == step.start and not step.stretch:
             stop, states = row + 1, state
         else:
             stop = min(int(times.searchsorted(step.end)), row + 1 + _CHUNK // len(state))

@@ -1,16 +1,19 @@
 """The peak, the trough and the end of an epidemic, found on the solver's path as it is made."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from meanfield.ode.steppers import RightHandSide, Step
+from meanfield.ode.steppers import RightHandSide, Step, polynomial
 from outbreak.arrays import Array
 from outbreak.model.disease import Disease
 
 NOBODY = 0.5
 """Fewer infected than this round to nobody, and the epidemic is over."""
+Curve = Callable[[float], list[float]]
+"""The infectious and the infected on a day within a step."""
 
 
 class PeakAndEnd:
@@ -46,20 +49,38 @@ class PeakAndEnd:
             self.peak = self._first = self._value
 
     def observe(self, step: Step) -> None:
-        """Update from one step. Where the slope changes sign, search inside it for the peak."""
-        value, infected = self._totals(step.state)
-        slope, self._growth = self._totals(self._rhs.at(step.end, step.state))
-        if self._slope > 0 >= slope:
-            reach = (step.end - step.start) * max(self._slope, -slope)
+        """Update from a step, or from each part of a stretch."""
+        if step.stretch is None:
+            totals = self._totals(step.state), self._totals(self._rhs.at(step.end, step.state))
+            self._pass(step.start, step.end, *totals, lambda day: self._totals(step.path(day)))
+            return
+        days = step.stretch.days.tolist()
+        terms = self._rhs.system.counts(step.stretch.records).sum(axis=-2) @ self._roles
+
+        def curve(day: float) -> list[float]:
+            """The totals within part k, which is the one being passed."""
+            x = (float(day) - days[k]) / (days[k + 1] - days[k])
+            return [polynomial(role, x) for role in terms[k].T.tolist()]
+
+        for k, (totals_at_end, slopes) in enumerate(terms[:, 8:].tolist()):
+            self._pass(days[k], days[k + 1], totals_at_end, slopes, curve)
+
+    def _pass(
+        self, start: float, end: float, totals: list[float], slopes: list[float], curve: Curve
+    ) -> None:
+        """Move on to `end`. Where the slope changes sign, search on the way for the peak."""
+        (value, infected), (slope, self._growth) = totals, slopes
+        if self._slope > 0 >= slope and end > start:
+            reach = (end - start) * max(self._slope, -slope)
             if max(value, self._value) + reach > self.peak:
-                self._find_maximum(step)
-        self._update_peak(value, step.end)
+                self._find_maximum(start, end, curve)
+        self._update_peak(value, end)
         if self.infected >= NOBODY > infected:
-            self._ended = self._crossing(step)
+            self._ended = _crossing(start, end, curve)
         if infected < NOBODY and (self.infected >= NOBODY or self.lowest[0] < math.inf):
-            self.lowest = min(self.lowest, (infected, step.end))
-        elif infected >= 2 * NOBODY:
-            self.trough = min(self.trough, self.lowest)
+            self.lowest = min(self.lowest, (infected, end))
+        elif infected >= 2 * NOBODY and self.lowest < self.trough:
+            self.trough = self.lowest
         self._moved |= value != self._value or slope != 0
         self._value, self._slope, self.infected = value, slope, infected
 
@@ -87,20 +108,21 @@ class PeakAndEnd:
         if value > self.peak and value > self._first * (1 + self._noise):
             self.peak, self.peak_time = value, day
 
-    def _find_maximum(self, step: Step) -> None:
+    def _find_maximum(self, start: float, end: float, curve: Curve) -> None:
         top = minimize_scalar(
-            lambda t: -self._totals(step.path(step.start + t))[0],
-            bounds=(0.0, step.end - step.start),
+            lambda t: -curve(start + t)[0],
+            bounds=(0.0, end - start),
             method="bounded",
-            options={"xatol": 1e-7 * (step.end - step.start)},
+            options={"xatol": 1e-7 * (end - start)},
         )
-        self._update_peak(-float(top.fun), step.start + float(top.x))
+        self._update_peak(-float(top.fun), start + float(top.x))
 
-    def _crossing(self, step: Step) -> float:
-        """The day within the step on which the infected fall below half a person."""
 
-        def excess(day: float) -> float:
-            return self._totals(step.path(day))[1] - NOBODY
+def _crossing(start: float, end: float, curve: Curve) -> float:
+    """The day within a step on which the infected fall below half a person."""
 
-        crosses = excess(step.start) > 0 > excess(step.end)
-        return float(brentq(excess, step.start, step.end)) if crosses else step.end
+    def excess(day: float) -> float:
+        return curve(day)[1] - NOBODY
+
+    crosses = end > start and excess(start) > 0 > excess(end)
+    return float(brentq(excess, start, end)) if crosses else end

@@ -99,10 +99,10 @@ class Reactions:
         force = n + np.searchsorted(contacts, self.transition) * groups + g
         self._first_factor = np.where(self.source == OUTSIDE, one, self.source)
         self._second_factor = np.where(self.is_contact, force, np.where(per_capita, sizes + g, one))
-        self._both_factors = np.r_[self._first_factor, self._second_factor]
+        self._both_factors = np.concatenate([self._first_factor, self._second_factor])
         self._use_affine = not self.living and n * len(self._both_factors) <= _DENSE // 4
         self._affine_cache: tuple[int, Array, Array] = (-1, np.empty(0), np.empty(0))
-        self._factors = np.r_[np.zeros(sizes), self.plan.members.sizes, 1.0]
+        self._factors = np.concatenate([np.zeros(sizes), self.plan.members.sizes, [1.0]])
         self._forces, self._sizes = slice(n, sizes), slice(sizes, one)
 
         weights = timeline.sources[contacts][:, self.group, self.compartment]
@@ -118,7 +118,7 @@ class Reactions:
 
     def changes(self) -> tuple[Array, NDArray[np.int64], NDArray[np.int64]]:
         """The entries of the stoichiometry, with their variables and reactions."""
-        ends = np.stack([self.source, self.target])
+        ends = np.array([self.source, self.target])
         side, reaction = np.nonzero(ends != OUTSIDE)
         return 2.0 * side - 1, ends[side, reaction], reaction
 

@@ -1,21 +1,45 @@
 """Euler, Runge-Kutta and adaptive steps across one segment of the timeline."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import BDF, DOP853
 
+from meanfield.ode.compiled import FIRST_STEP, MIN_INFECTED, Control, Equations, marcher
 from meanfield.ode.system import System
 from outbreak.arrays import Array
 from outbreak.errors import InputError
 
-MIN_INFECTED = 1e-280
-"""The fewest infected that are followed with a relative error."""
 MAX_DENSE_VARIABLES = 1000
 """The most variables for which a dense Jacobian is formed."""
+_STRETCH = 100
+"""Steps between two tests for stiffness."""
+
+
+def polynomial(terms: Any, x: Any) -> Any:
+    """The path at the share `x` of a step of Dormand and Prince's, from its eight terms."""
+    rest = 1 - x
+    inner = terms[4] + x * (terms[5] + rest * (terms[6] + x * terms[7]))
+    return terms[0] + x * (terms[1] + rest * (terms[2] + x * (terms[3] + rest * inner)))
+
+
+class Stretch(NamedTuple):
+    """Several steps that were taken at one go."""
+
+    days: Array
+    """The start of the first, and the end of each."""
+    records: Array
+    """(step, 10, variable): the terms of its `polynomial`, then the state and slope at its end."""
+
+    def path(self, days: Any) -> Array:
+        """(..., variable): the states at days from the start to the end."""
+        k = self.days[1:-1].searchsorted(days, side="right")
+        x = (days - self.days[k]) / (self.days[k + 1] - self.days[k])
+        return np.asarray(polynomial(self.records[k].swapaxes(0, -2), x[..., None]))
 
 
 class Step(NamedTuple):
@@ -27,6 +51,8 @@ class Step(NamedTuple):
     """The state on day `end`."""
     path: Callable[[Any], Array]
     """(..., variable): the states at days within the step. Valid until the next step."""
+    stretch: Stretch | None = None
+    """Its parts, if this is several steps in one."""
 
 
 class RightHandSide:
@@ -41,6 +67,11 @@ class RightHandSide:
         slope = self.system.derivative(day, state, self.segment)
         self._last = (state, self.segment, slope)
         return slope
+
+    @cached_property
+    def tables(self) -> Equations | None:
+        """The system's `tables`, made once for all segments."""
+        return self.system.tables()
 
     def at(self, day: float, state: Array) -> Array:
         """f(day, state), reusing the last evaluation if that was at this very state."""
@@ -107,6 +138,10 @@ def adaptive_steps(
     system, method, taken = rhs.system, DOP853, 0
     cases = system.counts(state)[:, infected]
     level = max(cases[cases > 0].min(initial=1.0), _inflow_level(rhs, day, state), MIN_INFECTED)
+    if rhs.tables:
+        relative, absolute = tolerance, tolerance * 1e-6
+        control = Control(day, 0.0, FIRST_STEP, relative, absolute, min(level, 1.0), _STRETCH)
+        day, state, level, method = yield from _stretches(rhs, rhs.tables, end, state, control)
     while day < end:
         origin = day
         solver = _solver(method, rhs, origin, end, state, tolerance, min(level, 1.0))
@@ -119,7 +154,7 @@ def adaptive_steps(
                 )
             reached = end if solver.status == "finished" else min(origin + solver.t, end)
             state, taken = solver.y, taken + 1
-            yield Step(day, reached, state, _path(solver, origin))
+            yield Step(day, reached, state, _path(solver, origin, system.observed))
             day = reached
             if system.vanishing is not None and level > MIN_INFECTED:
                 before, cases = cases, system.counts(state)[:, infected]
@@ -127,10 +162,37 @@ def adaptive_steps(
                 if lowest < 1e-5 * level:
                     level = max(lowest, MIN_INFECTED)
                     break
-            checking = method is DOP853 and taken % 100 == 0
+            checking = method is DOP853 and taken % _STRETCH == 0
             if checking and _stiff(rhs, day, end, state, solver.step_size):
                 method = BDF
                 break
+
+
+def _stretches(
+    rhs: RightHandSide, tables: Equations, end: float, state: Array, control: Control
+) -> Generator[Step, None, tuple[float, Array, float, Any]]:
+    """The kernel's steps. Returns the day, state, level and method with which scipy takes over.
+
+    It does so before the `end` only if the equations are stiff, or the kernel is stuck.
+    """
+    day = control.opened
+    stops = np.array([end - day])
+    while day < end:
+        times, records, control, evaluations = marcher(
+            tables, rhs.segment, state, control, stops, dense=True
+        )
+        rhs.evaluations += evaluations
+        if not len(times):
+            break
+        days = np.concatenate([[day], np.minimum(control.opened + times, end)])
+        if times[-1] == stops[0]:
+            days[-1] = end
+        stretch, state = Stretch(days, records), records[-1, 8]
+        yield Step(day, float(days[-1]), state, stretch.path, stretch)
+        day = float(days[-1])
+        if day < end and _stiff(rhs, day, end, state, control.step):
+            return day, state, control.level, BDF
+    return day, state, control.level, DOP853
 
 
 def _inflow_level(rhs: RightHandSide, day: float, state: Array) -> float:
@@ -180,13 +242,29 @@ def _solver(
     return method(lambda t, y: rhs(day + t, y), 0.0, state, end - day, **options)
 
 
-def _path(solver: Any, origin: float) -> Callable[[Any], Array]:
+def _path(solver: Any, origin: float, observed: int | None) -> Callable[[Any], Array]:
     """The solver's interpolant, which costs evaluations and so is made only if it is used."""
     made: list[Any] = []
 
     def path(days: Any) -> Array:
-        if not made:
-            made.append(solver.dense_output())
-        return made[0](days - origin).T
+        if observed is None or not isinstance(solver, DOP853):
+            made[:] = made or [solver.dense_output()]
+            return made[0](days - origin).T
+        made[:] = made or _leading_terms(solver, observed)
+        x = np.asarray(days - origin - solver.t_old) / (solver.t - solver.t_old)
+        return polynomial(made, x[..., None])
 
     return path
+
+
+def _leading_terms(solver: Any, observed: int) -> list[Array]:
+    """The terms of the last step's `polynomial`, for the first `observed` variables only."""
+    slopes, h = solver.K_extended, solver.t - solver.t_old
+    extra = zip(DOP853.A_EXTRA, DOP853.C_EXTRA, strict=True)
+    for s, (weights, node) in enumerate(extra, start=DOP853.n_stages + 1):
+        trial = (h * weights[:s]) @ slopes[:s]
+        trial += solver.y_old
+        slopes[s] = solver.fun(solver.t_old + node * h, trial)
+    start, rises = solver.y_old[:observed], h * slopes[:, :observed]
+    change, first, last = solver.y[:observed] - start, rises[0], rises[DOP853.n_stages]
+    return [start, change, first - change, 2 * change - first - last, *(DOP853.D @ rises)]

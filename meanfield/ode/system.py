@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from meanfield.ode.compiled import Equations
 from outbreak.arrays import Array
 from outbreak.plan.campaigns import Campaign
 
@@ -34,6 +35,8 @@ class System(ABC):
     vanishing: NDArray[np.bool_] | None = None
     """Marks the variables that go to zero with the number infected. They are solved to a relative
     error however small they get, so their derivatives must not be differences of large numbers."""
+    observed: int | None = None
+    """If `counts` and `infections` read just so many leading variables, only they have a path."""
 
     @abstractmethod
     def derivative(self, day: float, state: Array, segment: int) -> Array:
@@ -50,6 +53,10 @@ class System(ABC):
     @abstractmethod
     def vaccinate(self, state: Array, campaign: Campaign, share: float) -> Array:
         """A new state in which that `share` of those eligible has moved."""
+
+    def tables(self) -> Equations | None:
+        """The same equations in the form that the compiled integrator takes, if they have one."""
+        return None
 
     def jacobian(self, day: float, state: Array, segment: int) -> Any:
         """A sparse Jacobian, or `None`. Only stiff systems of over 1,000 variables need it."""
