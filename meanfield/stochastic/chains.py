@@ -39,7 +39,8 @@ class Chains:
         from meanfield.stochastic import edge_kernels
 
         self.kernels, self.indptr, self.indices = edge_kernels, graph.indptr, graph.indices
-        self.onward = edge_kernels.onward_messages(graph.indptr, graph.indices)
+        self.onward = np.empty(len(graph.indices), np.int64)
+        edge_kernels.find_onward(graph.indptr, graph.indices, graph.indptr.copy(), self.onward)
         self.is_large = len(graph.indices) > _MANY_EDGES
         self.lasting, self._within = self._lasting_parts(graph)
 
@@ -61,6 +62,10 @@ class Chains:
         lasting = ((links >= sizes) & (sizes**2 >= graph.n_nodes))[part]
         return lasting, inside & np.repeat(lasting, graph.degrees)
 
+    def look_ahead(self, messages: Array, ahead: Array) -> None:
+        """Fill `ahead` with `messages[onward]`. Unless told to clip, numpy would make a copy."""
+        messages.take(self.onward, out=ahead, mode="clip")
+
     def growth(self, chances: Array, guess: "Growth | None" = None) -> "Growth":
         """The leading eigenvalue of the non-backtracking matrix of `chances`."""
         if len(chances) == 1:
@@ -78,18 +83,19 @@ class Chains:
         messages = np.full(size, 1 / size) + (1e3 * guess.messages if guess else 0.0)
         rounds, logs = 4 * int(np.clip(2.5e7 / len(chances), 10, 250)), [0.0]
         tolerance = 1e-5 if self.is_large else 1e-8
+        ahead, total = np.empty(len(chances)), 1.0
         for k in range(1, rounds + 1):
-            self.kernels.count_chains(self.indptr, chances, messages.take(self.onward), messages)
+            self.look_ahead(messages, ahead)
+            self.kernels.count_chains(self.indptr, chances, ahead, 1 / total, messages)
             total = float(messages.sum())
             if total <= 0:
                 return Growth(0.0, messages, True)
-            messages /= total
             logs.append(math.log(total))
             recent = np.convolve(logs[-5:], [0.5, 0.5], "valid")
             if k > 6 and np.ptp(recent) < tolerance:
-                return Growth(math.exp(recent[-1]), messages, True)
+                return Growth(math.exp(recent[-1]), messages / total, True)
         earlier, later = np.reshape(logs[-rounds // 2 :], (2, -1)).mean(axis=1)
-        return Growth(math.exp(later), messages, bool(abs(later - earlier) < 0.01))
+        return Growth(math.exp(later), messages / total, bool(abs(later - earlier) < 0.01))
 
     def centre(self, growth: "Growth") -> Array:
         """(node): its share in the growth, exactly so if the edges are alike and work both ways."""
@@ -106,8 +112,9 @@ class Chains:
         chances = chances.repeat(len(self.indices)) if len(chances) == 1 else chances
         pull = np.bincount(self.indices, chances, len(self.lasting)) / (chances.sum() or 1.0)
         draws = np.random.default_rng(0).random(1_000_000)
+        outbreak, queues = np.full(len(pull), -1), np.empty((2, EARLY_CASES), np.int64)
         made, repeats, by_chance = self.kernels.count_repeats(
-            self.indptr, self.indices, chances, pull, starts, EARLY_CASES, draws
+            self.indptr, self.indices, chances, pull, starts, draws, outbreak, *queues
         )
         if repeats - by_chance > max(_TOO_MANY_REPEATS * made, by_chance / 2):
             notify(

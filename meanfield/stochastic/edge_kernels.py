@@ -5,6 +5,9 @@ a case at v would bring about without the use of that edge, as when w was its in
 are the nodes': what a case there would bring about with all its edges. So the worth of infecting v
 from u is the message of v -> u, or of v itself if that edge does not exist. `onward` holds its
 number for each edge u -> v.
+
+The kernels are plain loops over arrays that their callers make. Each numpy function or array
+method in them would take longer to compile than the sweeps take to run.
 """
 
 import math
@@ -18,34 +21,43 @@ from outbreak.arrays import Array
 Numbers = NDArray[np.int64]
 Nodes = NDArray[np.int32]
 
+_kernel = njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy")
 
-@njit(cache=True, nogil=True)
-def onward_messages(indptr: Numbers, indices: Nodes) -> Numbers:
-    """`onward`. The sources come in order, so each node's sorted row is searched just once."""
-    onward, place = np.empty(len(indices), np.int64), indptr[:-1].copy()
-    for u in range(len(place)):
+
+@_kernel
+def find_onward(indptr: Numbers, indices: Nodes, place: Numbers, onward: Numbers) -> None:
+    """Fill `onward`. The sources come in order, so each node's sorted row is searched just once.
+
+    `place` is how far each search has come, and starts as a copy of `indptr`.
+    """
+    for u in range(len(indptr) - 1):
         for e in range(indptr[u], indptr[u + 1]):
             v = indices[e]
-            while place[v] < indptr[v + 1] and indices[place[v]] < u:
-                place[v] += 1
-            found = place[v] < indptr[v + 1] and indices[place[v]] == u
-            onward[e] = place[v] if found else len(indices) + v
-    return onward
+            at, end = place[v], indptr[v + 1]
+            while at < end and indices[at] < u:
+                at += 1
+            place[v] = at
+            onward[e] = at if at < end and indices[at] == u else len(indices) + v
 
 
-@njit(cache=True, nogil=True)
-def count_chains(indptr: Numbers, chances: Array, ahead: Array, messages: Array) -> None:
-    """One product with the non-backtracking matrix, from `ahead = messages[onward]`, in place."""
+@_kernel
+def count_chains(
+    indptr: Numbers, chances: Array, ahead: Array, scale: float, messages: Array
+) -> None:
+    """`scale` times the non-backtracking matrix times `messages`, in place.
+
+    `ahead` is `messages[onward]`.
+    """
     for v in range(len(indptr) - 1):
         total = 0.0
         for e in range(indptr[v], indptr[v + 1]):
             total += chances[e] * ahead[e]
         for e in range(indptr[v], indptr[v + 1]):
-            messages[e] = total - chances[e] * ahead[e]
-        messages[len(ahead) + v] = total
+            messages[e] = scale * (total - chances[e] * ahead[e])
+        messages[len(ahead) + v] = scale * total
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(cache=True, nogil=True, no_cfunc_wrapper=True, fastmath=True)
 def survive(
     indptr: Numbers,
     strengths: Array,
@@ -54,19 +66,21 @@ def survive(
     weights: Array,
     group: Numbers,
     susceptible: Array,
-) -> Array:
-    """The chances of an endless lineage, from those `ahead` along each edge.
+    work: Array,
+    messages: Array,
+) -> None:
+    """Fill `messages` with the chances of an endless lineage, from those `ahead` along each edge.
 
     A case's edges share its stay and infectiousness, and transmit independently only given its
     dose. So the chance that any leads on for ever is found for each of the `doses`, and averaged
     with the `weights` of the case's group. To leave out each edge in turn, the edges before it are
     joined with those after it; a + b - ab for "either" neither divides nor cancels.
+
+    `work` is zeros of shape (3, highest degree + 2, dose).
     """
-    n, k = len(indptr) - 1, len(doses)
-    messages, most = np.empty(len(ahead) + n), np.diff(indptr).max()
-    before, own = np.zeros((most + 1, k)), np.empty((most, k))
-    after, transmits, known = np.empty(k), np.zeros(k), 0.0
-    for v in range(n):
+    before, own, after, transmits = work[0], work[1], work[2, 0], work[2, 1]
+    k, known = len(doses), 0.0
+    for v in range(len(indptr) - 1):
         first, degree, g = indptr[v], indptr[v + 1] - indptr[v], group[v]
         for i in range(degree):
             if strengths[first + i] != known:
@@ -78,47 +92,49 @@ def survive(
                 own[i, d] = lasting * transmits[d]
             for d in range(k):
                 before[i + 1, d] = before[i, d] + own[i, d] * (1 - before[i, d])
-        after[:] = 0.0
+        for d in range(k):
+            after[d] = own[degree, d] = 0.0
         for i in range(degree, -1, -1):
             total = 0.0
             for d in range(k):
                 total += weights[g, d] * (before[i, d] + after[d] * (1 - before[i, d]))
             place = len(ahead) + v if i == degree else first + i
-            messages[place] = susceptible[v] * min(max(total, 0.0), 1.0)
-            if i < degree:
-                for d in range(k):
-                    after[d] += own[i, d] * (1 - after[d])
-    return messages
+            messages[place] = susceptible[v] * (0.0 if total < 0 else 1.0 if total > 1 else total)
+            for d in range(k):
+                after[d] += own[i, d] * (1 - after[d])
 
 
-@njit(cache=True, nogil=True)
+@_kernel
 def count_repeats(
     indptr: Numbers,
     indices: Nodes,
     chances: Array,
     pull: Array,
     starts: Numbers,
-    cases: int,
     draws: Array,
+    outbreak: Numbers,
+    queue: Numbers,
+    infector: Numbers,
 ) -> tuple[float, float, float]:
-    """Grow an outbreak of at most so many `cases` from each row of `starts`, while `draws` last.
+    """Grow an outbreak from each row of `starts` until `queue` is full, while `draws` last.
 
     Returns the expected transmissions, those of them that reach someone already infected, and
     those that would if each went to a node at random, by its share `pull` of all transmissions.
     The way back to a case's own infector is left out of all three.
+
+    `outbreak` is the latest row to reach each node, at first -1. `infector` runs beside `queue`.
     """
-    outbreak = np.full(len(pull), -1)
-    queue, infector = np.empty(cases, np.int64), np.empty(cases, np.int64)
     made, repeats, by_chance, drawn = 0.0, 0.0, 0.0, 0
     for row in range(len(starts)):
-        done, size, taken = 0, 0, 0.0
-        for v in starts[row]:
-            queue[size], infector[size], outbreak[v] = v, -1, row
-            size, taken = size + 1, taken + pull[v]
+        done, size, taken = 0, starts.shape[1], 0.0
+        for i in range(size):
+            v = starts[row, i]
+            queue[i], infector[i], outbreak[v] = v, -1, row
+            taken += pull[v]
         while done < size and drawn < len(draws):
             v, u = queue[done], infector[done]
             done, known = done + 1, pull[v] + (pull[u] if u >= 0 else 0.0)
-            others = (taken - known) / max(1 - known, 1e-12)
+            others = (taken - known) / (1 - known if 1 - known > 1e-12 else 1e-12)
             for e in range(indptr[v], indptr[v + 1]):
                 w, drawn = indices[e], drawn + 1
                 if w == u:
@@ -126,7 +142,7 @@ def count_repeats(
                 made, by_chance = made + chances[e], by_chance + chances[e] * others
                 if outbreak[w] == row:
                     repeats += chances[e]
-                elif size < cases and draws[drawn % len(draws)] < chances[e]:
+                elif size < len(queue) and draws[drawn % len(draws)] < chances[e]:
                     queue[size], infector[size], outbreak[w] = w, v, row
                     size, taken = size + 1, taken + pull[w]
     return made, repeats, by_chance

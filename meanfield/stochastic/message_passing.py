@@ -24,12 +24,15 @@ def survival_chances(edges: Transmissibility, susceptible: Array, first: Array) 
         return found
     tolerance = 1e-3 if chains.is_large else 1e-10
     doses, weights = _dose_rule(edges, tolerance / 10)
+    ahead, work = np.empty(len(graph.indices)), np.zeros((3, graph.degrees.max() + 2, len(doses)))
 
     def sweep(messages: Array, weights: Array, susceptible: Array) -> Array:
-        ahead = messages.take(chains.onward)
-        return chains.kernels.survive(
-            graph.indptr, edges.strengths, ahead, doses, weights, edges.group, susceptible
+        chains.look_ahead(messages, ahead)
+        after, of_nodes = np.empty(len(messages)), (edges.group, susceptible)
+        chains.kernels.survive(
+            graph.indptr, edges.strengths, ahead, doses, weights, *of_nodes, work, after
         )
+        return after
 
     def two_generations(messages: Array) -> Array:
         return sweep(sweep(messages, of_new_cases, susceptible), of_new_cases, susceptible)
