@@ -22,6 +22,8 @@ from outbreak.plan import Plan
 from outbreak.plan.campaigns import Campaign
 
 MOST_STAGES = 50
+_BAND = 2**17
+"""Nodes whose forces of infection fill a megabyte."""
 _BLOCK = 32_768
 """So many fluxes are worked out at once, which keeps them in the processor's cache."""
 _LOG_OF_ZERO = -800.0
@@ -37,15 +39,12 @@ class Individual(Independent):
 
     def __init__(self, plan: Plan) -> None:
         self._plan, graph = plan, graph_of(plan)
-        classes, person = (
-            classify(plan, graph, each_node=True),
-            PersonStates(plan, stages=MOST_STAGES),
-        )
+        classes = classify(plan, graph, each_node=True)
+        person = PersonStates(plan, stages=MOST_STAGES)
         super().__init__(graph, person, classes, InitialState(plan, graph))
         # On a large graph a step is costly, and the nodes' errors average out in the totals.
         self.tolerance = max(self.tolerance, 1e-6 if graph.n_nodes > 10_000 else 1e-8)
-        self._node = np.argsort(classes.of_node)
-        self._known: tuple[int, sparse.csr_array] | None = None
+        self._known: tuple[int, sparse.coo_array] | None = None
         self._note_infectiousness("individual", plan.infectiousness)
 
         states = np.arange(person.size)
@@ -139,16 +138,20 @@ class Individual(Independent):
     def _exposure(self, emitted: Array, segment: int) -> Array:
         if self._known is None or self._known[0] != segment:
             self._known = segment, self._incoming(segment)
-        return np.asarray(self._known[1] @ emitted.T).T
+        forces = [self._known[1] @ kind for kind in emitted]
+        return forces[0][None] if len(forces) == 1 else np.reshape(forces, emitted.shape)
 
-    def _incoming(self, segment: int) -> sparse.csr_array:
-        """(recipient, source): the open weights, scaled to turn `beta` into a rate."""
+    def _incoming(self, segment: int) -> sparse.coo_array:
+        """(recipient, source): the open weights, scaled to turn `beta` into a rate.
+
+        The product with it is most of the cost, and waits on memory. So the edges are listed for
+        one band of recipients after another, each narrow enough to stay in the processor's cache.
+        """
         mixing, graph = self._plan.mixing, self._graph
         share = mixing.open_share(self._plan.timeline.starts[segment])
         weights = graph.edge_weights * ((1.0 if share is None else share) / mixing.scale)
-        # The product is limited by memory, so it is quicker with short indices.
-        index = np.int32 if len(weights) < 2**31 else np.int64
-        targets = self._classes.of_node.astype(index)[graph.indices]
-        parts = weights, targets, graph.indptr.astype(index)
-        edges = sparse.csr_array(parts, shape=(graph.n_nodes, graph.n_nodes))[self._node]
-        return edges.T.tocsr() if graph.directed else edges
+        place = self._classes.of_node.astype(np.int32)
+        sources, recipients = np.repeat(place, graph.degrees), place[graph.indices]
+        order = np.argsort((recipients // _BAND).astype(np.uint16), kind="stable")
+        entries = weights[order], (recipients[order], sources[order])
+        return sparse.coo_array(entries, shape=(graph.n_nodes, graph.n_nodes))

@@ -41,19 +41,13 @@ class Classes(NamedTuple):
 
 
 def classify(plan: Plan, graph: Contacts, *, each_node: bool = False) -> Classes:
-    """One class for each group and degree, or one for each node.
-
-    Single nodes are put in falling order of degree. A product with the graph is then quicker, since
-    the hubs share the processor's cache and each row is as long as the last.
-    """
+    """One class for each group and degree, or one for each node."""
     nodes = np.arange(graph.n_nodes)
     group, out = plan.members.of(nodes), graph.degrees
     into = np.bincount(graph.indices, minlength=graph.n_nodes) if graph.directed else out
-    if each_node:
-        within = np.empty_like(nodes)
-        within[np.argsort(-into, kind="stable")] = nodes
-    else:
-        within = np.unique(out * (into.max() + 1) + into, return_inverse=True)[1]
+    within = (
+        nodes if each_node else np.unique(out * (into.max() + 1) + into, return_inverse=True)[1]
+    )
     _, one, of_node = np.unique(group * len(nodes) + within, return_index=True, return_inverse=True)
     firsts = np.searchsorted(group[one], np.arange(len(plan.members.names)))
     return Classes(of_node, group[one], out[one].astype(float), into[one].astype(float), firsts)

@@ -16,6 +16,7 @@ LEAKY = ["S -> I by I: tau", "V -> I by I: 0.3*tau", "S -> R: 0.01", "I -> R: 0.
 @pytest.mark.parametrize("directed", [False, True])
 def test_a_leaky_vaccine_on_a_weighted_graph_in_several_blocks(directed, monkeypatch):
     monkeypatch.setattr(individual, "_BLOCK", 1)
+    monkeypatch.setattr(individual, "_BAND", 400)
     n, rng = 1500, np.random.default_rng(1)
     graph = nx.gnm_random_graph(n, 6000, seed=1, directed=directed)
     nx.set_edge_attributes(graph, {edge: rng.uniform(0.2, 3) for edge in graph.edges}, "weight")
