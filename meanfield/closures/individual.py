@@ -110,13 +110,24 @@ class Individual(Independent):
             fluxes[contacts:] *= rates[contacts:]
             nodes[self._logs :, part] = self._changes @ fluxes
             by_contact[:, part] = fluxes[:contacts]
-        # Spontaneous moves empty the totals in proportion to themselves, and not to the sum over
-        # nodes, so that no rounding error from the peak is left over in a trough.
-        flows = by_group * self._totals(state)[person.source]
-        flows[:contacts] = self._classes.total(by_contact)
+        flows = self._total_flows(self._totals(state), by_group, people, by_contact)
         slope[: self._sums] = (person.changes @ flows).ravel()
         slope[self._sums : self.observed] = person.infecting @ flows
         return slope
+
+    def _total_flows(self, totals: Array, rates: Array, people: Array, by_contact: Array) -> Array:
+        """(move, group): the people a day who move between the `totals`.
+
+        A total is emptied in proportion to itself, and not to the sum over nodes, from which it
+        differs by the solver's error. That error then shrinks with it, and a trough stays accurate.
+        """
+        contacts, total = self._person.contacts, self._classes.total
+        sums, logged = total(people[: self._logs]), totals[self._followed[: self._logs]]
+        ratios = np.ones((len(people), self._person.groups))
+        np.divide(logged, sums, out=ratios[: self._logs], where=sums > 1e-100)
+        flows = rates * totals[self._person.source]
+        flows[:contacts] = total(by_contact) * ratios[self._source[:contacts]]
+        return flows
 
     def counts(self, states: Array) -> Array:
         return self._person.by_compartment(self._totals(states))

@@ -237,6 +237,11 @@ def _solver(
     system = rhs.system
     people = 1.0 if system.vanishing is None else np.where(system.vanishing, level, 1.0)
     options: dict[str, Any] = {"rtol": tolerance, "atol": tolerance * 1e-6 * people * system.unit}
+    if method is DOP853 and system.observed:
+        # The error is a mean over variables, in which the few that are reported would be lost.
+        options["rtol"] = np.full(len(state), tolerance)
+        share = system.observed / len(state)
+        options["rtol"][: system.observed] = max(tolerance * math.sqrt(share), 1e-13)
     if method is BDF and system.jacobian(day, state, rhs.segment) is not None:
         options["jac"] = lambda t, y: system.jacobian(day + t, y, rhs.segment)
     return method(lambda t, y: rhs(day + t, y), 0.0, state, end - day, **options)

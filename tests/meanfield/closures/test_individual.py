@@ -57,3 +57,9 @@ def test_a_deep_trough_after_a_wave_keeps_its_relative_accuracy():
     scenario = Scenario(disease, contacts=nx.karate_club_graph(), initial={"I": [0]}, days=90)
     cases = solve(scenario, closure="individual")["I"].values
     assert cases[10:] == approx(cases[10] * np.exp(-np.arange(81)), rel=1e-6, abs=0)
+
+
+def test_the_last_susceptibles_keep_their_relative_accuracy():
+    scenario = Scenario(sir(tau=1, gamma=0), contacts=nx.star_graph(9), initial={"I": [0]}, days=15)
+    result = solve(scenario, closure="individual")
+    assert result["S"].values == approx(9 * np.exp(-scenario.times), rel=1e-6, abs=0)
