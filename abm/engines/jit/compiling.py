@@ -15,15 +15,20 @@ from llvmlite import ir
 from numba import extending, njit, types
 from numba.core import cgutils
 
+from abm.engines.jit.linking import HelperCompiler, KernelCompiler
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
 
 # numba's own annotations would show callers the signature of the typing function.
 intrinsic = cast(Callable[[Any], Callable[..., Any]], extending.intrinsic)
 wide = cast(Callable[[Any], int], np.int64)
-"""Make an integer signed and 64 bits wide, so that the branches of a function agree on its type."""
+"""Make an integer signed and 64 bits wide, so that the branches of a function agree on its type.
+
+Use it on a constant too that is passed to a helper, which numba would else compile for that value.
+"""
 
 
 def inline(function: F) -> F:
@@ -47,7 +52,9 @@ def kernel(function: F) -> F:
     sources = [path for folder in folders for path in sorted(folder.glob("*.py"))]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
     function.__qualname__ += f"_{digest.hexdigest()[:12]}"
-    return cast(F, njit(cache=True, nogil=True, **_OPTIONS)(function))
+    return cast(
+        F, njit(cache=True, nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
+    )
 
 
 @intrinsic
