@@ -9,12 +9,12 @@ width of the buckets affects only the running time, and the order of simultaneou
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.engines.jit.compiling import helper, inline, wide
+from abm.engines.jit.compiling import helper, inline, prefetch, wide
 from abm.engines.jit.records import Record, layout, padded
 
 EVENT = layout(time="f8", edge="i8", node="u4", source="i4", channel="u4", version="u4")
@@ -81,26 +81,39 @@ def make_queue(population: int, days: float, events_per_day: float, capacity: in
 @inline
 def schedule(queue: CalendarQueue, time: float) -> Record:
     """Add an event, no later than the last day. The caller fills in the rest of it at once."""
+    return schedule_if(queue, time, np.bool_(True))
+
+
+@inline
+def schedule_if(queue: CalendarQueue, time: float, wanted: Any) -> Record:
+    """`schedule`, but an event that is not `wanted` is written where nothing reads it.
+
+    It goes to chunk 0, which costs less than a branch that the processor cannot predict.
+    """
     state = queue.state
     index = int(time * state.per_day)
     if index <= state.open:
+        if not wanted:
+            return queue.popped[1]
         if state.n_heap == len(queue.heap):
             state.full = True
             return queue.popped[1]
-        event = queue.heap[_sift_up(queue.heap, state.n_heap, time)]
+        event = queue.heap[_sift_up(queue.heap, wide(state.n_heap), time)]
         state.n_heap += 1
     else:
-        bucket = queue.buckets[index]
-        if bucket.size % _CHUNK == 0:
+        bucket = queue.buckets[np.uint64(index)]
+        if bucket.size % _CHUNK < wanted:
             chunk = state.free
             if chunk == 0:
                 state.full = True
                 return queue.popped[1]
             state.free, queue.links[chunk] = queue.links[chunk], bucket.chunk
             bucket.chunk = chunk
-        event = queue.pool[bucket.chunk * _CHUNK + bucket.size % _CHUNK]
-        bucket.size += 1
-        state.waiting += 1
+        slot = (bucket.chunk * _CHUNK + bucket.size % _CHUNK) * wanted
+        event = queue.pool[slot]
+        prefetch(queue.pool, slot + 2)
+        bucket.size += wanted
+        state.waiting += wanted
     event.time = time
     return event
 
@@ -128,13 +141,12 @@ def pop(queue: CalendarQueue, limit: float) -> Record:
 @inline
 def peek(queue: CalendarQueue, ahead: int) -> Record:
     """The event about so many places away, or else an old or blank one: a hint for prefetching."""
-    return queue.ready[min(queue.state.next + ahead, queue.state.n_ready)]
+    return queue.ready[np.uint64(min(queue.state.next + ahead, queue.state.n_ready))]
 
 
 @helper
-def _sift_up(heap: NDArray[np.void], hole: int, time: float) -> int:
+def _sift_up(heap: NDArray[np.void], place: int, time: float) -> int:
     """Move a hole at the end of the heap up to where an event of this time belongs."""
-    place = wide(hole)
     while place > 0 and heap[(place - 1) >> 1].time > time:
         heap[place] = heap[(place - 1) >> 1]
         place = (place - 1) >> 1
@@ -165,7 +177,7 @@ def _open_next(queue: CalendarQueue, limit: float) -> None:
         first += 1
     # Open several small buckets together, since prefetching needs many events in `ready`. But open
     # only a small share of those waiting, or new events would often go to the slower heap.
-    state.open, count = first - 1, 0
+    state.open, count = first - 1, wide(0)
     while state.open < first or 0 < count < min(state.waiting // 32, 256):
         state.open += 1
         count = _empty(queue, queue.buckets[state.open], count)
@@ -183,6 +195,11 @@ def _open_next(queue: CalendarQueue, limit: float) -> None:
 @inline
 def _empty(queue: CalendarQueue, bucket: Record, count: int) -> int:
     """Append a bucket's events to the `count` in the heap's array, and return the new count."""
+    chunk = bucket.chunk  # On a large graph the chunks have long since left the cache.
+    for _ in range(0, bucket.size, _CHUNK):
+        for i in range(0, _CHUNK, 2):
+            prefetch(queue.pool, chunk * _CHUNK + i)
+        chunk = queue.links[chunk]
     while bucket.size:
         chunk, used = bucket.chunk, (bucket.size - 1) % _CHUNK + 1
         for i in range(used):
@@ -207,11 +224,11 @@ def _sort(queue: CalendarQueue, count: int, first: int) -> bool:
         bins[i] = 0
     for i in range(count):
         bins[np.uint32((events[i].time * per_day - first) * stretch)] += 1
-    total = 0
+    total = most = 0
     for i in range(fine + 1):
-        if bins[i] > _CROWDED:
-            return False
-        bins[i], total = total, total + bins[i]
+        bins[i], total, most = total, total + bins[i], max(most, bins[i])
+    if most > _CROWDED:
+        return False
     for i in range(count):
         where = np.uint32((events[i].time * per_day - first) * stretch)
         ready[bins[where]] = events[i]

@@ -15,13 +15,20 @@ from numpy.typing import NDArray
 
 from abm.engines.individuals.edge_tables import AFTER_EXIT, NEVER, Network
 from abm.engines.individuals.edge_times import contact_rate, first_contact
-from abm.engines.individuals.event_queue import NOBODY, CalendarQueue, peek, pop, schedule
+from abm.engines.individuals.event_queue import (
+    NOBODY,
+    CalendarQueue,
+    pop,
+    schedule,
+    schedule_if,
+)
+from abm.engines.individuals.prefetching import prefetch_upcoming
 from abm.engines.individuals.recorder import Outcome, Recorder, begin, count_move, finish, log_move
 from abm.engines.individuals.seeding import next_pause, place, vaccinate
 from abm.engines.individuals.state import People, enter, infectiousness_of, is_due, restore
 from abm.engines.individuals.tables import NaturalHistory
 from abm.engines.individuals.workspace import Workspace
-from abm.engines.jit.compiling import inline, kernel, prefetch, wide
+from abm.engines.jit.compiling import inline, kernel, wide
 from abm.engines.jit.random import Stream, exponential, stream, uniform
 from abm.engines.jit.records import Record
 
@@ -59,13 +66,14 @@ def run_on_graph(
         rng = stream(seed, first + run)
         begin(recorder, run)
         place(rng, start, people, queue)
-        done, pause = 0, next_pause(campaigns, 0, disease.days)
+        done = wide(0)
+        pause = next_pause(campaigns, done, disease.days)
         while True:
             if stop[0] or queue.state.full:
                 return run
             event = pop(queue, pause)
             if event.time <= pause:
-                _prefetch_upcoming(network, people, queue)
+                prefetch_upcoming(network, people, queue)
                 _process_event(rng, context, recorder, out, event)
             elif done < len(campaigns.entries):
                 done = vaccinate(rng, campaigns, done, people, queue, recorder)
@@ -75,26 +83,6 @@ def run_on_graph(
         finish(recorder, out)
         restore(people)
     return len(out.peak)
-
-
-@inline
-def _prefetch_upcoming(network: Network, people: People, queue: CalendarQueue) -> None:
-    """Prefetch the people of the next events, and their edges once `indptr` has loaded."""
-    fresh = queue.state.next == 1
-    for ahead in range(0 if fresh else 16, 17):
-        event = peek(queue, ahead)
-        prefetch(people.kind, event.node)
-        prefetch(people.records, event.node)
-        prefetch(network.indptr, event.node)
-        if network.recurs:
-            prefetch(people.records, event.source)
-    for ahead in range(0 if fresh else 8, 9):
-        edge = network.indptr[peek(queue, ahead).node]
-        prefetch(network.indices, edge)
-        prefetch(network.indices, edge + 12)
-        if len(network.weights):
-            for offset in range(0, 24, 8):
-                prefetch(network.weights, edge + offset)
 
 
 @inline
@@ -121,7 +109,8 @@ def _process_event(
         enter(rng, disease, people, queue, node, new, now)
         _schedule_first_contacts(rng, context, node, now)
     if network.recurs and source != NOBODY:
-        _schedule_contact(rng, context, _Link(source, event.channel, event.edge, node), now, True)
+        link = _Link(wide(source), wide(event.channel), event.edge, wide(node))
+        _schedule_contact(rng, context, link, now, np.bool_(True))
 
 
 @inline
@@ -138,6 +127,9 @@ def _schedule_first_contacts(rng: Stream, context: _Context, node: int, now: flo
         channel = network.channels[index]
         stay = min(people.records[node].exit_time, disease.days) - now
         jump = 1 / (channel.gain * channel.upper_bound * infectiousness_of(people, node) * stay)
+        if channel.steady and not network.recurs and not len(weights):
+            _schedule_plain_contacts(rng, context, node, index, now, jump)
+            continue
         edge, last = network.indptr[node], network.indptr[node + 1]
         while True:
             x = jump * exponential(rng)
@@ -153,14 +145,36 @@ def _schedule_first_contacts(rng: Stream, context: _Context, node: int, now: flo
                 x -= int(x)
             else:
                 break
-            link = _Link(node, index, edge, network.indices[edge])
-            _schedule_contact(rng, context, link, now + x * stay, False)
+            link = _Link(wide(node), wide(index), edge, wide(network.indices[edge]))
+            _schedule_contact(rng, context, link, now + x * stay, np.bool_(False))
             edge += 1
 
 
 @inline
+def _schedule_plain_contacts(
+    rng: Stream, context: _Context, node: int, channel: int, now: float, jump: float
+) -> None:
+    """The same contacts, sooner, where no edge is weighted, thinned or ever drawn again."""
+    disease, network, people, queue = context
+    end, version = min(people.records[node].exit_time, disease.days), people.records[node].version
+    effects = network.effects[network.channels[channel].transition]
+    edge, last = network.indptr[node], network.indptr[node + 1]
+    while True:
+        x = jump * exponential(rng)
+        if not x < last - edge:
+            break
+        edge += int(x)
+        neighbour, time = network.indices[np.uint64(edge)], now + (x - int(x)) * (end - now)
+        wanted = (effects[people.kind[neighbour]] != NEVER) & (time < end)
+        event = schedule_if(queue, min(time, end), wanted)
+        event.node, event.source, event.edge = neighbour, node, edge
+        event.channel, event.version = channel, version
+        edge += 1
+
+
+@inline
 def _schedule_contact(
-    rng: Stream, context: _Context, link: _Link, time: float, redraw: bool
+    rng: Stream, context: _Context, link: _Link, time: float, redraw: bool | np.bool_
 ) -> None:
     """Schedule the next contact along a link that might have an effect.
 

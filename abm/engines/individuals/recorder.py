@@ -14,9 +14,9 @@ from abm.engines.jit.compiling import helper, inline
 from abm.engines.jit.records import Record, layout, padded
 
 _STATE = layout(
-    run="i8",
+    run="u4",
     now="f8",
-    row="i8",
+    row="u4",
     row_time="f8",
     infected="i8",
     infectious="i8",

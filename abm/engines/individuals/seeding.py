@@ -140,7 +140,7 @@ def _choose(
     rng: Stream, campaigns: Campaigns, which: int, people: People, nodes: NDArray[np.uint32]
 ) -> int:
     """Bring the eligible who draw the smallest keys to the front of `nodes`, and say how many."""
-    campaign, keys, count = campaigns.entries[which], campaigns.keys, 0
+    campaign, keys, count = campaigns.entries[which], campaigns.keys, wide(0)
     for index in range(len(nodes)):
         node = nodes[index]
         if not campaigns.eligible[which, people.kind[node]]:

@@ -75,8 +75,10 @@ def touch(people: People, node: int) -> None:
 @helper
 def restore(people: People) -> None:
     """Put everyone whom a run touched back in their initial state."""
-    for i in range(people.n_touched[0]):
-        node = people.touched[i]
+    # After a large outbreak it is quicker to go through everyone, in the order of memory.
+    everyone = people.n_touched[0] > len(people.kind) // 4
+    for i in range(len(people.kind) if everyone else people.n_touched[0]):
+        node = np.uint32(i) if everyone else people.touched[i]
         person = people.records[node]
         people.kind[node], person.version = person.initial_kind, 0
         if len(people.infectiousness):

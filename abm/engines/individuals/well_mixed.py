@@ -217,7 +217,7 @@ def run_well_mixed(
         begin(recorder, run)
         reset_totals(mixed, recorder.counts)
         place(rng, start, people, queue)
-        now, done = 0.0, 0
+        now, done = 0.0, wide(0)
         for k in range(len(disease.rates.pieces)):
             while True:
                 pause = next_pause(campaigns, done, disease.rates.breaks[k + 1])
