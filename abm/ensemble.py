@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import xarray as xr
 
 from abm.engines.job import Job
-from abm.engines.selection import ENGINES, check_engine, choose
+from abm.engines.selection import ENGINES, check_engine, choose, is_brief
 from abm.execution.pools import Pool, Processes, Threads
 from abm.execution.scheduler import run_batches
 from abm.options import (
@@ -144,23 +144,30 @@ def make_runs(kind: Gatherer, asked: Job, execution: Execution) -> xr.Dataset:
     check_job(scenario, len(runs), engine=asked.engine, agent=agent, keep=keep, kind=kind)
     engine, reason = choose(scenario, asked.engine, agent, bool(keep))
     realized = realize(scenario, asked.seed, runs.start)
-    kind.check_memory(realized, len(runs))
+    if realized is not scenario:
+        kind.check_memory(realized, len(runs))
     job = replace(asked, scenario=scenario if scenario.fresh_graph else realized, engine=engine)
     attrs = provenance.describe_job(scenario, job, reason)
-    if execution.client is None:
+    # A thread, and the warm-up for it, would cost a brief job more than its runs do.
+    compiled = ENGINES[engine].compiled
+    brief = compiled and execution.workers == 1 and is_brief(job.scenario, len(runs))
+    if execution.client is None and not brief:
         job.warm_up(realized)
     if execution.checkpoint:
         execution.checkpoint.begin(attrs)
     gathered = kind(realized, runs)
     history_bytes = 64 * scenario.population if keep else 0
-    _gather(gathered, job, run_bytes(realized) + history_bytes, execution)
+    size = run_bytes(realized) + history_bytes
+    _gather(gathered, job, size, execution, threads=compiled and not brief)
     result = gathered.result()
     result.attrs |= attrs
     result.encoding[provenance.HELD] = scenario
     return result
 
 
-def _gather(into: Collector | Summary, job: Job, size: int, execution: Execution) -> None:
+def _gather(
+    into: Collector | Summary, job: Job, size: int, execution: Execution, *, threads: bool
+) -> None:
     """Take what runs the checkpoint holds, and make the rest. `size` is the bytes of one run."""
     runs, saved, done = job.runs, execution.checkpoint, 0
     progress = execution.progress or (lambda done, total: None)
@@ -168,7 +175,7 @@ def _gather(into: Collector | Summary, job: Job, size: int, execution: Execution
         into.add(first, batch)
         done += len(batch.peak)
     progress(done, len(runs))
-    with closing(_pool(job, len(runs) - done, execution)) as pool:
+    with closing(_pool(job, len(runs) - done, execution, threads)) as pool:
         for first, batch, _ in run_batches(pool, saved.missing(runs) if saved else [runs], size):
             if saved:
                 saved.write(first, batch)
@@ -177,12 +184,12 @@ def _gather(into: Collector | Summary, job: Job, size: int, execution: Execution
             progress(done, len(runs))
 
 
-def _pool(job: Job, runs: int, execution: Execution) -> Pool:
+def _pool(job: Job, runs: int, execution: Execution, threads: bool) -> Pool:
     if execution.client is not None:
         from abm.execution.cluster import Cluster
 
         return Cluster(job, execution.client)
-    if ENGINES[job.engine].compiled:
+    if threads:
         return Threads(job, execution.workers)
     return Processes(job, execution.workers, runs)
 
@@ -197,11 +204,11 @@ def notices_of(result: xr.Dataset) -> Iterator[Notice]:
             f"These runs are approximate ({method}), because {result.attrs['engine_reason']}; "
             'engine="fast" is exact.'
         )
-    if active := int(result["active"].values.sum()):
+    if active := int(result.variables["active"].values.sum()):
         yield UnfinishedNotice(
             f"{active:,} of {result.sizes['run']:,} runs still have infected people on day "
-            f"{result['time'].values[-1]:g}, so their final size counts infections until then "
-            "only; give more days to see them end."
+            f"{result.variables['time'].values[-1]:g}, so their final size counts infections "
+            "until then only; give more days to see them end."
         )
 
 

@@ -88,8 +88,8 @@ class Engine(Protocol):
         """Make runs `first` to `first + count - 1`; run k depends on (seed, k) alone.
 
         Several threads may call this at once. `seed` is in [0, 2**63). Once `stop[0]` is set it
-        returns within a fraction of a second, and its batch is thrown away. A `count` of 0
-        is asked for first, so that compiling is done where Ctrl-C can interrupt it.
+        returns within a fraction of a second, and its batch is thrown away. Before other threads
+        call it, a `count` of 0 is asked for, so that compiling is done where Ctrl-C can end it.
         """
         ...
 

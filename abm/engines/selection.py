@@ -13,6 +13,8 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import NamedTuple
 
+import numpy as np
+
 from abm.engines.base import Engine, interruptibly, new_stop
 from outbreak import InputError, Scenario
 from outbreak.errors import unknown
@@ -27,6 +29,8 @@ _EXACT_EVENTS = 2.5e8
 _LEAP_PEOPLE = 100_000
 """In a smaller population, counts are seldom large enough for tau-leaping to save time."""
 _PILOT_RUNS = 32
+_BRIEF_EVENTS = 5e6
+"""So many events of one group take a fraction of a second, even by the direct method."""
 
 
 class EngineSpec(NamedTuple):
@@ -143,6 +147,15 @@ def needs_individuals(scenario: Scenario) -> str:
     return "stays drawn from a distribution" if plan_of(scenario).timeline.is_timed else ""
 
 
+def is_brief(scenario: Scenario, runs: int) -> bool:
+    """Whether a compiled engine is sure to make these runs before anyone would press Ctrl-C."""
+    if needs_individuals(scenario) or scenario.disease.is_open:
+        return False
+    # The cost of an event grows with the pairs of groups.
+    pairs = len(plan_of(scenario).members.names) ** 2
+    return runs * pairs * _most_events(scenario) < _BRIEF_EVENTS
+
+
 def prepare(scenario: Scenario, engine: str, agent: type | None, history: bool) -> Engine:
     """Make a realized scenario ready to run on an engine that `check_engine` has accepted."""
     custom = {} if agent is None else {"agent": agent}
@@ -152,12 +165,11 @@ def prepare(scenario: Scenario, engine: str, agent: type | None, history: bool) 
 def _most_events(scenario: Scenario) -> float:
     """A rough upper bound on the events of a well-mixed run."""
     line, model = plan_of(scenario).timeline, model_of(scenario)
-    lengths = line.ends - line.starts
+    # By transition and group, a bound on the integral of the rate over the whole run.
+    integrals = np.einsum("k,kjg->jg", line.ends - line.starts, line.upper_bounds())
     contacts = line.mixing.sum(axis=2).max() * line.sources.max(axis=(1, 2))
     people, each, growth = float(scenario.population), 1.0, 0.0
-    for j, t in enumerate(model.transitions):
-        # By group, a bound on the integral of the rate over the whole run.
-        integral = lengths @ line.upper_bounds()[:, j]
+    for j, (t, integral) in enumerate(zip(model.transitions, integrals, strict=True)):
         if t.per_capita and scenario.living:
             growth += integral.max()
         elif t.source is None:

@@ -51,7 +51,7 @@ class Threads:
 
 
 class Processes:
-    """A pool of processes, for engines in Python.
+    """A pool of processes, for engines in Python. With one worker it is just the calling thread.
 
     Processes take seconds to start, so batches run in the calling thread until their timings show
     that processes would finish the remaining runs sooner.

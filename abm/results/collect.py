@@ -18,6 +18,8 @@ from outbreak.scenario import known_plan, plan_of
 
 _CHANGE_BYTES = 72
 """Memory for one change of compartment: once in its run's history, and again in the result."""
+_SURELY_FITS = 2**20
+"""Bytes for which it is not worth asking the system how much memory there is."""
 
 
 def run_bytes(scenario: Scenario, rows: int | None = None) -> int:
@@ -25,7 +27,9 @@ def run_bytes(scenario: Scenario, rows: int | None = None) -> int:
     plan = known_plan(scenario)
     groups = len(plan.members.names) if plan else 1
     series = (len(scenario.compartments) + 1) * (groups + (groups > 1))
-    return 8 * ((len(scenario.times) if rows is None else rows) * series + groups + 7)
+    if rows is None:
+        rows = len((plan or scenario).times)
+    return 8 * (rows * series + groups + 7)
 
 
 def label_runs(realized: Scenario, batch: Batch, runs: NDArray[Any]) -> xr.Dataset:
@@ -51,11 +55,12 @@ class Collector:
     @staticmethod
     def check_memory(scenario: Scenario, runs: int) -> None:
         """Refuse an ensemble that would not fit in memory."""
-        require_memory(
-            runs * run_bytes(scenario),
-            f"{runs:,} runs of {len(scenario.times):,} rows",
-            "Ask for fewer runs or a larger spacing, or use eg.summarise.",
-        )
+        if (size := runs * run_bytes(scenario)) > _SURELY_FITS:
+            require_memory(
+                size,
+                f"{runs:,} runs of {len(scenario.times):,} rows",
+                "Ask for fewer runs or a larger spacing, or use eg.summarise.",
+            )
 
     def add(self, first: int, batch: Batch) -> None:
         """Take in a batch that starts at run `first`."""

@@ -12,6 +12,7 @@ import pytest
 import xarray as xr
 
 import abm
+from abm.engines.job import Job
 from abm.engines.selection import choose
 from abm.execution import pools, scheduler
 from outbreak import Disease, InputError, Notice, Scenario
@@ -204,3 +205,21 @@ def test_a_job_too_large_is_refused_before_its_graph_is_made(scenario, options, 
     monkeypatch.delattr(Recipe, "generate")
     with pytest.raises(InputError, match="memory"):
         abm.simulate(scenario, **options)
+
+
+@pytest.mark.parametrize(
+    ("changes", "runs", "here"),
+    [
+        ({}, 1, True),
+        ({}, 1000, False),
+        ({"days": 1e6, "spacing": 1e6}, 1, False),
+        ({"contacts": "er:5"}, 1, False),
+    ],
+)
+def test_only_brief_jobs_keep_ctrl_c_waiting(changes, runs, here, monkeypatch):
+    threads, run = set(), Job.run
+    monkeypatch.setattr(
+        Job, "run", lambda *given: threads.add(threading.current_thread()) or run(*given)
+    )
+    abm.simulate(flu(1000).replace(**changes), runs, seed=1, engine="fast")
+    assert (threading.main_thread() in threads) == here

@@ -25,7 +25,7 @@ class CountsEngine:
         self._leaping = leaping or None
         self._network, self._moves = reaction_network(plan), placements(plan)
         self._segments = segments(plan.timeline, self._network.rates)
-        self._times = np.append(plan.times, np.inf)
+        self._times = np.concatenate([plan.times, [np.inf]])
 
     def run(self, seed: int, first: int, count: int, stop: NDArray[np.uint8]) -> Batch:
         """See `abm.engines.base.Engine`."""

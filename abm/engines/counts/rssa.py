@@ -27,7 +27,7 @@ from abm.engines.counts.tables import HIGH, LOW, NOW, Ints, ReactionNetwork
 from abm.engines.jit.compiling import helper, inline
 from abm.engines.jit.random import Stream, bits, exponential, gamma, stream
 from abm.engines.jit.rates import rate_at
-from abm.engines.jit.records import Record, Table, layout, padded_copy
+from abm.engines.jit.records import Record, Table, layout, padded
 
 _HALF_WIDTH = 1.5
 """A count x has the fluctuation interval x +- this times sqrt(x).
@@ -79,8 +79,8 @@ class RssaBuffers(NamedTuple):
     @classmethod
     def empty(cls, network: ReactionNetwork) -> "RssaBuffers":
         """Buffers of the size that a network needs."""
-        cells = np.zeros(min(_CELLS_A_REACTION * len(network.reactions), _MOST_CELLS), np.int32)
-        return cls(*map(padded_copy, (cells, np.zeros(_MAX_BURST, EVENT), np.zeros(2, BURST))))
+        cells = min(_CELLS_A_REACTION * len(network.reactions), _MOST_CELLS)
+        return cls(padded(cells, np.int32), padded(_MAX_BURST, EVENT), padded(2, BURST))
 
 
 @helper

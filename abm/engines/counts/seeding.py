@@ -49,12 +49,12 @@ def placements(plan: Plan) -> Placements:
     fields = {name: [getattr(c, name) for c in campaigns] for name in ("target", "day", "coverage")}
     offered = np.array([c.groups for c in campaigns], dtype=np.int64).reshape(-1, len(placed))
     return Placements(
-        initial=np.stack([placed.ravel()] * 2),
+        initial=np.array([placed.ravel()] * 2),
         anywhere=seeding.anywhere.copy(),
         free=plan.members.sizes - placed.sum(axis=1),
         susceptible=plan.model.compartments.index(plan.model.susceptible),
         campaigns=table(CAMPAIGN, len(campaigns), **fields),
-        doses=np.stack([offered] * 2),
+        doses=np.array([offered] * 2),
         scratch=np.zeros((3, len(placed)), dtype=np.int64),
     )
 

@@ -4,11 +4,13 @@ A slot is one compartment of one group, numbered `group * compartments + compart
 slot stands for the world outside. A reaction is one transition in one group.
 """
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from abm.engines.jit.compiling import wide
 from abm.engines.jit.rates import rate_pieces
 from abm.engines.jit.records import Table, layout, padded_copy, table
 from outbreak.model.transitions import Transition
@@ -19,7 +21,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 SPONTANEOUS, CONTACT, INFLOW, BIRTHS = range(4)
-NOW, LOW, HIGH, AHEAD = range(4)
+NOW, LOW, HIGH, AHEAD = map(wide, range(4))
 """The rows of `ReactionNetwork.counts`.
 
 They are the present counts, the two ends of RSSA's fluctuation intervals, and the counts predicted
@@ -95,10 +97,55 @@ class ReactionNetwork(NamedTuple):
 
 
 def reaction_network(plan: Plan) -> ReactionNetwork:
-    """The reaction network of a well-mixed scenario without timed stays."""
-    model, names = plan.model, plan.model.compartments
-    groups = len(plan.members.names)
-    pairs = [(t, g) for t in model.transitions for g in range(groups)]
+    """The reaction network of a well-mixed scenario without timed stays. Run only a `copy`."""
+    model, line = plan.model, plan.timeline
+    weights = line.sources.reshape(len(model.transitions), -1)
+    induced, inducer = np.nonzero(weights)
+    reactions, slots = _structure(
+        tuple(model.transitions),
+        _Compartments(model.compartments, model.infected, model.infectious, model.dead),
+        len(plan.members.names),
+        plan.living,
+        tuple(induced.tolist()),
+        tuple(inducer.tolist()),
+    )
+    groups = inducer // len(model.compartments)
+    return ReactionNetwork(
+        reactions=reactions,
+        slots=slots,
+        terms=table(
+            TERM, len(inducer), slot=inducer, group=groups, weight=weights[induced, inducer]
+        ),
+        rates=rate_pieces(line).reshape(len(line.starts), -1),
+        mixing=np.array(line.mixing, dtype=float, order="C"),
+        counts=np.array([[0], [-(2**62)], [2**62], [0]]).repeat(len(slots), axis=1),
+        sizes=np.array([plan.members.sizes] * 4, dtype=float),
+        living=plan.living,
+    )
+
+
+class _Compartments(NamedTuple):
+    names: tuple[str, ...]
+    infected: tuple[str, ...]
+    infectious: tuple[str, ...]
+    dead: tuple[str, ...]
+
+
+@lru_cache(maxsize=8)
+def _structure(
+    transitions: tuple[Transition, ...],
+    compartments: _Compartments,
+    groups: int,
+    living: bool,
+    induced: tuple[int, ...],
+    inducer: tuple[int, ...],
+) -> tuple[Table, Table]:
+    """The reactions and the slots, which calls that differ only in their rates share.
+
+    Term k is the part of the slot `inducer[k]` in the transition `induced[k]`.
+    """
+    names = compartments.names
+    pairs = [(t, g) for t in transitions for g in range(groups)]
 
     def slot(name: str | None, group: int) -> int:
         return groups * len(names) if name is None else group * len(names) + names.index(name)
@@ -108,16 +155,13 @@ def reaction_network(plan: Plan) -> ReactionNetwork:
 
     source = [slot(t.source, g) for t, g in pairs]
     target = [slot(t.target, g) for t, g in pairs]
-    infected, infectious = among(model.infected), among(model.infectious)
-    alive = among(set(names) - set(model.dead))
-    weights = plan.timeline.sources.reshape(len(model.transitions), -1)
-    induced, inducer = np.nonzero(weights)
-    bounds = np.searchsorted(induced, np.arange(len(weights) + 1))
-    watched = infected | (alive & plan.living)
-    watched[source] = watched[inducer] = True
+    infected, infectious = among(compartments.infected), among(compartments.infectious)
+    alive = among(set(names) - set(compartments.dead))
+    bounds = np.searchsorted(induced, np.arange(len(transitions) + 1))
+    watched = infected | (alive & living)
+    watched[[*source, *inducer]] = True
     watched[-1] = False
     roles = {"alive": alive, "infected": infected, "infectious": infectious, "watched": watched}
-    terms = {"slot": inducer, "group": inducer // len(names), "weight": weights[induced, inducer]}
     reactions = table(
         REACTION,
         len(pairs),
@@ -130,16 +174,7 @@ def reaction_network(plan: Plan) -> ReactionNetwork:
         prevalence_change=infectious[target].astype(int) - infectious[source],
         infects=infected[target] & ~infected[source],
     )
-    return ReactionNetwork(
-        reactions=reactions,
-        slots=table(SLOT, len(watched), **roles),
-        terms=table(TERM, len(inducer), **terms),
-        rates=rate_pieces(plan.timeline).reshape(len(plan.timeline.starts), -1),
-        mixing=np.array(plan.timeline.mixing, dtype=float, order="C"),
-        counts=np.array([0, -(2**62), 2**62, 0]).repeat(len(watched)).reshape(4, -1),
-        sizes=np.tile(plan.members.sizes.astype(float), (4, 1)),
-        living=plan.living,
-    )
+    return reactions, table(SLOT, len(watched), **roles)
 
 
 def segments(timeline: Timeline, rates: Table) -> Table:

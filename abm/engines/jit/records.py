@@ -47,6 +47,7 @@ def padded(count: int, dtype: DTypeLike) -> NDArray[Any]:
 
 def padded_copy(array: NDArray[Any]) -> NDArray[Any]:
     """A copy in `padded` memory."""
-    copy = padded(array.size, array.dtype).reshape(array.shape)
-    copy[...] = array
-    return copy
+    # As bytes, because numpy copies records field by field.
+    margin = bytes(_PADDING_BYTES)
+    memory = bytearray().join((margin, array.tobytes(), margin))
+    return np.ndarray(array.shape, array.dtype, memory, _PADDING_BYTES)
