@@ -18,7 +18,8 @@ _SHARES = _MATRIX / (_SIZES @ _MATRIX.sum(axis=1) / _N) / _SIZES
 Slopes = Callable[[Array, float, float], Sequence[float]]
 
 
-def _sir(y: Array, _: float, beta: float) -> list[float]:
+def plain_sir(y: Array, _: float, beta: float) -> list[float]:
+    """SIR among 1,000 people with gamma = 0.2, as a student would write it for `odeint`."""
     s, i, _r = y
     new = beta * s * i / _N
     return [-new, new - 0.2 * i, 0.2 * i]
@@ -60,7 +61,7 @@ def _beside_odeint(name: str, scenario: Scenario, slopes: Slopes) -> Row:
 def solving() -> Iterator[Row]:
     """`solve` with a new parameter, beside `odeint` at its own, looser tolerance."""
     flu = Scenario(sir(beta=0.5, gamma=0.2), _N, initial={"I": 1}, days=100)
-    yield _beside_odeint("SIR", flu, _sir)
+    yield _beside_odeint("SIR", flu, plain_sir)
     deadly = seird(beta=0.5, sigma=0.3, gamma={0: 0.2, 30: 0.3}, omega=0.01)
     yield _beside_odeint("SEIRD with a step", flu.replace(disease=deadly), _seird)
     ages = Groups({"young": 300, "old": 700}, _MATRIX.tolist())

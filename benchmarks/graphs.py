@@ -62,7 +62,7 @@ def search() -> Iterator[Row]:
         return Work([len(breadth_first_order(matrix, hub, True, False)) for _ in range(_RUNS)])
 
     we, they = race([ours(standard.scenario(), _RUNS), searches], rounds=7)
-    yield at_most(f"{_TITLE}; scipy `breadth_first_order`", we.per_run, they.per_run, 3)
+    yield at_most(f"{_TITLE}; scipy `breadth_first_order`", we.per_run, they.per_run, 1.5)
 
 
 def _weighted(draw: Callable[[np.random.Generator, int], NDArray[np.float64]]) -> Scenario:

@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.integrate import odeint
 
-from benchmarks.measure import Rival, Row, Work, faster, ours, race, same_mean
+from abm import simulate
+from benchmarks.equations import plain_sir
+from benchmarks.measure import Rival, Row, Work, at_most, faster, ours, race, same_mean
 from experiments.studies.hubei import source as hubei_source
 from outbreak import Scenario, sir
 
@@ -36,6 +39,26 @@ def rebop() -> Iterator[Row]:
     we, they = race(_rivals(50, 1, runs=2000), rounds=3)
     work = "Well mixed, N = 50, 2,000 runs; rebop"
     yield faster(work, we.per_call, they.per_call, 100, same_mean(we, they))
+
+
+def call() -> Iterator[Row]:
+    """One small run with a new rate, as in a sweep or a fit, beside `odeint`."""
+    flu = Scenario(sir(beta=_BETA, gamma=_GAMMA), 1000, initial={"I": 10}, days=100)
+    betas, times = np.linspace(0.4, 0.6, 100).tolist(), flu.times
+
+    def runs(seed: int) -> Work:
+        for beta in betas:
+            simulate(flu.replace(beta=beta), 1, seed=seed, engine="fast")
+        return Work()
+
+    def solutions(seed: int) -> Work:
+        for beta in betas:
+            odeint(plain_sir, [990, 10, 0], times, (beta,))
+        return Work()
+
+    we, they = race([runs, solutions], rounds=9)
+    work = "`simulate(replace(beta=...), 1)`, SIR, N = 1,000; `odeint`"
+    yield at_most(work, we.per_call / len(betas), they.per_call / len(betas), 2.5)
 
 
 def leap() -> Iterator[Row]:

@@ -8,7 +8,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from benchmarks import standard
-from benchmarks.measure import Row, duration, faster, ours, race
+from benchmarks.measure import Row, at_most, duration, faster, ours, race
 
 _FINAL_SHARE = 0.86375
 """Of the edge-based equations, with few first cases."""
@@ -36,6 +36,13 @@ def large() -> Iterator[Row]:
         row = Row(f"N = {name}, generated + run once", measured)
         row = row._replace(agrees=abs(share - _FINAL_SHARE) < 4 / n**0.5)
         yield row._replace(target="under 2 GB", met=memory < 2) if n == 10**7 else row
+
+
+def growth() -> Iterator[Row]:
+    """A person's cost among ten million, beside that among a hundred thousand."""
+    n = 10**7
+    many, few = race([ours(standard.on_family(n=n), 1), ours(standard.scenario(), 20)], rounds=3)
+    yield at_most("A person at N = 10⁷; N = 10⁵", many.per_run / n, few.per_run / standard.N, 2)
 
 
 def workers() -> Iterator[Row]:

@@ -4,6 +4,7 @@ from importlib import import_module
 
 import pytest
 
+from benchmarks import seirh
 from benchmarks.__main__ import MEASUREMENTS, main
 from benchmarks.measure import Row, Work, at_most, faster, ours, race, same_mean
 from outbreak import Scenario, sir
@@ -30,6 +31,13 @@ def test_a_wrong_rate_makes_outcomes_differ():
     base, same, other = race(rivals, rounds=1, warm=False)
     assert same_mean(base, same)
     assert not same_mean(base, other)
+
+
+@pytest.mark.parametrize("n", seirh.PUBLISHED)
+def test_the_published_attack_rates_of_epiworld_benchmark(n):
+    right = seirh.scenario(n)
+    assert seirh.as_published(ours(right, 100)(1).sizes, n)
+    assert not seirh.as_published(ours(right.replace(tau=1.1 * 2 / 49), 100)(1).sizes, n)
 
 
 def test_targets():
