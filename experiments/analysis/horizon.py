@@ -4,7 +4,8 @@ The ODE gives a first answer. Runs last longer than it, by chance and on graphs,
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ import meanfield
 from abm.engines.selection import needs_individuals
 from experiments.analysis.notices import without_notices
 from experiments.analysis.regime import can_recur, has_imports
+from experiments.second_core import SecondCore
 from outbreak import Scenario
 from outbreak.results import prevalence
 from outbreak.scenario import model_of, plan_of
@@ -41,11 +43,19 @@ class Horizon(NamedTuple):
     course: Course
 
 
-def choose_horizon(scenarios: Sequence[Scenario], seed: int) -> Horizon:
+def choose_horizon(scenarios: Sequence[Scenario], seed: int, workers: int = 1) -> Horizon:
     """One horizon for scenarios that are to be compared. Their own days play no part."""
     events = max(_EVENTS / len(scenarios), _LEAST_EVENTS)
-    with without_notices():
-        each = [_horizon(scenario.realize(seed), seed, events) for scenario in scenarios]
+
+    def horizons(some: Iterable[Scenario]) -> list[Horizon]:
+        return [_horizon(scenario.realize(seed), seed, events) for scenario in some]
+
+    # These two kinds run on different kernels, which at first use are thus compiled side by side.
+    mixed = [scenario for scenario in scenarios if scenario.contacts is None]
+    on_graphs = [scenario for scenario in scenarios if scenario.contacts is not None]
+    tasks = [partial(horizons, some) for some in (mixed, on_graphs) if some]
+    with without_notices(), SecondCore(tasks, workers if len(tasks) > 1 else 1) as other:
+        each = [horizon for _, found in other.results() for horizon in found]
     courses = {horizon.course for horizon in each}
     order: tuple[Course, ...] = ("slow", "persists", "ends")
     return Horizon(max(h.days for h in each), next(c for c in order if c in courses))

@@ -27,12 +27,14 @@ class Chosen(NamedTuple):
         return f"No --days were given, so {subject} {self.days:,g} days, {_REASONS[self.course]}."
 
 
-def choose(scenarios: Sequence[Scenario], seed: int, earlier: float | None, about: str) -> Chosen:
+def choose(
+    scenarios: Sequence[Scenario], seed: int, earlier: float | None, about: str, workers: int
+) -> Chosen:
     """The horizon that suits the scenarios, unless a job being resumed had an `earlier` one."""
     from experiments.analysis.horizon import choose_horizon
 
     try:
-        days, course = choose_horizon(scenarios, seed)
+        days, course = choose_horizon(scenarios, seed, workers)
     except InputError as error:
         raise InputError(f"While trying how many --days are needed: {error}") from None
     if earlier is None or earlier == days:

@@ -3,7 +3,7 @@
 import shlex
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from experiments.cli.resume import Unfinished
 from experiments.cli.run_flags import RunFlags
 from experiments.cli.scenario_flags import Case, ScenarioFlags
 from experiments.cli.terminal import Terminal
+from experiments.second_core import SecondCore
 from outbreak import InputError, Scenario, checks
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ class Invocation(Terminal):
         self.resources = ExitStack()
         self._begun, self._ensembles = False, 0
         self._horizons: list[days.Chosen] = []
+        self._saving: list[SecondCore[None]] = []
 
     def open(self, folder: Path) -> None:
         """Take the output folder, or refuse it."""
@@ -69,7 +71,8 @@ class Invocation(Terminal):
     def horizon(self, scenarios: Sequence[Scenario], about: str = "") -> float:
         """Choose the days for scenarios that are compared, and say so. Call it before any runs."""
         earlier = self._unfinished.horizon(len(self._horizons)) if self.running.resume else None
-        self._horizons.append(chosen := days.choose(scenarios, self.seed, earlier, about))
+        chosen = days.choose(scenarios, self.seed, earlier, about, self.running.threads)
+        self._horizons.append(chosen)
         self.aside(chosen.sentence)
         return chosen.days
 
@@ -162,13 +165,23 @@ class Invocation(Terminal):
         abm.save(ensemble, path)
         return path.name
 
+    def save_meanwhile(self, ensembles: "Mapping[str, xr.Dataset]") -> None:
+        """As `save_ensemble` for each label, but on a second core until `publish`."""
+        import abm
+
+        paths = [self.path(f"{formats.file_stem(label)}.nc") for label in ensembles]
+        tasks = [partial(abm.save, *pair) for pair in zip(ensembles.values(), paths, strict=True)]
+        self._saving.append(self.resources.enter_context(SecondCore(tasks, self.running.threads)))
+
     def publish(self, report: "Report", summary: Mapping[str, Any]) -> None:
         """Write the figures, the report and the summary, and make all files appear."""
+        for other in self._saving:
+            list(other.results())
+            other.stop()
         if self._horizons:
             report.section("How long the runs are")
             report.text(" ".join(chosen.sentence for chosen in self._horizons))
-        with self.progress("Drawing the report") as advance:
-            images = report.draw(self.path, advance, self.running.threads)
+        images = report.draw(self.path, self.progress("Drawing the report"), self.running.threads)
         seed = {"seed": self.seed} if "seed" in self.__dict__ else {}
         head = {"format": SUMMARY_FORMAT, **seed, "command": self.command_line, **self._choices}
         text = formats.json_text({**head, **summary, "notices": self.notices})

@@ -78,7 +78,7 @@ def compartments(cases: Sequence[Analysis]) -> Figure:
             panel.fill_between(case.times, *band, color=colour, alpha=0.18, lw=0)
             panel.plot(case.times, shares.mean(axis=0), color=colour, lw=2, label=f"mean of {name}")
             look: dict[str, Any] = style.ODE | {"color": colour, "linewidth": 1.4}
-            panel.plot(case.times, case.ode[name] / case.population, **look)
+            panel.plot(case.times, case.ode[name].values / case.population, **look)
         panel.fill_between([], [], color=style.GREY, alpha=0.3, lw=0, label="90% of runs")
         panel.plot([], [], label=case.equations, **style.ODE)
 
@@ -156,7 +156,7 @@ def spreads(cases: Sequence[Analysis], title: str) -> Figure:
             if theory is None:
                 continue
             for sign in (-1, 1):
-                edge = (theory[name] + sign * theory[f"{name}_sd"]) / people
+                edge = (theory[name].values + sign * theory[f"{name}_sd"].values) / people
                 panel.plot(case.times, edge, label=kind, **line)
 
     return _in_time(cases, draw, title, zoom=True)

@@ -131,7 +131,7 @@ def verdicts(cases: Sequence[Analysis], title: str) -> Figure:
         figure, panels = _rows(cases, names, title)
         for panel, name in zip(panels, names, strict=True):
             _gaps(panel, [case.verdicts.get(name) for case in cases], cases[0].tolerance)
-            panel.set_title(label_of(name), fontsize=10.5)
+            panel.set_title(label_of(name), fontsize=10.5, y=1)
     style.legend(figure)
     return figure
 

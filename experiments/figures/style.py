@@ -16,6 +16,7 @@ from matplotlib.text import Text
 from numpy.typing import NDArray
 
 from experiments.figures import phones
+from experiments.figures.quick_axes import Panel, quickly
 
 # Okabe and Ito's palette, then part of Paul Tol's "muted": both made for colour-blind readers.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -81,7 +82,8 @@ def new_figure(
     FigureCanvasAgg(figure)
     if lines:
         figure.suptitle("\n".join(lines), x=0.01, ha="left", fontsize=12, fontweight="bold")
-    panels = figure.subplots(rows, columns, squeeze=False, **sharing)
+    kind = {"axes_class": Panel}
+    panels = figure.subplots(rows, columns, squeeze=False, subplot_kw=kind, **sharing)
     for panel in panels.flat:
         panel.set_prop_cycle(color=SERIES)
         panel.spines[["top", "right"]].set_visible(False)
@@ -149,10 +151,11 @@ def short_number(value: float, _: object = None) -> str:
 def image(figure: Figure, kind: str) -> bytes:
     """A figure as "png" or "svg". The first call lays it out, and later ones keep that layout."""
     buffer = io.BytesIO()
-    if kind == "png" and isinstance(figure.canvas, FigureCanvasAgg):
-        # `savefig` would draw twice: once for the layout and once for the pixels.
-        figure.canvas.print_png(buffer, pil_kwargs={"compress_level": 3})
-    else:
-        figure.savefig(buffer, format=kind, metadata={"Date": None} if kind == "svg" else None)
+    with quickly():
+        if kind == "png" and isinstance(figure.canvas, FigureCanvasAgg):
+            # `savefig` would draw twice: once for the layout and once for the pixels.
+            figure.canvas.print_png(buffer, pil_kwargs={"compress_level": 3})
+        else:
+            figure.savefig(buffer, format=kind, metadata={"Date": None} if kind == "svg" else None)
     figure.set_layout_engine(None)
     return buffer.getvalue()

@@ -3,7 +3,7 @@
 import base64
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from importlib.metadata import version
 from numbers import Integral, Real
 from pathlib import Path
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Block = dict[str, Any]
+Bar = AbstractContextManager[Callable[[int, int], None]]
+"""A progress bar that is not yet shown."""
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("experiments.pages", "."),
     autoescape=True,
@@ -135,23 +137,22 @@ class Report:
         finally:
             self._open = outer
 
-    def draw(
-        self, path: Callable[[str], Path], advance: Callable[[int, int], None], workers: int
-    ) -> dict[str, Image]:
+    def draw(self, path: Callable[[str], Path], bar: Bar, workers: int) -> dict[str, Image]:
         """Draw the figures for `html`, and save each at the `path` of its file names."""
-        from experiments.figures.export import draw_figures
+        from experiments.figures.export import drawing
 
         images = {}
-        for name, drawn in draw_figures(self._figures, workers):
-            files = {}
-            for kind in ("png", "svg"):
-                path(f"{name}.{kind}").write_bytes(drawn[kind])
-                files[kind.upper()] = path(f"{name}.{kind}").name
-            sharp = len(drawn["svg"]) < 2 * len(drawn["png"])
-            wide = _address(drawn["svg"], "svg+xml") if sharp else _address(drawn["png"], "png")
-            slim = _address(drawn["phone"], "png") if "phone" in drawn else ""
-            images[name] = Image(wide, slim, self._figures[name].get_figwidth(), files)
-            advance(len(images), len(self._figures))
+        with drawing(self._figures, workers) as finished, bar as advance:
+            for name, drawn in finished:
+                files = {}
+                for kind in ("png", "svg"):
+                    path(f"{name}.{kind}").write_bytes(drawn[kind])
+                    files[kind.upper()] = path(f"{name}.{kind}").name
+                sharp = len(drawn["svg"]) < 2 * len(drawn["png"])
+                wide = _address(drawn["svg"], "svg+xml") if sharp else _address(drawn["png"], "png")
+                slim = _address(drawn["phone"], "png") if "phone" in drawn else ""
+                images[name] = Image(wide, slim, self._figures[name].get_figwidth(), files)
+                advance(len(images), len(self._figures))
         return images
 
     def html(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -9,7 +10,7 @@ import xarray as xr
 
 import abm
 import meanfield
-from abm.engines.selection import choose
+from abm.engines.selection import MESA_PEOPLE, choose
 from abm.ensemble import add_notices, notices_of
 from experiments.analysis import tidy
 from experiments.analysis.case import Analysis
@@ -22,6 +23,7 @@ from experiments.cli.formats import file_stem
 from experiments.comparison import findings, report_tables, wording
 from experiments.comparison.compare import check_ensemble
 from experiments.comparison.report import full_report
+from experiments.second_core import SecondCore
 from outbreak import InputError
 from outbreak.errors import UnfinishedNotice, notify
 
@@ -32,6 +34,8 @@ _TABLES = {
     "runs": tidy.run_table,
     "groups": tidy.group_table,
 }
+_PATIENCE = 2.0
+"""Seconds to wait for the other process's next ensemble, rather than load Mesa here too."""
 
 
 class Judging(NamedTuple):
@@ -61,14 +65,49 @@ def run_cases(job: Invocation, cases: Sequence[Case], judging: Judging) -> list[
                 odes.append(solve(case, judging.closure, job.seed))
             advance(len(odes), len(cases))
     job.begin_runs(extending=any(runs is not None for runs in earlier))
-    found = []
-    for case, stem, ode, runs in zip(cases, stems, odes, earlier, strict=True):
+    options = [job.run_options() | {"checkpoint": job.checkpoint()} for _ in cases]
+    # Mesa keeps one core busy, so another process makes its runs while this one does the rest.
+    later = [k for k, case in enumerate(cases) if _is_on_mesa(job, case)]
+    later = later if len(later) < len(cases) else later[1:]
+    order = sorted(range(len(cases)), key=later.__contains__)
+    if job.running.resume:
+        # A changed job must meet the saved batches, and be refused, before it saves any itself.
+        later, order = [], sorted(order, key=lambda k: not options[k]["checkpoint"].exists())
+    tasks = [partial(_quietly, cases[k], job.running.count, options[k]) for k in later]
+    found, files = {}, {}
+    with SecondCore(tasks, job.running.threads, portable=len(tasks)) as other:
+        for k in order:
+            first = None
+            if k in later and other.is_done(later.index(k), _PATIENCE):
+                first = other.result(later.index(k))
+            elif k in later:
+                other.stop()  # Its checkpoint is taken up here, with every core and a progress bar.
+            with job.about(cases[k].label if len(cases) > 1 else ""):
+                found[k] = _run(job, cases[k], odes[k], earlier[k], first, judging, options[k])
+            if later and k not in later:
+                _ = found[k].theory.left_out, found[k].graph  # Needed later, and there is time now.
+    for k, case in enumerate(cases):
         with job.about(case.label if len(cases) > 1 else ""):
-            found.append(_run(job, case, ode, runs, judging))
-        job.save_ensemble(stem, found[-1].ensemble.kept)
-        if not found[-1].ensemble.is_whole:
-            job.save_ensemble(f"{stem}-summary", found[-1].ensemble.every)
-    return found
+            for notice in notices_of(found[k].ensemble.every):
+                notify(notice)
+        files[stems[k]] = found[k].ensemble.kept
+        if not found[k].ensemble.is_whole:
+            files[f"{stems[k]}-summary"] = found[k].ensemble.every
+    job.save_meanwhile(files)
+    return [found[k] for k in range(len(cases))]
+
+
+def _is_on_mesa(job: Invocation, case: Case) -> bool:
+    """Whether its runs are made on this machine by Mesa. For larger cases, `choose` may be slow."""
+    engine = job.running.value("engine")
+    if job.client or (engine == "auto" and case.scenario.population > MESA_PEOPLE):
+        return False
+    return choose(case.scenario, engine, None, False).engine == "mesa"
+
+
+@without_notices()
+def _quietly(case: Case, runs: int, options: dict[str, Any]) -> Ensemble:
+    return gather(case.scenario, runs, None, **options | {"workers": 1})
 
 
 def _stems(cases: Sequence[Case]) -> list[str]:
@@ -95,9 +134,15 @@ def _earlier(job: Invocation, case: Case, stem: str) -> xr.Dataset | None:
 
 
 def _run(
-    job: Invocation, case: Case, ode: xr.Dataset, earlier: xr.Dataset | None, judging: Judging
+    job: Invocation,
+    case: Case,
+    ode: xr.Dataset,
+    earlier: xr.Dataset | None,
+    first: Ensemble | None,
+    judging: Judging,
+    options: dict[str, Any],
 ) -> Analysis:
-    options: dict[str, Any] = job.run_options() | {"checkpoint": job.checkpoint()}
+    """`earlier` are the runs of a finished job, and `first` those that another process has made."""
 
     def more(total: int, kept: xr.Dataset | None) -> Ensemble:
         if earlier is not None and (kept is None or earlier.sizes["run"] > kept.sizes["run"]):
@@ -106,13 +151,15 @@ def _run(
         with job.progress(case.label) as advance, without_notices():
             return gather(case.scenario, total, kept, progress=advance, **options)
 
-    first = more(job.running.count, None)
+    if first is None:
+        first = more(job.running.count, None)
+    else:
+        with job.progress(case.label) as advance:
+            advance(first.runs, first.runs)
     found = Analysis(case.scenario, first, ode, judging.tolerance, case.network)
     if judging.precision is not None:
         precise = until_precise(first, ode, judging.precision, found.may_go_extinct, more)
         found = replace(found, ensemble=precise)
-    for notice in notices_of(found.ensemble.every):
-        notify(notice)
     _ = found.realized  # The graph is still at hand now, and would have to be generated later.
     return found
 

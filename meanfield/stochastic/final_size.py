@@ -14,7 +14,7 @@ from itertools import islice
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.signal import lfilter
+from scipy.linalg.blas import dtbsv
 
 from meanfield.requirements import mixed_plan, require_constant
 from meanfield.stochastic import offspring
@@ -199,8 +199,10 @@ def _final_size_chances(by_first: Counts, by_one: Counts, n: int) -> Counts:
         for r in range(size):
             rows[r, 1:] += steps[:r, r] @ rows[:r, :-1]
             last = top + r - low
+            # y[i] = x[i] + steps[r, r] * y[i - 1] is a triangular system of two bands.
+            bands = np.full((2, width + 1), -steps[r, r], order="F")
             # Adding 1e-200 keeps the tail out of the subnormal numbers, which are slow.
-            rows[r] = lfilter([1.0], [1.0, -steps[r, r]], rows[r] + 1e-200)
+            rows[r] = dtbsv(1, bands, rows[r] + 1e-200, lower=1, diag=1)
             ended[top + r] = rows[r, last] if 0 <= last <= width else 0.0
             rows[r, max(last, 0) :] = 0.0
         rows[size : size + reach, 1:] += steps[:, size:].T @ rows[:size, :-1]

@@ -43,6 +43,7 @@ def _garbage_collection_paused(wanted: bool) -> Iterator[None]:
         yield
     finally:
         if pause:
+            gc.collect(0)  # The finished run is freed soonest while it is in the processor's cache.
             gc.enable()
 
 

@@ -45,6 +45,7 @@ def run(task: Task, options: Mapping[str, Any], job: Invocation) -> None:
     # The runs end with the data, by design.
     with without_notices(UnfinishedNotice):
         runs = job.simulate(fit.scenario.replace(spacing=fit.scenario.days / ROWS), "Agents")
+    job.save_meanwhile({"agents": runs})
     estimates = _estimates(task, fit)
     conclusions = alternatives.conclusions(tried, options["loss"]) if tried else []
     finding = _finding(fit, options, conclusions)
@@ -66,7 +67,6 @@ def run(task: Task, options: Mapping[str, Any], job: Invocation) -> None:
     job.save_table("estimates", estimates)
     job.save_table("residuals", fit.residuals)
     job.save_table("iterates", fit.iterates.reset_index())
-    job.save_ensemble("agents", runs)
     if fit.doubts:
         job.say(finding[0])
     job.show(_rows(estimates))

@@ -242,3 +242,23 @@ def test_observed_cases_and_an_animation_are_drawn(tmp_path):
     assert "new infections a day" in (tmp_path / "out/observed-2.svg").read_text()
     with Image.open(tmp_path / "out/outbreak.gif") as animation:
         assert animation.n_frames > 5
+
+
+@pytest.mark.parametrize("patience", [0, 60])
+def test_making_mesa_runs_on_a_second_core_changes_nothing(
+    tmp_path, pageless, monkeypatch, patience
+):
+    monkeypatch.setattr(compare_abm_ode, "_PATIENCE", patience)
+    flags = "--n 30 40 600 --network mixed --runs 10 --days 20 --seed 1 --workers"
+    alone, shared = (run(f"{flags} {workers}", tmp_path / workers) for workers in "12")
+    assert alone | {"command": ""} == shared | {"command": ""}
+    xr.testing.assert_equal(*(abm.load(tmp_path / name / "mixed-n40.nc") for name in "12"))
+
+
+def test_a_refused_resume_spoils_no_case_that_was_not_begun(
+    tmp_path, pageless, monkeypatch, capsys
+):
+    flags = "--n 30 600 --network mixed --runs 10 --days 20 --seed 1"
+    interrupt(f"{flags} --workers 1", tmp_path, monkeypatch, batches=1)
+    assert "disease" in refusal(f"{flags} --beta 0.6 --resume", tmp_path, capsys)
+    assert len(run(f"{flags} --resume", tmp_path)["cases"]) == 2
