@@ -16,6 +16,8 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, Generic, Self, TypeVar
 
+from outbreak.errors import Notice
+
 T = TypeVar("T")
 
 
@@ -154,6 +156,7 @@ def _serve(pipe: Any, tasks: Sequence[Callable[[], Any] | bytes], parents_end: A
         done = {}
         # The parent meets the same error when it does the task itself, and reports it.
         with suppress(Exception), warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", Notice)
             value = (pickle.loads(task) if isinstance(task, bytes) else task)()
             done = {k: pickle.dumps((value, [warning.message for warning in caught]))}
     outbox.put((len(tasks), done))

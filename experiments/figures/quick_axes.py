@@ -73,7 +73,7 @@ class _QuickAxis(Axis):
             yield label
 
     def _place_label(self, marks: Marks, renderer: Any) -> Bbox:
-        """Put the axis's label beyond the ticks and their labels, and return the box of those."""
+        """Put the axis's label beyond the ticks and their labels, and return the box up to it."""
         known, tick, point = _known.get() or {}, self.majorTicks[0], renderer.points_to_pixels(1)
         across, corner = 1 - self._along, self.axes.bbox.min.copy()
         if marks and tick.tick1line.get_visible():
@@ -85,7 +85,8 @@ class _QuickAxis(Axis):
                 known[key] = label.get_window_extent(renderer).get_points() - anchor
             corners.extend(known[key] + anchor)
         low, high = np.min(corners, axis=0), np.max(corners, axis=0)
-        (self.label.set_x, self.label.set_y)[across](low[across] - self.labelpad * point)
+        low[across] -= self.labelpad * point
+        (self.label.set_x, self.label.set_y)[across](low[across])
         return Bbox([low, high])
 
     def get_children(self) -> list[Any]:
