@@ -85,7 +85,7 @@ def homes_as_compartments(dead):
     [
         (town_with_care_homes, "deaths[homes]", "deaths in homes"),
         (lambda: homes_as_compartments("D"), "deaths", "deaths"),
-        (lambda: homes_as_compartments("Dh"), "ending[Dh]", "final number in Dh"),
+        (lambda: homes_as_compartments("Dh"), "ending[Dh]", "people in Dh"),
     ],
 )
 def test_good_totals_do_not_hide_wrong_deaths(make, failing, words):

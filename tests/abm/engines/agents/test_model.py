@@ -147,7 +147,7 @@ def test_a_long_run_stops_when_told(flu):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"agent": mesa.Agent}, "subclass of abm.Person"),
+        ({"agent": mesa.Agent}, "subclass of eg.Person"),
         ({"seed": -1}, "seed"),
         ({"model_reporters": {"I": "day"}}, "reports 'I' itself"),
     ],
