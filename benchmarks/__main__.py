@@ -27,7 +27,8 @@ MEASUREMENTS = {
     "growth": ("scale", "a person's cost among ten million, beside a hundred thousand"),
     "workers": ("scale", "two threads beside one"),
     "flags": ("commands", "--help, and the refusal of bad flags"),
-    "default": ("commands", "the default comparison, before and after compiling"),
+    "default": ("commands", "the default comparison, first and later, beside the first release"),
+    "fitting": ("commands", "fit_outbreak, beside the first release"),
     "edges": ("reading", "ten million edges, beside pandas"),
 }
 """Each is a function of that name, in that module, which yields rows."""

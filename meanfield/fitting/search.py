@@ -1,5 +1,6 @@
 """Finding the least loss: by scipy's trust region from several starts, or by steepest descent."""
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares, minimize_scalar
-from scipy.stats import qmc
 
 from meanfield.fitting.problem import Problem
 from outbreak.arrays import Array
@@ -27,13 +27,28 @@ class Minimum(NamedTuple):
     converged: bool
 
 
+def halton(count: int, dimensions: int) -> Array:
+    """(point, dimension): the digits of 1, 2, ... in each prime base, mirrored behind the point.
+
+    scipy.stats has this too, but takes as long to load as a fit takes to run.
+    """
+    primes = (n for n in itertools.count(2) if all(n % d for d in range(2, n)))
+    bases = np.fromiter(primes, np.int64, dimensions)
+    points, rest = np.zeros((count, dimensions)), np.arange(1, count + 1)[:, None]
+    worth = 1 / bases
+    while rest.any():
+        rest, digits = np.divmod(rest, bases)
+        points, worth = points + digits * worth, worth / bases
+    return points
+
+
 def starting_points(problem: Problem, count: int) -> list[Array]:
     """The scenario's own values, then the best points of a Halton sequence over likely values."""
     unknowns = problem.unknowns
     if count == 1:
         return [unknowns.guess]
     low, high = unknowns.likely
-    spread = qmc.Halton(len(low), scramble=False).random(3 * count * len(low) + 1)[1:]
+    spread = halton(3 * count * len(low), len(low))
     scored = [(problem.loss(point), point) for point in low + spread * (high - low)]
     best = sorted((pair for pair in scored if pair[0] < math.inf), key=lambda pair: pair[0])
     return [unknowns.guess, *(point for _, point in best[: count - 1])]

@@ -125,6 +125,8 @@ class WellMixed:
 
     def _densities(self, transmission: _Transmission) -> list[float]:
         """For each group, its total infectiousness over its size: I / N in the simplest case."""
+        if len(self._sizes) == 1:  # The usual case, at every event, and so worth its own line.
+            return [transmission.infectors[0].total / (self._sizes[0] or 1)]
         groups = zip(transmission.infectors, self._sizes, strict=True)
         return [infectors.total / (size or 1) for infectors, size in groups]
 
@@ -146,8 +148,9 @@ class WellMixed:
                 if not thresholds:
                     exposed.pressure = exposed.hazard = 0.0
                     continue
-                force = sum(map(mul, self._matrix[exposed.group], densities))
-                hazard = exposed.hazard = force * exposed.rate.upper_bound(day)
+                row, rate = self._matrix[exposed.group], exposed.rate
+                force = row[0] * densities[0] if len(row) == 1 else sum(map(mul, row, densities))
+                hazard = exposed.hazard = force * (rate.constant or rate.upper_bound(day))
                 reached = day + (thresholds[0][0] - exposed.pressure) / hazard if hazard else NEVER
                 if reached < due:
                     due, first = reached, (transmission, exposed)
