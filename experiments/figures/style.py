@@ -14,6 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.typing import NDArray
+from PIL import Image
 
 from experiments.figures import phones
 from experiments.figures.quick_axes import Panel, quickly
@@ -154,7 +155,9 @@ def image(figure: Figure, kind: str) -> bytes:
     with quickly():
         if kind == "png" and isinstance(figure.canvas, FigureCanvasAgg):
             # `savefig` would draw twice: once for the layout and once for the pixels.
-            figure.canvas.print_png(buffer, pil_kwargs={"compress_level": 3})
+            figure.canvas.draw()
+            pixels = Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB")
+            pixels.save(buffer, "png", compress_level=1, dpi=(figure.dpi, figure.dpi))
         else:
             figure.savefig(buffer, format=kind, metadata={"Date": None} if kind == "svg" else None)
     figure.set_layout_engine(None)

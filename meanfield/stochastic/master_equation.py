@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
-from scipy import sparse, stats
+from scipy import sparse, special
 from scipy.integrate import solve_ivp
 
 from meanfield.ode.reactions import OUTSIDE, Reactions
@@ -175,7 +175,8 @@ class _Chain:
         All terms are positive, so no chance comes out negative.
         """
         ticks = self._uniform_rate * days
-        weights = stats.poisson.pmf(np.arange(int(ticks + 9 * math.sqrt(ticks)) + 20), ticks)
+        k = np.arange(int(ticks + 9 * math.sqrt(ticks)) + 20)
+        weights = np.exp(special.xlogy(k, ticks) - special.gammaln(k + 1) - ticks)  # Poisson's.
         weights = np.trim_zeros(np.where(weights > 1e-18, weights, 0.0), "b") / weights.sum()
         total = weights[0] * vector
         for k, weight in enumerate(weights[1:]):

@@ -9,8 +9,9 @@ from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
+import scipy  # It loads `signal` and `stats`, which is slow, only if they are used.
 from numpy.typing import NDArray
-from scipy import signal, special, stats
+from scipy import special
 
 from meanfield.quadrature import fine_rule
 from meanfield.stochastic.natural_history import Exits
@@ -47,7 +48,7 @@ def convolve(a: Counts, b: Counts, most: int) -> Counts:
     """The distribution of the sum of two independent counts."""
     if len(a) * len(b) < 2e8:
         return trimmed(np.convolve(a, b)[: most + 1])
-    both = signal.fftconvolve(a, b)
+    both = scipy.signal.fftconvolve(a, b)
     return trimmed(np.where(both > 1e-15 * both.max(), both, 0.0)[: most + 1])
 
 
@@ -126,7 +127,7 @@ def _more_than(stay: Distribution | None, rate: float, k: NDArray[np.int64]) -> 
 
 def _exactly(stay: Distribution, rate: float, k: NDArray[np.int64]) -> Counts:
     if isinstance(stay, Gamma) and rate * stay.scale > 1e-6:
-        return np.asarray(stats.nbinom.pmf(k, stay.shape, 1 / (1 + rate * stay.scale)))
+        return np.asarray(scipy.stats.nbinom.pmf(k, stay.shape, 1 / (1 + rate * stay.scale)))
     return _mixed(
         lambda k, mean: np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1)),
         stay,
