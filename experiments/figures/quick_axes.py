@@ -75,7 +75,7 @@ class _QuickAxis(Axis):
     def _place_label(self, marks: Marks, renderer: Any) -> Bbox:
         """Put the axis's label beyond the ticks and their labels, and return the box up to it."""
         known, tick, point = _known.get() or {}, self.majorTicks[0], renderer.points_to_pixels(1)
-        across, corner = 1 - self._along, self.axes.bbox.min.copy()
+        across, corner = 1 - self._along, np.array(self.axes.bbox.min)
         if marks and tick.tick1line.get_visible():
             corner[across] -= tick.get_tick_padding() * point
         corners, look = [corner], (hash(tick.label1.get_fontproperties()), self._along)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -22,7 +23,6 @@ from experiments.cli import Case, Invocation
 from experiments.cli.formats import file_stem
 from experiments.comparison import findings, report_tables, wording
 from experiments.comparison.compare import check_ensemble
-from experiments.comparison.report import full_report
 from experiments.second_core import SecondCore
 from outbreak import InputError
 from outbreak.errors import UnfinishedNotice, notify
@@ -84,8 +84,10 @@ def run_cases(job: Invocation, cases: Sequence[Case], judging: Judging) -> list[
                 other.stop()  # Its checkpoint is taken up here, with every core and a progress bar.
             with job.about(cases[k].label if len(cases) > 1 else ""):
                 found[k] = _run(job, cases[k], odes[k], earlier[k], first, judging, options[k])
-            if later and k not in later:
-                _ = found[k].theory.left_out, found[k].graph  # Needed later, and there is time now.
+            if later:
+                # These are needed afterwards, when the second core would have nothing to do.
+                import_module("experiments.comparison.report")
+                _ = found[k].theory.left_out, found[k].graph
     for k, case in enumerate(cases):
         with job.about(case.label if len(cases) > 1 else ""):
             for notice in notices_of(found[k].ensemble.every):
@@ -107,7 +109,7 @@ def _is_on_mesa(job: Invocation, case: Case) -> bool:
 
 @without_notices()
 def _quietly(case: Case, runs: int, options: dict[str, Any]) -> Ensemble:
-    return gather(case.scenario, runs, None, **options | {"workers": 1})
+    return gather(case.scenario, runs, None, **dict[str, Any](options, workers=1))
 
 
 def _stems(cases: Sequence[Case]) -> list[str]:
@@ -188,6 +190,8 @@ def animate(job: Invocation, cases: Sequence[Analysis]) -> None:
 
 def publish(job: Invocation, cases: Sequence[Analysis], observed: Sequence[Observed]) -> None:
     """Write the tables, the summary and the report, and show the result in short."""
+    from experiments.comparison.report import full_report
+
     with job.progress("Working out the statistics") as advance:
         entries = []
         for case in cases:

@@ -11,6 +11,7 @@ method in them would take longer to compile than the sweeps take to run.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -21,10 +22,10 @@ from outbreak.arrays import Array
 Numbers = NDArray[np.int64]
 Nodes = NDArray[np.int32]
 
-_kernel = njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy")
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "no_cfunc_wrapper": True}
 
 
-@_kernel
+@njit(**_OPTIONS)
 def find_onward(indptr: Numbers, indices: Nodes, place: Numbers, onward: Numbers) -> None:
     """Fill `onward`. The sources come in order, so each node's sorted row is searched just once.
 
@@ -40,7 +41,7 @@ def find_onward(indptr: Numbers, indices: Nodes, place: Numbers, onward: Numbers
             onward[e] = at if at < end and indices[at] == u else len(indices) + v
 
 
-@_kernel
+@njit(**_OPTIONS)
 def count_chains(
     indptr: Numbers, chances: Array, ahead: Array, scale: float, messages: Array
 ) -> None:
@@ -57,7 +58,7 @@ def count_chains(
         messages[len(ahead) + v] = scale * total
 
 
-@njit(cache=True, nogil=True, no_cfunc_wrapper=True, fastmath=True)
+@njit(fastmath=True, **_OPTIONS)
 def survive(
     indptr: Numbers,
     strengths: Array,
@@ -104,7 +105,7 @@ def survive(
                 after[d] += own[i, d] * (1 - after[d])
 
 
-@_kernel
+@njit(**_OPTIONS)
 def count_repeats(
     indptr: Numbers,
     indices: Nodes,

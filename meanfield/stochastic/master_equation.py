@@ -175,8 +175,8 @@ class _Chain:
         All terms are positive, so no chance comes out negative.
         """
         ticks = self._uniform_rate * days
-        k = np.arange(int(ticks + 9 * math.sqrt(ticks)) + 20)
-        weights = np.exp(special.xlogy(k, ticks) - special.gammaln(k + 1) - ticks)  # Poisson's.
+        n = np.arange(int(ticks + 9 * math.sqrt(ticks)) + 20)
+        weights = np.exp(special.xlogy(n, ticks) - special.gammaln(n + 1) - ticks)  # Poisson's.
         weights = np.trim_zeros(np.where(weights > 1e-18, weights, 0.0), "b") / weights.sum()
         total = weights[0] * vector
         for k, weight in enumerate(weights[1:]):

@@ -8,14 +8,15 @@ import abm
 from experiments.cli import Invocation
 from experiments.compare_abm_ode import main
 from experiments.pages.document import Report
-from experiments.studies import compare_abm_ode
 
 SLOW = "--n 600 --network mixed --beta 0.1 --gamma 0.05 --seed 1"
 
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
-    monkeypatch.setattr(compare_abm_ode, "full_report", lambda cases, observed: Report("", ""))
+    monkeypatch.setattr(
+        "experiments.comparison.report.full_report", lambda cases, observed: Report("", "")
+    )
 
     def run(flags):
         assert main([*flags.split(), "--out", str(tmp_path)]) == 0

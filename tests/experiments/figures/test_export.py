@@ -39,7 +39,7 @@ def test_quick_axes_give_the_picture_that_matplotlib_does(change):
         change(figure.axes[0])
     usual.savefig(saved := io.BytesIO(), format="png")
     pictures = [imread(io.BytesIO(png)) for png in (style.image(quick, "png"), saved.getvalue())]
-    assert np.abs(pictures[0] - pictures[1]).mean() < 1e-4
+    assert np.abs(pictures[0] - pictures[1][..., :3]).mean() < 1e-4
 
 
 @pytest.mark.parametrize("can_fork", [second_core.can_fork, lambda: False])

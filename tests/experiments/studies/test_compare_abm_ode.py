@@ -38,7 +38,9 @@ def refusal(flags, out, capsys, name="compare_abm_ode"):
 @pytest.fixture
 def pageless(monkeypatch):
     """Figures take most of the time, and these tests are about the numbers."""
-    monkeypatch.setattr(compare_abm_ode, "full_report", lambda cases, observed: Report("", ""))
+    monkeypatch.setattr(
+        "experiments.comparison.report.full_report", lambda cases, observed: Report("", "")
+    )
 
 
 @pytest.fixture(scope="module")
