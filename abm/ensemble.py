@@ -208,7 +208,7 @@ def notices_of(result: xr.Dataset) -> Iterator[Notice]:
         yield UnfinishedNotice(
             f"{active:,} of {result.sizes['run']:,} runs still have infected people on day "
             f"{result.variables['time'].values[-1]:g}, so their final size counts infections "
-            "until then only; give more days to see them end."
+            "until then only; more days would follow them further."
         )
 
 

@@ -3,7 +3,12 @@
 Run k of a longer scenario has the same start as run k of the shorter one on most engines, but not
 on all: on a graph the compiled engine spares itself draws for what would happen too late. So the
 start of every longer run is checked, and one that differs ends the attempt.
+
+Where the future depends only on who is in which compartment, runs on a graph go on from that state
+instead, with new random numbers. By the Markov property that is an exact sample of their future.
 """
+
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
@@ -11,8 +16,11 @@ from numpy.typing import NDArray
 
 import abm
 from abm.engines.selection import ENGINES
+from abm.ensemble import realize
 from experiments.analysis.notices import without_notices
 from outbreak import InputError, Scenario
+from outbreak.model.susceptible_classes import homes
+from outbreak.scenario import plan_of
 
 _GROWTH = 1.5
 """Each round is so many times as long as the last. Cases may grow exponentially meanwhile."""
@@ -21,6 +29,10 @@ _MOST_CALLS = 100
 """Scattered runs are made one by one up to this number, and with those between them beyond it."""
 _SPARE_EVENTS = {True: 5e7, False: 5e4}
 """What following may cost beyond twice the runs themselves, for compiled engines and for Mesa."""
+_SIGNATURE = ("final_size", "events", "peak_time")
+"""A run that agrees in these is the same run."""
+_RESTART_EVENTS = 2e4, 20
+"""What it costs to start a run from a given state: so many events, and so many for each person."""
 
 
 class Follower:
@@ -37,15 +49,20 @@ class Follower:
         self._events_left = 0.0
         if engine and (agent or not runs.attrs.get("agent")):
             self._events_left = 2 * float(runs["events"].sum()) + _SPARE_EVENTS[engine.compiled]
+        self._restarts = bool(engine and engine.compiled) and scenario.contacts is not None
+        self._states: dict[int, dict[str, list[Hashable]]] = {}
+        """For each run that went on from its state, who is where at the end of the last round."""
 
     @without_notices()
     def follow(self, which: NDArray[np.bool_]) -> bool:
-        """Take some runs further. False, with nothing changed, if that cannot be done."""
+        """Take some runs further. False if that cannot be done for all of them."""
         self._round += 1
         if self._round > _ROUNDS:
             return False
         numbers, days, found = self._runs["run"].values, self._scenario.days, []
         places = np.flatnonzero(which)
+        if self._restarts and _is_markov(self._realized(int(numbers[0]))):
+            return self._restart_all(places)
         blocks = np.split(places, np.flatnonzero(np.diff(numbers[places]) != 1) + 1)
         if len(blocks) > _MOST_CALLS:
             # Still in parts, since a round may cost far more than is left.
@@ -90,3 +107,62 @@ class Follower:
             np.array_equal(longer[name].values[:, 1], runs[name].values[block, -1])
             for name in names
         )
+
+    def _realized(self, run: int) -> Scenario:
+        return realize(self._scenario, int(self._runs.attrs["seed"]), run)
+
+    def _restart_all(self, places: NDArray[np.intp]) -> bool:
+        """Either all go on or none, since a choice among them could favour one outcome."""
+        calls = len(places) + len(set(places.tolist()) - set(self._states))
+        self._events_left -= calls * np.dot(_RESTART_EVENTS, (1, self._scenario.population))
+        if self._events_left <= 0 or not all(map(self._find_state, places.tolist())):
+            return False
+        for place in places.tolist():
+            self._restart(place)
+        return True
+
+    def _find_state(self, place: int) -> bool:
+        """Make the run again with its history. False if it comes out otherwise."""
+        if place not in self._states:
+            run, seed = int(self._runs["run"][place]), int(self._runs.attrs["seed"])
+            again = self._with_history(self._scenario, run, seed)
+            if any(again[n].item() != self._runs[n].values[place] for n in _SIGNATURE):
+                return False
+            self._states[place] = _last_state(again, self._scenario)
+        return True
+
+    def _restart(self, place: int) -> None:
+        run, days = (
+            int(self._runs["run"][place]),
+            self._scenario.days * _GROWTH ** (self._round - 1),
+        )
+        onward = self._realized(run).replace(initial=self._states[place], days=days, spacing=days)
+        streams = np.random.SeedSequence([int(self._runs.attrs["seed"]), self._round])
+        later = self._with_history(onward, run, int(streams.generate_state(1)[0]))
+        self._states[place] = _last_state(later, onward)
+        self.final_size[place] += later["incidence"].values.sum()
+        self.peak[place] = max(self.peak[place], later["peak"].item())
+        self.active[place], self.followed[place] = later["active"].item(), True
+
+    def _with_history(self, scenario: Scenario, run: int, seed: int) -> xr.Dataset:
+        engine = self._runs.attrs["engine"]
+        made = abm.simulate(scenario, 1, first_run=run, seed=seed, engine=engine, keep="history")
+        self._events_left -= float(made["events"].item())
+        return made
+
+
+def _is_markov(realized: Scenario) -> bool:
+    """Whether nothing depends on the date, on time already spent, or on a case's own luck."""
+    plan = plan_of(realized)
+    line, is_recorded = plan.timeline, plan.graph is not None and plan.graph.timing is not None
+    dated = not line.is_constant or line.next_change < np.inf or realized.interventions
+    # With several susceptible classes, r0 would give another beta from another start.
+    rescaled = "r0" in plan.model.parameters and len(set(homes(plan.model))) > 1
+    return not (dated or is_recorded or line.is_timed or plan.infectiousness or rescaled)
+
+
+def _last_state(run: xr.Dataset, scenario: Scenario) -> dict[str, list[Hashable]]:
+    """The nodes of each compartment on the last day, in the form of a scenario's `initial`."""
+    states = abm.node_states(run, int(run["run"].item()), scenario.days)
+    names = [name for name in scenario.compartments if name != scenario.disease.susceptible]
+    return {name: nodes for name in names if (nodes := states.index[states == name].tolist())}

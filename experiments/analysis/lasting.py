@@ -18,6 +18,8 @@ from outbreak.arrays import Array
 
 _SETTLED = 0.02
 """A curve has settled once it stays within this share of its last value."""
+STANDS_OUT = 1.5
+"""A first wave so many times as high as all that follows is a peak, and no chance swing."""
 _LEAST_RUNS = 10
 
 
@@ -45,6 +47,9 @@ def late_start(scenario: Scenario, curve: Array) -> int | None:
     start = int(unsettled.max(initial=-1)) + 1
     if recurs and len(turns := turning_points(curve)) > 1:
         start = min(start, int(turns[1]))
+    # A level that only drifts, as when imports slowly use up the susceptible, has no first wave.
+    if curve.max() <= STANDS_OUT * curve[len(curve) // 2 :].min():
+        start = 0
     start = max(start, int(np.searchsorted(times, times[-1] / 2)))
     if start > len(times) - 3 or times[start] > 0.8 * times[-1] or curve[start:].max() < 1:
         return None

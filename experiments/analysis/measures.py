@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from experiments.analysis import verdict
 from experiments.analysis.ensembles import Ensemble
-from experiments.analysis.lasting import dominant_period, late_start
+from experiments.analysis.lasting import STANDS_OUT, dominant_period, late_start
 from experiments.analysis.major_minor import deaths
 from experiments.analysis.regime import can_recur, has_imports
 from outbreak import Scenario
@@ -29,8 +29,6 @@ NAMES = verdict.MEASURES | {
 """A measure of one group or compartment is named like "deaths[old]"."""
 FEW = 10
 """Deaths and groups are judged as if they had so many people at least: 5% is half a person."""
-_STANDS_OUT = 1.5
-"""A first wave so many times as high as all that follows is a peak, and no chance swing."""
 _CYCLING = 0.1
 """The least swing of the equations, as a share of their level, for a period to be judged."""
 
@@ -63,7 +61,7 @@ def measures_of(scenario: Scenario, ensemble: Ensemble, ode: xr.Dataset) -> dict
     """All measures of a realized scenario. Those that need curves are of the kept runs only."""
     every, curve = ensemble.every, prevalence(ode).values
     start = late_start(scenario, curve)
-    has_peak = start is None or float(ode["peak"]) > _STANDS_OUT * curve[start:].max()
+    has_peak = start is None or float(ode["peak"]) > STANDS_OUT * curve[start:].max()
     people = math.inf if scenario.disease.is_open else scenario.population
     cases = math.inf if can_recur(scenario) else people
 

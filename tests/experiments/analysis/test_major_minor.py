@@ -42,7 +42,8 @@ def test_runs_that_are_not_over_are_sorted_by_how_they_end(people, days, runs, h
 def test_runs_that_cannot_be_followed_are_undecided():
     short = eg.Scenario(SLOW, 150, initial={"I": 1}, days=15)
     without_their_agent = classify_outbreaks(short, eg.simulate(short, 30, seed=1, agent=Plain))
-    on_graph = classified(short.replace(population=2000, contacts="er:10", days=40))
+    timed = short.replace(population=2000, contacts="er:10", days=40, infectious_period=eg.Fixed(5))
+    on_graph = classified(timed)
     for found in (without_their_agent, on_graph):
         assert (found.kind, found.major, found.followed) == ("unfinished", None, 0)
 
@@ -70,3 +71,16 @@ def test_a_rate_that_rises_later_is_not_below_the_threshold():
 def test_endemic_runs_take_off_as_the_branching_process_says():
     found = classified(eg.Scenario(eg.sis(r0=2, gamma=0.2), 1000, initial={"I": 1}), runs=1000)
     assert share_matches(found.major, 0.5) and not share_matches(found.major, 0.4)
+
+
+def test_runs_on_a_graph_go_on_from_their_last_state():
+    flu = eg.Scenario(eg.sir(beta=0.5, gamma=0.2), 1000, contacts="regular:10", initial={"I": 1})
+    flu = flu.realize(1)
+    runs, chance = (
+        eg.simulate(flu.replace(days=10), 150, seed=1),
+        eg.major_outbreak_probability(flu),
+    )
+    found = classify_outbreaks(flu.replace(days=10), runs)
+    assert found.has_both and found.followed > 50
+    assert share_matches(found.major, chance) and not share_matches(found.major, chance / 2)
+    assert not found.major[~runs["active"].values].any()

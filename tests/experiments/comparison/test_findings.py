@@ -112,6 +112,14 @@ def test_an_endemic_level_is_judged_and_not_the_highest_swing():
     assert abs(swing["mean"] - math.sqrt(1000 * (1 - 10 / 200))) < limit() * swing["se"]
 
 
+def test_a_level_that_imports_keep_up_is_not_judged_by_its_highest_swing():
+    rules = ["S -> I by I: beta", "S -> I: 0.0005", "I -> R: gamma"]
+    found = compared(eg.Scenario(eg.Disease(rules, r0=0.5, gamma=0.2), 2000, initial={"I": 1}))
+    level = found.table.loc["level"]
+    assert abs(level["mean"] - level["ode"]) < limit() * level["se"]
+    assert "peak" not in found.sentence
+
+
 def test_cycles_that_chance_keeps_up_are_told():
     beta, gamma, xi = 1.0, 0.25, 0.01
     waning, initial = eg.sirs(beta=beta, gamma=gamma, xi=xi), {"I": 1200, "R": 21_000}
