@@ -13,7 +13,14 @@ from outbreak import Notice
 from outbreak.limits import usable_cores
 from validation.study import Rate, Study
 
-STUDIES = ("verdict_errors", "false_claims", "averted_coverage", "fit_coverage", "ladder_claims")
+STUDIES = (
+    "verdict_errors",
+    "false_claims",
+    "averted_coverage",
+    "fit_coverage",
+    "fit_doubts",
+    "ladder_claims",
+)
 """Each is a module with a `STUDY`, and has a place in the page between two comments of its name."""
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 
