@@ -70,8 +70,8 @@ def brief(cases: Sequence[Analysis]) -> list[Row]:
         failing = wording.having(case.verdicts, "inadequate")
         failed = list(dict.fromkeys("parts" if "[" in n else short.get(n, n) for n in failing))
         if len(which := ", ".join(failed)) > 11:
-            which = f"{failed[0]} +{len(failed) - 1}"
-        single = "yes" if case.single.outcome == "adequate" else "mean: yes"
+            which = f"{len(failing)} measures"
+        single = "yes" if case.single.outcome == "adequate" else "on average"
         answers = {"adequate": single, "inadequate": f"no: {which}"}
         rows.append(
             {
