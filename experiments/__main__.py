@@ -12,7 +12,7 @@ COMMANDS = {
     "fit_outbreak": "Fit a model to a table of cases.",
     "compare_solvers": "Compare Euler, RK4 and the adaptive solver.",
     "hubei": "Model the Hubei lockdown of 2020.",
-    "report": "Rebuild a report from saved ensembles, without simulating.",
+    "report": "Rebuild a report from saved ensembles, without making them again.",
     "app": "Open the classroom app.",
 }
 

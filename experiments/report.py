@@ -20,7 +20,7 @@ def main(
     observed: ObservedFlags,
     job: Invocation,
 ) -> None:
-    """Rebuild a report from saved ensembles, without simulating.
+    """Rebuild a report from saved ensembles, without making them again.
 
     Several scenarios are laid side by side.
     """
