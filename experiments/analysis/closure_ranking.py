@@ -85,7 +85,7 @@ class Ranking(NamedTuple):
         needed = verdict.runs_to_decide(self.judged[choice.undecided[0]].values())
         which = f"for {choice.undecided[0]}, " * (len(offs) > 1)
         return (
-            f"{opening} Too near the tolerance to call: {listed(offs)}; "
+            f"{opening} These runs cannot decide on {listed(offs)}; "
             f"{which}about {needed:,} runs would decide."
         )
 

@@ -54,7 +54,10 @@ class Homogeneous(System):
         return np.r_[people, state[self._n :]]
 
     def tables(self) -> Equations | None:
-        return equations(self.reactions) if len(self.start) <= MAX_VARIABLES else None
+        # The tables stand for this class's `derivative`, and would silently undo a subclass's own.
+        if type(self).derivative is not Homogeneous.derivative or len(self.start) > MAX_VARIABLES:
+            return None
+        return equations(self.reactions)
 
     def jacobian(self, day: float, state: Array, segment: int) -> Any:
         fluxes = self.reactions.flux_jacobian(day, state[: self._n], segment)
