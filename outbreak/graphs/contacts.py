@@ -120,7 +120,9 @@ class Contacts:
         from scipy.sparse import csr_array
 
         shape = (self.n_nodes, self.n_nodes)
-        return csr_array((self.edge_weights, self.indices, self.indptr), shape=shape, copy=True)
+        # scipy widens both index arrays if one is wide, and in 1.14 its searches refuse those.
+        indptr = self.indptr.astype(np.int32) if len(self.indices) < 2**31 else self.indptr
+        return csr_array((self.edge_weights, self.indices, indptr), shape=shape, copy=True)
 
     @property
     def n_nodes(self) -> int:
