@@ -1,10 +1,10 @@
 """The scenarios between the textbook model and the user's, each one assumption from the last.
 
 A `Change` holds only the settings that it makes real. The rungs are the changes applied one after
-another to the plainest scenario, so their order is that of one list, in `build_rungs`.
+another to the plainest scenario, in the order of `Changes`; orders.py has the other orders.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from outbreak.graphs.recipe import Recipe
 from outbreak.scenario import plan_of
 
 Change = tuple[str, dict[str, Any]]
+WEIGHTS = "unequal contact strengths"
 
 
 class Rung(NamedTuple):
@@ -30,8 +31,41 @@ class Rung(NamedTuple):
     graphs: simpler_contacts.Draw | None = None
 
 
+class Changes(NamedTuple):
+    """All that lies between the plainest scenario and the `real` one, on one graph."""
+
+    real: Scenario
+    plain: dict[str, Any]
+    """The plainest settings, but for the contacts."""
+    contacts: list[Change]
+    disease: list[Change]
+    last: list[Change]
+    """Who is chosen, and the whole family of graphs."""
+
+    def rung(self, name: str, made: Sequence[Change]) -> Rung:
+        """The plainest scenario with these changes; well mixed if none is of the contacts."""
+        settings = dict(self.plain)
+        if dict(self.contacts).keys().isdisjoint(dict(made)):
+            settings |= simpler_contacts.well_mixed(self.real)
+        for _, change in made:
+            settings |= change
+        drawn = settings.pop("contacts") if callable(settings.get("contacts")) else None
+        return Rung(name, self.real.replace(**settings), drawn)
+
+    def rungs(self, scenario: Scenario) -> list[Rung]:
+        """A rung for each change in turn. The last is `scenario`, as the user gave it."""
+        every = [*self.contacts, *self.disease, *self.last]
+        *below, top = ["finite population", *dict(every)]
+        return [*(self.rung(name, every[:k]) for k, name in enumerate(below)), Rung(top, scenario)]
+
+
 def build_rungs(scenario: Scenario, seed: int) -> list[Rung]:
     """The rungs that apply. The first is well mixed and plain, and the last is `scenario`."""
+    return changes_to(scenario, seed).rungs(scenario)
+
+
+def changes_to(scenario: Scenario, seed: int) -> Changes:
+    """The changes that apply."""
     real = realize(scenario, seed, 0)
     disease = simpler_disease.with_beta(real)
     exponential = simpler_disease.exponential(disease, real)
@@ -42,28 +76,17 @@ def build_rungs(scenario: Scenario, seed: int) -> list[Rung]:
         "initial": simpler_choices.anywhere(real),
         "interventions": simpler_choices.untargeted(real),
     }
-    rungs = [
-        Rung("finite population", real.replace(**settings, **simpler_contacts.well_mixed(real)))
-    ]
-
-    family = scenario.contacts.family if isinstance(scenario.contacts, Recipe) else None
-    changes = [
-        *_contact_changes(real, family),
-        *_disease_changes(real, plain, exponential, disease),
-        *((name, {"initial": initial}) for name, initial in simpler_choices.placements(real)),
+    last: list[Change] = [
+        (name, {"initial": initial}) for name, initial in simpler_choices.placements(real)
     ]
     if settings["interventions"] != real.interventions:
-        changes.append(("targeted vaccination", {"interventions": real.interventions}))
+        last.append(("targeted vaccination", {"interventions": real.interventions}))
     if scenario.fresh_graph:
-        changes.append(("a new graph each run", {}))
-    for name, change in changes:
-        settings |= change
-        drawn = settings.get("contacts")
-        if callable(drawn):
-            rungs.append(Rung(name, real.replace(**settings | {"contacts": real.contacts}), drawn))
-        else:
-            rungs.append(Rung(name, real.replace(**settings)))
-    return [*rungs[:-1], Rung(rungs[-1].name, scenario)]
+        last.append(("a new graph each run", {}))
+    family = scenario.contacts.family if isinstance(scenario.contacts, Recipe) else None
+    contacts = list(_contact_changes(real, family))
+    refinements = list(_disease_changes(real, plain, exponential, disease))
+    return Changes(real, settings, contacts, refinements, last)
 
 
 def _contact_changes(real: Scenario, family: str | None) -> Iterator[Change]:
@@ -81,7 +104,7 @@ def _contact_changes(real: Scenario, family: str | None) -> Iterator[Change]:
     if graph.weights is not None:
         weights = graph.weights[graph.weights > 0]
         if np.ptp(weights) > 1e-12 * weights.max():
-            steps.append(("unequal contact strengths", graph.aggregated()))
+            steps.append((WEIGHTS, graph.aggregated()))
     if graph.timing is not None:
         steps.append(("timing of contacts", graph))
     for name, contacts in steps:

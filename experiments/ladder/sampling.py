@@ -11,7 +11,7 @@ from experiments.analysis.major_minor import Outbreaks, classify_outbreaks
 from experiments.ladder.rungs import Rung
 from experiments.ladder.table import MEASURES, Sample
 from outbreak import Scenario
-from outbreak.scenario import plan_of
+from outbreak.scenario import known_plan, plan_of
 
 Simulate = Callable[..., xr.Dataset]
 """Takes a scenario, and `runs`, `seed` and `first_run` by name."""
@@ -22,6 +22,8 @@ WORK_LIMIT = 1.5e8
 A limit on the clock would make the results depend on the machine.
 """
 _SLOWER_IN_PYTHON = 100
+_PER_EDGE_TRIED, _PER_EDGE_DRAWN = 0.05, 5
+"""The `work` of looking along an edge of a new case, and of making one of a random graph."""
 _GRAPHS = 20
 _EDGE_BUDGET = 2_000_000
 """Edges drawn for a rung at a time. Large random graphs hardly differ, so fewer are needed."""
@@ -52,6 +54,8 @@ class RungRuns:
         self.name, self._graphs, self.seed, self._rng = rung.name, rung.graphs, seed, rng
         self.scenario: Scenario = rung.scenario.replace(spacing=rung.scenario.days)
         self.count, self.work, self.has_unfinished = 0, 0.0, False
+        self.edge_work = 0.0
+        """What the graphs cost beside `work`: drawing them, and the edges of each case."""
         self._parts: list[dict[str, np.ndarray]] = []
 
     def run_to(self, total: int, simulate: Simulate) -> None:
@@ -66,6 +70,7 @@ class RungRuns:
         assert graph is not None
         for runs in graph_shares(total - self.count, graph.n_edges):
             drawn = self.scenario.replace(contacts=self._graphs(self._rng))
+            self.edge_work += _PER_EDGE_DRAWN * graph.n_edges
             self.add(simulate(drawn, runs=runs, seed=self.seed, first_run=self.count))
 
     def add(self, runs: xr.Dataset) -> None:
@@ -76,15 +81,18 @@ class RungRuns:
         self._attrs = runs.attrs
         self.count += runs.sizes["run"]
         self.work += work(runs)
+        if (plan := known_plan(self.scenario)) and plan.graph:
+            tried = float(part["final_size"].sum() * plan.graph.degrees.mean())
+            self.edge_work += _PER_EDGE_TRIED * tried
         self.has_unfinished |= bool(part["active"].any())
 
-    def sample(self) -> Sample:
-        """The runs so far, as the table needs them."""
+    def sample(self, *, classified: bool = True) -> Sample:
+        """The runs so far, as the table needs them; if `classified`, as major or minor too."""
         pooled = {key: np.concatenate([p[key] for p in self._parts]) for key in self._parts[0]}
         values = np.column_stack([pooled[name] for name in MEASURES]).astype(float)
         ends = np.cumsum([0, *(len(part["active"]) for part in self._parts)])
         on_graph = [values[a:b] for a, b in pairwise(ends)] if self._graphs else [values]
-        return Sample(self.name, on_graph, self._outbreaks(pooled).major)
+        return Sample(self.name, on_graph, self._outbreaks(pooled).major if classified else None)
 
     def _outbreaks(self, pooled: dict[str, np.ndarray]) -> Outbreaks:
         variables = {key: (("run", "time")[: each.ndim], each) for key, each in pooled.items()}

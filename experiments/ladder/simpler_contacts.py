@@ -74,6 +74,36 @@ def rewired_graphs(scenario: Scenario, bare: Contacts, classes: NDArray[np.int64
     return draw
 
 
+def complete(scenario: Scenario) -> Contacts:
+    """The graph that joins each two of the scenario's people."""
+    people = scenario.population
+    return _peopled(from_edges(*np.triu_indices(people, 1), range(people)), scenario)
+
+
+def shuffled_weights(scenario: Scenario, graphs: Draw | Contacts) -> Draw:
+    """Those graphs, with the scenario's weights dealt out to their edges at random.
+
+    A graph with more edges than there are weights gets each weight about equally often.
+    """
+    real = plan_of(scenario).graph
+    assert real is not None
+    weights = real.edge_weights[_once(real) & (real.edge_weights > 0)]
+
+    def draw(rng: Generator) -> Contacts:
+        bare = graphs(rng) if callable(graphs) else graphs
+        once = _once(bare)
+        dealt = rng.permutation(np.resize(rng.permutation(weights), bare.n_edges))
+        ends = bare.sources()[once], bare.indices[once]
+        return _peopled(from_edges(*ends, bare.labels, dealt, directed=bare.directed), scenario)
+
+    return draw
+
+
+def _once(graph: Contacts) -> NDArray[np.bool_]:
+    """Picks one entry of `indices` for each edge."""
+    return graph.directed | (graph.sources() < graph.indices)
+
+
 def _peopled(bare: Contacts, scenario: Scenario) -> Contacts:
     real = plan_of(scenario).graph
     assert real is not None

@@ -10,6 +10,7 @@ from outbreak import Contacts, Scenario
 from outbreak.graphs.describe import transitivity
 from outbreak.scenario import plan_of
 
+COMPLETE = "complete graph"
 _UNSTRUCTURED = ("er", "regular", "negbin", "powerlaw", "degrees")
 """Families whose graphs are random, given their degrees. Each one still has its own accidents."""
 _BAND_RATIOS = (1.25, 1.6)
@@ -24,7 +25,7 @@ def structures(
     """Random graphs ever more like the unweighted, undirected `bare`; and last `bare` itself."""
     degrees, members = bare.degrees, plan_of(real).members
     if degrees.min() == bare.n_nodes - 1:
-        yield "complete graph", bare
+        yield COMPLETE, bare
         return
     each, extra = divmod(int(degrees.sum()), bare.n_nodes)
     even = each + (np.arange(bare.n_nodes) < extra)

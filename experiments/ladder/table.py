@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from experiments.analysis.estimates import Estimate, mean_of
 from experiments.ladder.differences import Means
-from experiments.ladder.findings import Split, split_gap
+from experiments.ladder.findings import Split, count_tests, split_gap
 from outbreak.arrays import Array
 
 MEASURES = {"final_size": "final size", "peak": "peak", "peak_time": "peak day"}
@@ -43,26 +43,37 @@ class _Row(NamedTuple):
 
 
 class Levels(NamedTuple):
-    """The rows of a ladder: their names, each measure's means, and the chance of taking off."""
+    """The rows of a ladder: their names, each measure's means, and the chance of taking off.
+
+    The means go on past the named rows, with the rungs of any other orders.
+    """
 
     names: list[str]
     means: dict[str, Means]
     major: list[Estimate]
 
-    def splits(self, measures: Sequence[str]) -> dict[str, Split]:
-        """Each row's step from the one before. All steps of all `measures` share the risk."""
-        weights = dict(zip(self.names[1:], np.diff(np.eye(len(self.names)), axis=0), strict=True))
-        tests = len(weights) * len(measures)
-        return {name: split_gap(self.means[name], weights, tests) for name in MEASURES}
+    def splits(
+        self, measures: Sequence[str], paths: Sequence[Sequence[tuple[str, int]]] = ()
+    ) -> dict[str, Split]:
+        """The steps along `Orders.paths`, or down the rows. All `measures` share the risk."""
+        unit = np.eye(len(self.means["final_size"].value))
+        orders = []
+        for path in paths or [[(name, k) for k, name in enumerate(self.names) if k]]:
+            causes, rows = zip(*path, strict=True)
+            orders.append(dict(zip(causes, np.diff(unit[[0, *rows]], axis=0), strict=True)))
+        tests = count_tests(orders) * len(measures)
+        return {name: split_gap(self.means[name], orders, tests) for name in MEASURES}
 
 
-def levels_of(ode: Array, samples: Sequence[Sample], *, few_cases: bool) -> Levels:
+def levels_of(
+    ode: Array, samples: Sequence[Sample], detours: Sequence[Sample] = (), *, few_cases: bool
+) -> Levels:
     """The ODE's row and each rung's; two for the first rung if some of its runs died out early."""
     nothing, unknown = np.zeros(len(ode)), Estimate(math.nan, math.nan)
     rows = [_Row("ODE", ode, nothing, nothing + 1, _SOLVER_ERROR * np.maximum(ode, 1), unknown)]
     extremes = []
     if few_cases:
-        highest = [part.max(axis=0) for sample in samples for part in sample.on_graph]
+        highest = [part.max(axis=0) for sample in (*samples, *detours) for part in sample.on_graph]
         extremes = [nothing, np.max([ode, *highest], axis=0)]
     for sample in samples:
         chance = unknown if sample.major is None else mean_of(sample.major)
@@ -74,7 +85,8 @@ def levels_of(ode: Array, samples: Sequence[Sample], *, few_cases: bool) -> Leve
         # The mean of all is p times that of the major ones, plus terms independent of it.
         shared = every.major.mean * major.variance
         rows[1:2] = [major, every._replace(name="early extinction", shared=shared)]
-    means = {name: _means(rows, k) for k, name in enumerate(MEASURES)}
+    aside = [_row(each.name, each.on_graph, extremes, unknown) for each in detours]
+    means = {name: _means(rows + aside, k) for k, name in enumerate(MEASURES)}
     return Levels([row.name for row in rows], means, [row.major for row in rows])
 
 
@@ -105,16 +117,20 @@ def _means(rows: list[_Row], k: int) -> Means:
     return Means(mean, covariance, freedom, unseen)
 
 
-def tabulate(levels: Levels, splits: Mapping[str, Split], judged: Sequence[str]) -> pd.DataFrame:
+def tabulate(
+    levels: Levels, splits: Mapping[str, Split], judged: Sequence[str], *, ranges: bool
+) -> pd.DataFrame:
     """The table of `explain_gap`. Nothing is claimed of a measure that is not `judged`."""
     numbers: dict[str, Any] = {}
     tests: dict[str, Any] = {}
+    over_orders: dict[str, Any] = {}
+    rows = len(levels.names)
     for name, split in splits.items():
         means, changes = levels.means[name], [step.change for step in split.steps]
         step, step_se = np.array([(0.0, 0.0), *(change.estimate for change in changes)]).T
         numbers |= {
-            name: means.value,
-            f"{name}_se": np.sqrt(means.covariance.diagonal()),
+            name: means.value[:rows],
+            f"{name}_se": np.sqrt(means.covariance.diagonal()[:rows]),
             f"{name}_step": step,
             f"{name}_step_se": step_se,
         }
@@ -125,5 +141,12 @@ def tabulate(levels: Levels, splits: Mapping[str, Split], judged: Sequence[str])
             f"{name}_step_resolved": [row in causes for row in levels.names],
             f"{name}_step_largest": [row == largest for row in levels.names],
         }
+        varying = [step.name for step in split.steps if step.varies and name in judged]
+        over_orders |= {
+            f"{name}_step_low": [0.0, *(step.low for step in split.steps)],
+            f"{name}_step_high": [0.0, *(step.high for step in split.steps)],
+            f"{name}_step_varies": [row in varying for row in levels.names],
+        }
     numbers["major"], numbers["major_se"] = np.array(levels.major).T
-    return pd.DataFrame(numbers | tests, pd.Index(levels.names, name="rung"))
+    columns = numbers | tests | (over_orders if ranges else {})
+    return pd.DataFrame(columns, pd.Index(levels.names, name="rung"))

@@ -16,7 +16,8 @@ from experiments.cli import Case, Invocation
 from experiments.cli.formats import file_stem
 from experiments.comparison import findings, report_tables
 from experiments.ladder.explain import Ladder, climb
-from experiments.ladder.rungs import build_rungs
+from experiments.ladder.orders import PLACED_WEIGHTS, build_orders
+from experiments.ladder.rungs import WEIGHTS
 from experiments.ladder.table import MEASURES
 from experiments.pages.document import Report
 from experiments.studies.mixing import waterfall
@@ -45,7 +46,8 @@ _MEANINGS = {
     "degree correlation and other structure": _INSEPARABLE,
     "luck of this graph": "the one graph that was generated, in place of many with its degrees",
     "one-way contacts": "edges that transmit in their own direction only",
-    "unequal contact strengths": "the real weights",
+    WEIGHTS: "the real weights",
+    PLACED_WEIGHTS: "each weight on its own edge; until here they are dealt out at random",
     "timing of contacts": "each contact at its recorded time, at equal total contact",
     "which contacts close": "a closed layer's own edges stop, in place of that share of every edge",
     "differences between groups": "each group's own rates, in place of their mean",
@@ -58,6 +60,13 @@ _MEANINGS = {
     "a new graph each run": "the whole family of graphs, in place of the first one generated",
     "outbreaks cut short": "counting stops on the last day; the rows above run to their end",
 }
+_ORDERS = {
+    False: "One order is tried here. Others are tried where contacts have a structure, and weights "
+    "or refinements of the disease could come before it.",
+    True: "So any weights are tried before and after each part of the graph's structure, and any "
+    "refinements of the disease before and after the contacts. The other causes keep their order.",
+}
+"""By whether there are several."""
 
 
 def explain(
@@ -80,7 +89,7 @@ def explain(
     report = Report("Why the agents differ from the ODE", finding)
     for each in found:
         _section(report, *each)
-        job.show(_ladder_rows(each[1].table, ["final_size"]))
+        job.show(_step_rows(each[1].table, ["final_size"]))
     for line in finding:
         job.say(line)
     for name, tables in {
@@ -93,12 +102,13 @@ def explain(
 
 
 def _climb(job: Invocation, case: Case, precision: float | None) -> Ladder:
-    rungs, done, each = build_rungs(case.scenario, job.seed), 0, job.running.count
-    with job.progress(f"{case.label}, {len(rungs)} rungs") as advance:
+    orders, done, each = build_orders(case.scenario, job.seed), 0, job.running.count
+    rungs = len(orders.rungs) + len(orders.detours)
+    with job.progress(f"{case.label}, {rungs} rungs") as advance:
 
         def simulate(scenario: Scenario, **options: Any) -> xr.Dataset:
             def count(made: int, _: int) -> None:
-                advance(done + made, max(len(rungs) * each, done + options["runs"]))
+                advance(done + made, max(rungs * each, done + options["runs"]))
 
             nonlocal done, each
             each = max(each, options.get("first_run", 0) + options["runs"])
@@ -106,34 +116,57 @@ def _climb(job: Invocation, case: Case, precision: float | None) -> Ladder:
             done += options["runs"]
             return runs
 
-        return climb(rungs, job.running.count, job.seed, simulate, precision)
+        return climb(orders, job.running.count, job.seed, simulate, precision, ranges=True)
 
 
-def _section(report: Report, case: Analysis, ladder: Ladder, ranking: Ranking) -> None:
-    table = ladder.table
-    report.section(case.label)
+def _causes(report: Report, ladder: Ladder, label: str) -> None:
+    table, measures = ladder.table, list(ladder.splits)
+    orders, averaged = table.attrs["orders"], waterfall.is_averaged(table)
+    runs = f"{table.attrs['runs']:,} runs on the {table.attrs['engine']} engine"
     report.figure(
-        f"waterfall-{file_stem(case.label)}",
-        waterfall.waterfall(ladder, case.label),
-        "Each row, or rung, changes one thing at equal beta, and is the mean of "
-        f"{table.attrs['runs']:,} runs on the {table.attrs['engine']} engine. The last is the "
-        "scenario itself. A step that is not resolved may be zero, or of the other sign.",
+        f"waterfall-{file_stem(label)}",
+        waterfall.waterfall(ladder, label),
+        (
+            f"Each bar is the step of one cause at equal beta, averaged over {len(orders)} orders. "
+            "The line below it shows where it would end in the two most extreme orders. Each "
+            f"scenario on the way, or rung, has {runs}."
+            if averaged
+            else f"Each row, or rung, changes one thing at equal beta, and is the mean of {runs}. "
+            "The last is the scenario itself."
+        )
+        + " A step that is not resolved may be zero, or of the other sign.",
     )
     report.text(
         "The split depends on the order of the rungs, because causes interact: unequal degrees, "
         "for one, also make early extinction likelier. The whole gap does not depend on it. "
-        "Rungs that do not apply are left out."
+        "Rungs that do not apply are left out. " + (ladder.left_out or _ORDERS[averaged])
     )
+    test = "resolved if Welch's test tells it from zero, with a risk of 1% shared among all the"
+    aside = " The row “finite population” has the major outbreaks alone."
+    aside *= "early extinction" in table.index
     report.table(
-        _ladder_rows(table, list(ladder.splits)),
-        "Means over runs, ± one standard error. A step is the change from the row above. It is "
-        "resolved if Welch's test tells it from zero, with a risk of 1% shared among all the steps "
-        "of this table (Bonferroni)."
-        + " The row “finite population” has the major outbreaks alone."
-        * ("early extinction" in table.index),
+        _step_rows(table, measures),
+        f"Mean steps over the orders, ± one standard error. A step is {test} tests of this table "
+        "(Bonferroni). A range is marked “may be chance” unless such a test tells two orders apart."
+        if averaged
+        else "Means over runs, ± one standard error. A step is the change from the row above. It "
+        f"is {test} steps of this table (Bonferroni).{aside}",
     )
     with report.details("What each rung is"):
         report.facts({name: _MEANINGS[name] for name in table.index})
+    if averaged:
+        with report.details("The orders"):
+            report.bullets([" → ".join(order) for order in orders])
+            levels = {MEASURES[name].capitalize(): _levels(table, name) for name in measures}
+            report.table(
+                _rows({"Rung": list(table.index), **levels, "Major outbreaks": _chances(table)}),
+                f"The rungs of the first order: means over runs, ± one standard error.{aside}",
+            )
+
+
+def _section(report: Report, case: Analysis, ladder: Ladder, ranking: Ranking) -> None:
+    report.section(case.label)
+    _causes(report, ladder, case.label)
     report.heading("Which equations would do")
     report.text(
         "A closure is a set of equations that sees some of the graph; homogeneous sees none. Each "
@@ -161,19 +194,49 @@ def _remarks(ranking: Ranking) -> list[str]:
     return [f"{listed(names)}: {text}" for text, names in about.items() if text]
 
 
-def _ladder_rows(table: pd.DataFrame, measures: Sequence[str]) -> list[dict[str, str]]:
-    columns = {"Rung": list(table.index)}
+def _step_rows(table: pd.DataFrame, measures: Sequence[str]) -> list[dict[str, str]]:
+    """Mean steps are not the changes between the rungs' values, so they stand without those."""
+    averaged = waterfall.is_averaged(table)
+    columns = {"Cause" if averaged else "Rung": list(table.index)}
     for name in measures:
-        people = name != "peak_time"
-        levels, steps = (waterfall.estimates(table, key) for key in (name, f"{name}_step"))
-        columns[MEASURES[name].capitalize()] = [level.text(as_percent=people) for level in levels]
-        shown = [
-            step.text(as_percent=people, sign=True) + ("" if resolved else " (not resolved)")
-            for step, resolved in zip(steps, table[f"{name}_step_resolved"], strict=True)
+        if not averaged:
+            columns[MEASURES[name].capitalize()] = _levels(table, name)
+        steps = waterfall.estimates(table, f"{name}_step")
+        columns[f"Step in {MEASURES[name]}"] = [
+            step.text(as_percent=name != "peak_time", sign=True) + " (not resolved)" * (not shown)
+            for step, shown in zip(steps, table[f"{name}_step_resolved"], strict=True)
         ]
-        columns[f"Step in {MEASURES[name]}"] = ["", *shown[1:]]
+        columns[f"Step in {MEASURES[name]}"][0] = ""
+        if averaged:
+            columns[f"Range in {MEASURES[name]}"] = _ranges(table, name)
+    return _rows(columns)[1:] if averaged else _rows(columns | {"Major outbreaks": _chances(table)})
+
+
+def _levels(table: pd.DataFrame, measure: str) -> list[str]:
+    people = measure != "peak_time"
+    return [level.text(as_percent=people) for level in waterfall.estimates(table, measure)]
+
+
+def _ranges(table: pd.DataFrame, measure: str) -> list[str]:
+    """Each to the decimal places of its mean step; nothing where all orders have the same step."""
+    steps, cells = waterfall.estimates(table, f"{measure}_step"), []
+    varies = table[f"{measure}_step_varies"]
+    for step, ends, shown in zip(steps, waterfall.ranges(table, measure), varies, strict=True):
+        texts = (
+            Estimate(end, step.se).text(as_percent=measure != "peak_time", sign=True)
+            for end in ends
+        )
+        span = " to ".join(text.partition(" ±")[0] for text in texts)
+        cells.append(span + " (may be chance)" * (not shown) if ends[0] < ends[1] else "")
+    return cells
+
+
+def _chances(table: pd.DataFrame) -> list[str]:
     chances = zip(table["major"], table["major_se"], strict=True)
-    columns["Major outbreaks"] = [Estimate(*pair).text(as_percent=True) for pair in chances]
+    return [Estimate(*pair).text(as_percent=True) for pair in chances]
+
+
+def _rows(columns: dict[str, list[str]]) -> list[dict[str, str]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
@@ -198,6 +261,7 @@ def _summary(case: Analysis, ladder: Ladder, ranking: Ranking) -> dict[str, Any]
         "network": case.network,
         "engine": table.attrs["engine"],
         "runs": table.attrs["runs"],
+        "orders": table.attrs["orders"],
         "closure_runs": case.runs,
         "rungs": shares.reset_index().to_dict("records"),
         "closures": {

@@ -11,7 +11,8 @@ from experiments.analysis.estimates import Estimate
 from experiments.analysis.formatting import listed, number, percent
 from experiments.figures import phones, style
 from experiments.ladder.explain import Ladder
-from experiments.ladder.findings import Split
+from experiments.ladder.findings import Interaction
+from outbreak.arrays import Array
 
 _AXES = {
     "final_size": "final size (% of people)",
@@ -33,6 +34,17 @@ def estimates(table: pd.DataFrame, column: str) -> list[Estimate]:
     return [Estimate(*pair).over(whole) for pair in pairs]
 
 
+def ranges(table: pd.DataFrame, measure: str) -> Array:
+    """(row, 2): the least and the greatest step over the orders, in the units of `estimates`."""
+    whole = 1 if measure == "peak_time" else table.attrs["population"]
+    return np.asarray(table[[f"{measure}_step_low", f"{measure}_step_high"]] / whole)
+
+
+def is_averaged(table: pd.DataFrame) -> bool:
+    """Whether the steps are means over more than one order."""
+    return len(table.attrs["orders"]) > 1
+
+
 def sentence(ladder: Ladder) -> str:
     """The gap in final size, its causes, and what the runs leave open."""
     sizes, split = estimates(ladder.table, "final_size"), ladder.splits["final_size"]
@@ -41,21 +53,34 @@ def sentence(ladder: Ladder) -> str:
         f"The textbook ODE has a final size of {percent(sizes[0].mean)} of the population, "
         f"and the agents {sizes[-1].text(as_percent=True)}."
     ]
+    orders, averaged = len(ladder.table.attrs["orders"]), is_averaged(ladder.table)
     causes = [f"{s.name} ({s.change.estimate.over(point).text(sign=True)})" for s in split.causes]
     if not causes:
         said.append("No cause stands out from the Monte Carlo error.")
     else:
         whole = "part of the gap" if split.unresolved else "the gap"
-        said.append(f"In percentage points, {whole} comes from {listed(causes)}.")
+        mean = f" and on average over {orders} orders of the causes" * averaged
+        said.append(f"In percentage points{mean}, {whole} comes from {listed(causes)}.")
     if split.largest and len(split.steps) > 1:
-        said.append(f"The largest step is {split.largest.name}.")
+        each = " in every order tried" * averaged
+        said.append(f"The largest step{each} is {split.largest.name}.")
     elif causes and not split.largest:
-        said.append("The runs cannot tell which step is the largest.")
+        said.append(
+            "No step is shown to be the largest in every order."
+            if averaged
+            else "The runs cannot tell which step is the largest."
+        )
+    said += [_together(each, point) for each in split.together]
+    if averaged and not split.together:
+        said.append("The runs do not show that the order matters.")
+    if ladder.left_out:
+        said.append(ladder.left_out)
     if unresolved := split.unresolved:
         most = max(abs(s.change.estimate.mean) + s.change.margin for s in unresolved) / point
         said.append(
             f"Not resolved: {listed(f'“{step.name}”' for step in unresolved)}, which may "
-            f"{'each ' * (len(unresolved) > 1)}be zero, or up to about {number(most, 2)} points."
+            f"{'each ' * (len(unresolved) > 1)}be zero, or up to about {number(most, 2)} points"
+            f"{' on average' * averaged}."
         )
     if ladder.cut_on is not None:
         said.append(
@@ -65,9 +90,25 @@ def sentence(ladder: Ladder) -> str:
     return " ".join(said)
 
 
-def _headline(split: Split) -> str:
+def _together(found: Interaction, point: float) -> str:
+    several = len(found.others) > 1
+    others = "one or more of " * several + listed(f"“{name}”" for name in found.others)
+    before, after = (each.over(point).text(sign=True) for each in (found.without, found.with_them))
+    return (
+        f"“{found.name.capitalize()}” acts together with {others}: its step goes from {before} to "
+        f"{after} points when {'those come' if several else 'that comes'} before it."
+    )
+
+
+def _headline(ladder: Ladder) -> str:
+    split, averaged = ladder.splits["final_size"], is_averaged(ladder.table)
     if split.largest:
-        return f"the largest step in final size is {split.largest.name}"
+        each = " in every order tried," * averaged
+        return f"{each} the largest step in final size is {split.largest.name}".lstrip()
+    if split.together and len((first := split.together[0]).others) == 1:
+        return f"“{first.name}” and “{first.others[0]}” act together on the final size"
+    if split.causes and averaged:
+        return "no step in final size is shown to be the largest in every order"
     if split.causes:
         return "the runs cannot tell which step in final size is the largest"
     return "no step in final size is resolved"
@@ -79,13 +120,12 @@ def waterfall(ladder: Ladder, label: str) -> Figure:
     table = ladder.table
     figure, panels = style.new_panels(
         len(ladder.splits),
-        title=f"{label}: {_headline(ladder.splits['final_size'])}",
+        title=f"{label}: {_headline(ladder)}",
         size=(3.6, 0.3 * len(table) + 1.1),
         sharey=True,
     )
     for panel, name in zip(panels, ladder.splits, strict=True):
-        resolved = table[f"{name}_step_resolved"].tolist()
-        _bars(panel, estimates(table, name), estimates(table, f"{name}_step"), resolved)
+        _bars(panel, table, name)
         panel.set_xlabel(_AXES[name])
         if name != "peak_time":
             style.percent_axis(panel.xaxis)
@@ -96,14 +136,20 @@ def waterfall(ladder: Ladder, label: str) -> Figure:
     return figure
 
 
-def _bars(panel: Axes, levels: list[Estimate], steps: list[Estimate], resolved: list[bool]) -> None:
-    level, step = np.array(levels), np.array(steps)
+def _bars(panel: Axes, table: pd.DataFrame, measure: str) -> None:
+    level, step = (np.array(estimates(table, key)) for key in (measure, f"{measure}_step"))
+    # Mean steps lead through values that no one rung has, but to the same end.
+    level[:, 0] = level[0, 0] + step[:, 0].cumsum()
     last = len(level)
     panel.barh([0, last], level[[0, -1], 0], 0.65, color=style.GREY, label="value")
-    shown = np.sign(step[:, 0]) * resolved
+    shown = np.sign(step[:, 0]) * table[f"{measure}_step_resolved"].to_numpy()
     for sign, look in _LOOKS.items():
         if len(rows := np.flatnonzero(shown[1:] == sign) + 1):
             panel.barh(rows, step[rows, 0], 0.65, level[rows - 1, 0], **look)
+    reach = (level[:, 0] - step[:, 0])[:, None] + ranges(table, measure)
+    if len(rows := np.flatnonzero(reach[:, 1] > reach[:, 0])):
+        label = "range over the orders"
+        panel.hlines(rows + 0.43, *reach[rows].T, color=style.PURPLE, linewidth=2.2, label=label)
     for row in np.flatnonzero(shown[1:] == 0) + 1:
         right = max(level[row - 1, 0], level[row, 0] + step[row, 1])
         panel.annotate("?", (right, row), (4, 0), textcoords="offset points", va="center")
@@ -118,4 +164,5 @@ def _bars(panel: Axes, levels: list[Estimate], steps: list[Estimate], resolved: 
         capsize=2,
         label="± 1 standard error",
     )
-    panel.set_xlim(0, 1.08 * (level[:, 0] + np.maximum(step[:, 1], level[:, 1])).max() or 1)
+    highest = max((level[:, 0] + np.maximum(step[:, 1], level[:, 1])).max(), reach.max())
+    panel.set_xlim(1.08 * min(reach.min(), 0), 1.08 * highest or 1)

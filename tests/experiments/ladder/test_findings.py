@@ -25,7 +25,7 @@ SMALL = eg.Scenario(eg.sir(beta=0.5, gamma=0.2), 60, initial={"I": 1}, days=300)
 def split_of(*levels, se=1.0):
     n = len(levels)
     means = Means(np.array(levels, float), se**2 * np.eye(n), np.full(n, 1e6), np.zeros(n))
-    return split_gap(means, dict(zip("abcdef", np.diff(np.eye(n), axis=0), strict=False)), n - 1)
+    return split_gap(means, [dict(zip("abcdef", np.diff(np.eye(n), axis=0), strict=False))], n - 1)
 
 
 def test_the_margin_is_welchs_corrected_for_the_number_of_tests():
