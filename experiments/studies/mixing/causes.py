@@ -218,14 +218,15 @@ def _levels(table: pd.DataFrame, measure: str) -> list[str]:
 
 
 def _ranges(table: pd.DataFrame, measure: str) -> list[str]:
-    """Each to the decimal places of its mean step; nothing where all orders have the same step."""
-    steps, cells = waterfall.estimates(table, f"{measure}_step"), []
+    """Nothing where all orders have the same step.
+
+    One order's step is less precise than a mean, so all get the digits of the least precise mean.
+    """
+    se = max(step.se for step in waterfall.estimates(table, f"{measure}_step"))
+    people, cells = measure != "peak_time", []
     varies = table[f"{measure}_step_varies"]
-    for step, ends, shown in zip(steps, waterfall.ranges(table, measure), varies, strict=True):
-        texts = (
-            Estimate(end, step.se).text(as_percent=measure != "peak_time", sign=True)
-            for end in ends
-        )
+    for ends, shown in zip(waterfall.ranges(table, measure), varies, strict=True):
+        texts = (Estimate(end, se).text(as_percent=people, sign=True) for end in ends)
         span = " to ".join(text.partition(" ±")[0] for text in texts)
         cells.append(span + " (may be chance)" * (not shown) if ends[0] < ends[1] else "")
     return cells

@@ -151,7 +151,7 @@ def test_a_complete_graph_that_would_be_too_large_is_left_out_with_a_notice(monk
 
 
 def test_orders_that_would_pass_the_limit_on_work_are_left_out_with_a_notice(monkeypatch):
-    monkeypatch.setattr(explain, "WORK_LIMIT", 3e4)
+    monkeypatch.setattr(explain, "WORK_LIMIT", 2e4)
     with pytest.warns(eg.Notice, match="Only one order"):
         table = eg.explain_gap(PAIRS, 20, seed=1, precision=0.9, order="average")
     assert len(table.attrs["orders"]) == 1
@@ -159,8 +159,14 @@ def test_orders_that_would_pass_the_limit_on_work_are_left_out_with_a_notice(mon
 
 
 def test_the_command_says_which_causes_act_together(tmp_path, unrendered):
-    flags = ["--runs", "400", "--seed", "1", "--out", str(tmp_path / "o")]
-    eg.save_scenario(PAIRS, tmp_path / "pairs.toml")
+    flags = ["--runs", "2000", "--seed", "1", "--out", str(tmp_path / "o")]
+    (tmp_path / "pairs.csv").write_text(
+        "source,target\n" + "".join(f"a{k},b{k}\n" for k in range(20))
+    )
+    pairs = PAIRS.replace(
+        contacts=eg.read_contacts(tmp_path / "pairs.csv"), infectious_period=eg.Gamma(5, 3)
+    )
+    eg.save_scenario(pairs, tmp_path / "pairs.toml")
     assert mixing.main([str(tmp_path / "pairs.toml"), *flags]) == 0
     page = " ".join((tmp_path / "o/report.html").read_text().split())
     assert f"“Few contacts each” acts together with “{STAYS}”" in page
