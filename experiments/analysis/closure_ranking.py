@@ -108,7 +108,7 @@ def solve_closures(case: Analysis) -> Solutions:
         if graph is None and needs_graph(name):
             continue
         if graph is not None and graph.n_edges > (limit := closure.max_ranked_edges):
-            refused[name] = f"It is left out above {limit:,} edges, where it takes minutes."
+            refused[name] = f"It is left out above {limit:,} edges, where it is slow."
             continue
         try:
             with without_notices():

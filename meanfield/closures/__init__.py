@@ -24,7 +24,7 @@ class Closure(NamedTuple):
     system: str
     """The subclass of `System` in that module. It is made from a `Plan`."""
     max_ranked_edges: float = math.inf
-    """On a graph with more edges it takes minutes, so a ranking of all closures leaves it out."""
+    """On a graph with more edges it is slow, so a ranking of all closures leaves it out."""
 
 
 CLOSURES = {
@@ -33,6 +33,7 @@ CLOSURES = {
     "edge_based": Closure("edge_based", "EdgeBased"),
     "pairwise": Closure("pairwise", "Pairwise"),
     "individual": Closure("individual", "Individual", max_ranked_edges=500_000),
+    "message_passing": Closure("message_passing", "MessagePassing", max_ranked_edges=50_000),
 }
 """Simplest first, by the number of equations on a graph with many different degrees."""
 

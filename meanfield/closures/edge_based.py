@@ -44,7 +44,7 @@ class EdgeBased(System):
     def __init__(self, plan: Plan) -> None:
         self._graph = graph = graph_of(plan)
         require_undirected("edge_based", graph)
-        _check_one_way(plan)
+        require_one_way("edge_based", plan, instead="pairwise")
         self._person = person = PersonStates(plan, plan.infectiousness)
         self._classes = classes = classify(plan, graph)
         susceptible = person.compartment == plan.model.compartments.index(plan.model.susceptible)
@@ -157,7 +157,7 @@ def _given_test_node(pairs: Array) -> Array:
     return shares(pairs.reshape(pairs.shape[0] * pairs.shape[1], -1).T).T.reshape(pairs.shape)
 
 
-def _check_one_way(plan: Plan) -> None:
+def require_one_way(name: str, plan: Plan, *, instead: str) -> None:
     """Refuse a way into a susceptible compartment after day 0, or a timed stay in one."""
     model, timeline = plan.model, plan.timeline
     exposed = {model.susceptible, *(t.source for t in model.transitions if t.by)}
@@ -175,6 +175,6 @@ def _check_one_way(plan: Plan) -> None:
     ways_in += [f'"{t}"' for t in model.transitions if model.is_timed(t) and t.source in exposed]
     if ways_in:
         raise InputError(
-            "The edge_based closure needs a disease with no way back to susceptible, nor any "
-            f'other change in how susceptible people are, such as {ways_in[0]}; use "pairwise".'
+            f"The {name} closure needs a disease with no way back to susceptible, nor any "
+            f'other change in how susceptible people are, such as {ways_in[0]}; use "{instead}".'
         )

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from meanfield.ode.compiled import Equations
 from outbreak.arrays import Array
+from outbreak.errors import Notice
 from outbreak.plan.campaigns import Campaign
 
 
@@ -26,7 +27,7 @@ class System(ABC):
 
     start: Array
     """The state on day 0, before any campaign."""
-    notices: Sequence[str] = ()
+    notices: Sequence[str | Notice] = ()
     """What these equations leave out or approximate."""
     tolerance: float = 1e-10
     """The relative error allowed to a step, unless the user asks for another."""

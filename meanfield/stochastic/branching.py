@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from meanfield.chains import EARLY_CASES, OUTBREAKS, chains_of
 from meanfield.closures.node_classes import InitialState, classify, vaccination_chances
 from meanfield.requirements import concrete_plan, require_constant
-from meanfield.stochastic.chains import EARLY_CASES, OUTBREAKS, chains_of
 from meanfield.stochastic.message_passing import survival_chances
 from meanfield.stochastic.natural_history import (
     NaturalHistory,

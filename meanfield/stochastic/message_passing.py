@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from meanfield.stochastic.chains import chains_of
+from meanfield.chains import chains_of
 from meanfield.stochastic.transmissibility import Transmissibility
 from outbreak.arrays import Array
 from outbreak.errors import notify

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
+from meanfield.chains import OUTBREAKS, Growth, chains_of
 from meanfield.requirements import concrete_plan
-from meanfield.stochastic.chains import OUTBREAKS, Growth, chains_of
 from meanfield.stochastic.natural_history import can_be_reinfected, one_kind_of_case
 from meanfield.stochastic.transmissibility import Transmissibility
 from outbreak.arrays import Array

@@ -156,7 +156,7 @@ def test_separate_edges_transmit_exactly(closure):
     np.testing.assert_allclose(solve(scenario, closure=closure)["S"], 2 * escaped, rtol=1e-7)
 
 
-@pytest.mark.parametrize("closure", ["heterogeneous", "individual"])
+@pytest.mark.parametrize("closure", ["heterogeneous", "individual", "message_passing"])
 def test_direction(closure):
     graph = nx.DiGraph([(0, 1), (0, 2), (0, 3)])
     scenario = Scenario(si(tau=0.3), contacts=graph, initial={"I": [0]}, days=3)
@@ -164,7 +164,8 @@ def test_direction(closure):
     assert solve(scenario.replace(initial={"I": [1]}), closure=closure)["S"][-1] == 3
 
 
-def test_node_by_node_closes_the_layer_itself():
+@pytest.mark.parametrize("closure", ["individual", "message_passing"])
+def test_node_by_node_closes_the_layer_itself(closure):
     graph = nx.Graph()
     graph.add_edge(0, 1, layer="school", weight=3)
     graph.add_edge(0, 2, layer="home", weight=2)
@@ -172,19 +173,18 @@ def test_node_by_node_closes_the_layer_itself():
     scenario = Scenario(
         si(tau=0.1), contacts=graph, initial={"I": [0]}, days=4, interventions=closed
     )
-    assert solve(scenario, closure="individual")["S"][-1] == pytest.approx(
-        np.exp([-0.3, -0.8]).sum()
-    )
+    assert solve(scenario, closure=closure)["S"][-1] == pytest.approx(np.exp([-0.3, -0.8]).sum())
     assert "closed layer" in solve(scenario, closure="pairwise").attrs["notices"]
 
 
+@pytest.mark.parametrize("closure", ["individual", "message_passing"])
 @pytest.mark.parametrize("strategy", ["degree", "acquaintance"])
-def test_vaccination_finds_the_hub_of_a_star(strategy):
+def test_vaccination_finds_the_hub_of_a_star(strategy, closure):
     dose = [Vaccination(0.1, strategy=strategy)]
     scenario = Scenario(
         si(tau=1e-6), contacts=nx.star_graph(10), initial={"I": [5]}, days=1, interventions=dose
     )
-    result = solve(scenario, closure="individual")
+    result = solve(scenario, closure=closure)
     # The hub is named a hundred times as often as a leaf, and one dose goes to the ten.
     hub = 1.0
     if strategy == "acquaintance":

@@ -68,18 +68,20 @@ def test_only_clustering_beyond_chance_counts():
 @pytest.mark.parametrize("closure", ON_GRAPHS)
 def test_what_a_closure_cannot_see_gets_a_notice(closure):
     notices = solve(KARATE.replace(infectiousness=Gamma(1, 2)), closure=closure).attrs["notices"]
-    assert ("does not see weights" in notices) == (closure != "individual")
+    averages = closure not in ("individual", "message_passing")
+    assert ("does not see weights" in notices) == averages
     assert ("only the mean of individual" in notices) == (
         closure in ("heterogeneous", "individual")
     )
     named = KARATE.replace(interventions=[Vaccination(0.2, strategy="acquaintance")])
     notices = solve(named, closure=closure).attrs["notices"]
-    assert ("by acquaintance" in notices) == (closure != "individual")
+    assert ("by acquaintance" in notices) == averages
     timed = KARATE.replace(contacts=Contacts.from_intervals([(0, 1, 0.2, 0.5)]))
     assert "aggregated graph" in solve(timed, closure=closure).attrs["notices"]
 
 
 LEAKY = Disease(["S -> I by I: 1", "V -> I by I: 0.3", "I -> R: 0.2"])
+CARRIERS = Disease(["S -> I by C: 1", "C -> I by I: 1", "I -> R: 0.2"])
 
 
 @pytest.mark.parametrize(
@@ -91,6 +93,9 @@ LEAKY = Disease(["S -> I by I: 1", "V -> I by I: 0.3", "I -> R: 0.2"])
         ("edge_based", {"disease": sis(beta=1, gamma=1)}, "no way back.*I -> S.*pairwise"),
         ("edge_based", {"disease": sirs(beta=1, gamma=1, immune_period=Gamma(2, 2))}, "R -> S"),
         ("edge_based", {"disease": LEAKY, "interventions": [Vaccination(0.5, 3)]}, "on day 3"),
+        ("message_passing", {"disease": sis(beta=1, gamma=1)}, "no way back.*I -> S.*individual"),
+        ("message_passing", {"disease": LEAKY, "interventions": [Vaccination(0.5, 3)]}, "on day 3"),
+        ("message_passing", {"disease": CARRIERS}, "in C can do both.*individual"),
     ],
 )
 def test_refusals(closure, changes, reason):

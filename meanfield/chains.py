@@ -1,7 +1,7 @@
 """Chains of infection along a graph's real edges, which never turn straight back.
 
 Counting such chains treats the graph as a tree. Two chains that meet at one person count twice,
-so the count can only overstate the spread, and `Chains.check_loops` measures how often they meet.
+so the count can only overstate the spread, and `Chains.meetings` measures how often they meet.
 """
 
 import math
@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from outbreak.arrays import Array
@@ -20,8 +21,9 @@ from outbreak.graphs.contacts import Contacts
 EARLY_CASES = 12
 """Loops are looked for among so many first cases of an outbreak."""
 OUTBREAKS = 2000
+TOO_MANY_REPEATS = 0.01
+"""Loops are worth a mention if a larger share of early transmissions reaches a case."""
 _MANY_EDGES = 200_000
-_TOO_MANY_REPEATS = 0.01
 
 
 class Chains:
@@ -36,7 +38,7 @@ class Chains:
     """
 
     def __init__(self, graph: Contacts) -> None:
-        from meanfield.stochastic import edge_kernels
+        from meanfield import edge_kernels
 
         self.kernels, self.indptr, self.indices = edge_kernels, graph.indptr, graph.indices
         self.onward = np.empty(len(graph.indices), np.int64)
@@ -61,6 +63,15 @@ class Chains:
             links = np.bincount(own, halves * inside, len(sizes)).astype(float)
         lasting = ((links >= sizes) & (sizes**2 >= graph.n_nodes))[part]
         return lasting, inside & np.repeat(lasting, graph.degrees)
+
+    @cached_property
+    def has_loops(self) -> bool:
+        """Whether the graph is anything but separate trees, with directions left aside."""
+        nodes, edges = len(self.lasting), len(self.indices)
+        shape = csr_array((np.ones(edges), self.indices, self.indptr), shape=(nodes, nodes))
+        links = edges - np.count_nonzero(self.onward < edges) // 2
+        # A tree has one link fewer than it has nodes.
+        return bool(links >= nodes or links > nodes - connected_components(shape)[0])
 
     def look_ahead(self, messages: Array, ahead: Array) -> None:
         """Fill `ahead` with `messages[onward]`. Unless told to clip, numpy would make a copy."""
@@ -102,12 +113,11 @@ class Chains:
         weights = growth.messages[len(self.onward) :] ** 2 / np.maximum(np.diff(self.indptr), 1)
         return np.asarray(weights / weights.sum())
 
-    def check_loops(self, chances: Array, starts: NDArray[np.int64], consequence: str) -> None:
-        """Give a notice if early chains from the (outbreak, case) `starts` often meet.
+    def meetings(self, chances: Array, starts: NDArray[np.int64]) -> tuple[float, float]:
+        """The share of early transmissions that reach a case, and the share that would by chance.
 
-        Unlike clustering, this sees loops of any length, each by the chance that infection runs
-        round it. Chains also meet in a random graph, just because it is finite; those meetings
-        vanish as N grows, and are allowed for.
+        Outbreaks grow from the (outbreak, case) `starts`. Unlike clustering, this sees loops of any
+        length, each by the chance that infection runs round it.
         """
         chances = chances.repeat(len(self.indices)) if len(chances) == 1 else chances
         pull = np.bincount(self.indices, chances, len(self.lasting)) / (chances.sum() or 1.0)
@@ -116,12 +126,21 @@ class Chains:
         made, repeats, by_chance = self.kernels.count_repeats(
             self.indptr, self.indices, chances, pull, starts, draws, outbreak, *queues
         )
-        if repeats - by_chance > max(_TOO_MANY_REPEATS * made, by_chance / 2):
+        return repeats / (made or 1.0), by_chance / (made or 1.0)
+
+    def check_loops(self, chances: Array, starts: NDArray[np.int64], consequence: str) -> None:
+        """Give a notice if early chains from the (outbreak, case) `starts` often meet.
+
+        Chains also meet in a random graph, just because it is finite; those meetings vanish as N
+        grows, and are allowed for.
+        """
+        repeats, by_chance = self.meetings(chances, starts)
+        if repeats - by_chance > max(TOO_MANY_REPEATS, by_chance / 2):
             notify(
                 ShortLoopsNotice(
                     f"This graph has short loops: among an outbreak's first {EARLY_CASES} cases, "
-                    f"{repeats / made:.0%} of transmissions reach someone who is already infected, "
-                    f"against {by_chance / made:.1%} by chance. The formula counts those as new "
+                    f"{repeats:.0%} of transmissions reach someone who is already infected, "
+                    f"against {by_chance:.1%} by chance. The formula counts those as new "
                     f"cases, so {consequence}."
                 )
             )
