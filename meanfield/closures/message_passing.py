@@ -158,10 +158,10 @@ class MessagePassing(System):
         return np.asarray(np.exp(self._into @ np.log(theta)))
 
     def _without(self, theta: Array, amounts: Array, of_edges: Array | None = None) -> Array:
-        """(edge): for u -> v, what u's share of the (node) `amounts` would be without v -> u.
+        """(edge): for u -> v, u's entry in the (node) `amounts`, had there been no edge v -> u.
 
-        That is the amount over the theta of v -> u, if there is such an edge. `of_edges` gives the
-        amounts at each edge's recipient, where they too depend on the edge that is left out.
+        The amounts have the theta of that edge as a factor, which is divided out. If they depend
+        on it in another way too, `of_edges` gives each edge's recipient's amount without that part.
         """
         pool = np.empty(len(theta) + len(amounts))
         at_recipient = amounts.take(self._recipients) if of_edges is None else of_edges
@@ -241,7 +241,10 @@ class MessagePassing(System):
             return [alone] if drawn and self._person.contacts else []
         consequence = "it tends to overstate the spread"
         if self._is_bound():
-            consequence = "once the epidemic is over, its final size is an upper bound on the mean of all runs"
+            consequence = (
+                "once the epidemic is over, its final size is an upper bound on the mean of all "
+                "runs"
+            )
             consequence += f", with one reservation: it {fixed}" if drawn else ""
         notice = (
             "This graph has loops, and the message_passing closure takes the routes by which "
