@@ -95,7 +95,7 @@ class MessagePassing(System):
         person, model = self._person, self._plan.model
         exposed = person.compartment == model.compartments.index(model.susceptible)
         exposed[person.source[: person.contacts]] = True
-        followed = person.emits.any(axis=(0, 2))
+        followed = np.asarray(person.emits.any(axis=(0, 2)))
         if both := person.compartment[exposed & followed].tolist():
             raise InputError(
                 "The message_passing closure needs that those who can catch the infection do not "
@@ -180,7 +180,7 @@ class MessagePassing(System):
             d_phi[x] += self._course_changes.dot(phi[x, self._course_from] * progress)
             unused = np.maximum(theta[x], _LEAST_THETA)
             people = spared[x] * self._escaped(unused)
-            for move, arriving in zip(self._exits, self._arriving, strict=True):
+            for move, arriving in zip(self._exits.tolist(), self._arriving, strict=True):
                 if person.source[move] != exposed:
                     continue
                 if move < person.contacts:

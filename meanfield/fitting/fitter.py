@@ -227,7 +227,7 @@ def _conclude(
         r0_interval=r0_interval,
         loss=best.loss,
         dispersion=problem.dispersion(best.logs),
-        notices=(*map(str, evidence), *remarks),
+        notices=(*map(str, evidence), *map(str, remarks)),
         scenario=fitted,
         residuals=observations.cells.assign(fitted=means, residual=profile.residuals),
         iterates=steps.rename_axis("step"),
