@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test validate lint
+.PHONY: run test test-slow validate lint
 
 run: $(VENV)/.run
 	$(BIN)/python -m experiments.compare_abm_ode $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n auto --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest -n auto --dist loadfile -m "not slow" $(ARGS)
+
+test-slow: $(VENV)/.dev
+	$(BIN)/python -m pytest -n auto --dist loadfile -m slow $(ARGS)
 
 validate: $(VENV)/.run
 	$(BIN)/python -m validation $(ARGS)

@@ -28,6 +28,7 @@ MEASUREMENTS = {
     "workers": ("scale", "two threads beside one"),
     "flags": ("commands", "--help, and the refusal of bad flags"),
     "default": ("commands", "the default comparison, first and later, beside the first release"),
+    "fit": ("commands", "a fit of three parameters, beside the first release"),
     "fitting": ("commands", "fit_outbreak, beside the first release"),
     "edges": ("reading", "ten million edges, beside pandas"),
 }

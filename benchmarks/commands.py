@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tarfile
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,6 +14,22 @@ from benchmarks.measure import Rival, Row, Work, duration, faster, race
 
 _ROOT = Path(__file__).parents[1]
 _RELEASE = "581781c"
+_NO_RELEASE = "not run: it needs git, and a clone with the first release"
+_FIT = """
+import time, numpy, meanfield
+from outbreak import Scenario, sir
+
+truth = Scenario(sir(beta=0.4, gamma=0.2), 100_000, initial={"I": 10}, days=100)
+table = meanfield.solve(truth)[["incidence"]].to_dataframe().iloc[1:]
+table["incidence"] = numpy.random.default_rng(1).poisson(table["incidence"])
+seconds = []
+for _ in range(5):
+    began = time.perf_counter()
+    fit = meanfield.fit(truth.replace(beta=0.5, initial={"I": 1}), table, ["beta", "gamma", "I"])
+    seconds.append(time.perf_counter() - began)
+print(numpy.median(seconds), fit.r0)
+"""
+"""A script that either version can run. It prints the time of a fit, and its R0."""
 
 
 def _command(root: Path, words: Sequence[str], statuses: set[int], **env: str) -> Rival:
@@ -36,15 +53,25 @@ def flags() -> Iterator[Row]:
         yield Row(work, duration(seconds), "under 1 s", seconds < 1, statuses == {status})
 
 
-def _beside_the_release(name: str, first: float | None, later: float) -> Iterator[Row]:
-    """A command with nothing compiled yet and then again, each with its target if it has one."""
+@contextmanager
+def _release() -> Iterator[Path | None]:
+    """A temporary copy of the first release; `None` outside a clone that has it."""
     try:
         archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
     except (OSError, subprocess.CalledProcessError):
-        yield Row(f"`{name}`", "not run: it needs git, and a clone with the first release")
+        yield None
         return
     with TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(release := Path(folder, "release"), filter="data")
+        files.extractall(folder, filter="data")
+        yield Path(folder)
+
+
+def _beside_the_release(name: str, first: float | None, later: float) -> Iterator[Row]:
+    """A command with nothing compiled yet and then again, each with its target if it has one."""
+    with _release() as release, TemporaryDirectory() as folder:
+        if release is None:
+            yield Row(f"`{name}`", _NO_RELEASE)
+            return
         statuses: set[int] = set()
         rivals = [
             _command(
@@ -70,3 +97,18 @@ def default() -> Iterator[Row]:
 def fitting() -> Iterator[Row]:
     """The default fit, of influenza in a boarding school."""
     return _beside_the_release("fit_outbreak", first=None, later=2)
+
+
+def fit() -> Iterator[Row]:
+    """Three parameters fitted to 100 rows, within a program."""
+    work = "`fit` of three parameters to 100 rows; the first release"
+    with _release() as release:
+        if release is None:
+            yield Row(work, _NO_RELEASE)
+            return
+        # With -c, Python imports from the working directory first.
+        (our, our_r0), (their, their_r0) = (
+            map(float, subprocess.check_output([sys.executable, "-c", _FIT], cwd=root).split())
+            for root in (_ROOT, release)
+        )
+    yield faster(work, our, their, 10, abs(our_r0 - their_r0) < 1e-4)

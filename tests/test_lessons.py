@@ -8,6 +8,7 @@ from tests.paths import EXAMPLES
 
 nbformat = pytest.importorskip("nbformat")
 nbclient = pytest.importorskip("nbclient")
+pytestmark = pytest.mark.slow
 
 FOLDER = EXAMPLES / "lessons"
 PACKAGES = ("abm", "meanfield", "experiments", "outbreak")

@@ -179,7 +179,7 @@ def thresholds(cases: Sequence[Analysis]) -> list[Row]:
     return [
         {
             "Case": case.label,
-            "R₀ if well mixed": number(case.realized.r0),
+            "R₀ without the graph": number(case.realized.r0),
             "R on the graph": number(found.reproduction_number),
             "Threshold in β": number(found.critical_beta),
             "Threshold in R₀": number(found.critical_r0),

@@ -66,6 +66,7 @@ def test_no_global_generator_is_touched(case):
     assert states() == before
 
 
+@pytest.mark.slow
 def test_another_process_and_hash_seed_give_the_same_runs_and_import_little():
     program = (
         "import sys, abm\n"
@@ -136,6 +137,7 @@ def test_auto_says_when_it_leaps():
     assert (runs.attrs["engine"], runs.attrs["approximate"]) == ("leap", 1)
 
 
+@pytest.mark.slow
 def test_mesa_runs_go_to_processes_from_a_script_without_a_guard(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(

@@ -16,7 +16,7 @@ from experiments.cli import Case, Invocation
 from experiments.comparison import findings, report_tables, wording
 from experiments.comparison.panels import finish
 from experiments.figures import phones, style
-from experiments.figures.overlay import overlay
+from experiments.figures.overlay import last_day, overlay
 from experiments.pages.document import Report
 from experiments.studies.mixing.closures import analyse, closure_table, gap_cells, ranked
 from experiments.studies.mixing.family_findings import Extremes, extremes, gap, narrowings
@@ -162,9 +162,11 @@ def _overlays(cases: Sequence[Analysis], ends: Extremes) -> Figure:
     if len(ends.farthest) > _MOST_NAMED:
         title = "At equal mean degree, no family's final size is clearly farthest from the ODE's"
     figure, panels = style.new_panels(len(cases), title=title, size=(2.7, 2.4))
+    end = max(last_day(case.times, case.infectious, case.ode_infectious) for case in cases)
     for panel, case in zip(panels, cases, strict=True):
         n = case.population
         overlay(panel, case.times, case.infectious / n, case.ode_infectious / n, singles=0)
+        panel.set_xlim(0, end)
         panel.set_title(_heading(case), fontsize=10.5, y=1)
     return finish(figure, panels, "day", "infectious, % of N")
 

@@ -170,6 +170,7 @@ def peak_times():
 """
 
 
+@pytest.mark.slow
 def test_the_hash_seed_changes_nothing():
     here = {}
     exec(NAMED_NODES, here)

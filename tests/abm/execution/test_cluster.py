@@ -11,6 +11,7 @@ from outbreak import InputError
 from tests.abm.cases import everything, fast, flu
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

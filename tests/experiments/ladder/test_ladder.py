@@ -200,6 +200,7 @@ def test_the_runs_that_would_decide_on_a_closure_count_the_minor_outbreaks_too()
     assert ranking.sentence.endswith(f"about {needed:,} runs would decide.")
 
 
+@pytest.mark.slow
 def test_without_a_network_it_compares_families_and_the_gap_closes_with_degree(
     tmp_path, unrendered
 ):

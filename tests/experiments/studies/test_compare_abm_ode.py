@@ -213,6 +213,7 @@ def test_a_cluster_gives_the_local_result(tmp_path, pageless):
 
 
 @pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_every_kind_of_scenario_gets_its_report(example, tmp_path, unrendered):
     (case,) = run(f"{example} --runs 4 --seed 1 --workers 1", tmp_path)["cases"]
     page = (tmp_path / "report.html").read_text()
@@ -224,6 +225,7 @@ def test_every_kind_of_scenario_gets_its_report(example, tmp_path, unrendered):
 
 
 @pytest.mark.parametrize("flags", ["--infected 0", "--beta 0 --gamma 0 --runs 1", "--model sis"])
+@pytest.mark.slow
 def test_scenarios_without_an_ordinary_outbreak_are_valid(flags, tmp_path, unrendered):
     few = "" if "--runs" in flags else "--runs 5"
     summary = run(f"--n 600 900 --network mixed --seed 1 {few} {flags}", tmp_path)
