@@ -16,9 +16,10 @@ _ROOT = Path(__file__).parents[1]
 _RELEASE = "581781c"
 _NO_RELEASE = "not run: it needs git, and a clone with the first release"
 _FIT = """
-import time, numpy, meanfield
+import time, warnings, numpy, meanfield
 from outbreak import Scenario, sir
 
+warnings.simplefilter("ignore")
 truth = Scenario(sir(beta=0.4, gamma=0.2), 100_000, initial={"I": 10}, days=100)
 table = meanfield.solve(truth)[["incidence"]].to_dataframe().iloc[1:]
 table["incidence"] = numpy.random.default_rng(1).poisson(table["incidence"])
