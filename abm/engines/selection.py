@@ -26,7 +26,7 @@ _MESA_EVENTS = 1e6
 """With births, a small population may grow; above so many events a run, Mesa is too slow."""
 _EXACT_EVENTS = 2.5e8
 """A run of so many events takes about a second, and an ensemble of a hundred takes minutes."""
-_LEAP_PEOPLE = 100_000
+LEAP_PEOPLE = 100_000
 """In a smaller population, counts are seldom large enough for tau-leaping to save time."""
 _PILOT_RUNS = 32
 _BRIEF_EVENTS = 5e6
@@ -129,7 +129,7 @@ def choose(scenario: Scenario, engine: str, agent: type | None, keep: bool) -> C
     if small and not (growing and _most_events(scenario) > _MESA_EVENTS):
         return Choice("mesa", f"there are at most {MESA_PEOPLE} people")
     may_leap = not (keep or needs_individuals(scenario))
-    if may_leap and (growing or scenario.population >= _LEAP_PEOPLE):
+    if may_leap and (growing or scenario.population >= LEAP_PEOPLE):
         events = _pilot_events(scenario) if _most_events(scenario) > _EXACT_EVENTS else 0
         if events > _EXACT_EVENTS:
             return Choice("leap", f"exact runs, of about {events:.0e} events each, would take long")

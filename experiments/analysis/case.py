@@ -14,7 +14,7 @@ from abm.ensemble import realize
 from experiments.analysis import curves, estimates, lasting, verdict
 from experiments.analysis.ensembles import Ensemble
 from experiments.analysis.estimates import Estimate
-from experiments.analysis.major_minor import Outbreaks, classify_outbreaks, first_cases
+from experiments.analysis.major_minor import MANY_CASES, Outbreaks, classify_outbreaks, first_cases
 from experiments.analysis.measures import Measure, judge_measures, measures_of
 from experiments.analysis.notices import without_notices
 from experiments.analysis.single_runs import SingleRuns, single_runs
@@ -25,8 +25,6 @@ from outbreak.arrays import Array
 from outbreak.graphs.describe import GraphFacts, describe
 from outbreak.results import prevalence
 from outbreak.scenario import plan_of
-
-_MANY_CASES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +114,7 @@ class Analysis:
     @cached_property
     def may_go_extinct(self) -> bool:
         """Whether a run could die out at once, often enough to move a mean."""
-        if first_cases(self.realized) >= _MANY_CASES and self.scenario.infectiousness is None:
+        if first_cases(self.realized) >= MANY_CASES and self.scenario.infectiousness is None:
             return False
         chance = self.theory.major_chance
         return chance is None or chance < 0.999

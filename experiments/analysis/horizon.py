@@ -13,7 +13,7 @@ import xarray as xr
 
 import abm
 import meanfield
-from abm.engines.selection import needs_individuals
+from abm.engines.selection import LEAP_PEOPLE, needs_individuals
 from experiments.analysis.notices import without_notices
 from experiments.analysis.regime import can_recur, has_imports
 from experiments.second_core import SecondCore
@@ -31,7 +31,6 @@ _RISK = 1e-5
 """The chance, aimed at, that a run outlasts the horizon."""
 _EVENTS, _LEAST_EVENTS, _MOST_TRIALS = 2e6, 1e5, 256
 """The trial runs of all scenarios stop at so many events; those of each may take the least."""
-_LEAP_PEOPLE = 100_000
 
 Course = Literal["ends", "persists", "slow"]
 
@@ -100,7 +99,7 @@ def _has_settled(ode: xr.Dataset) -> bool:
 
 def _trial_durations(scenario: Scenario, seed: int, events: float) -> np.ndarray:
     """How long each trial run lasts, or NaN. Their cost is counted in events, which repeat."""
-    large = scenario.population >= _LEAP_PEOPLE and not needs_individuals(scenario)
+    large = scenario.population >= LEAP_PEOPLE and not needs_individuals(scenario)
     engine = "leap" if large else "fast"
     total = int(np.clip(events / (2 * scenario.population), 32 if large else 2, _MOST_TRIALS))
     if not may_persist(scenario):

@@ -29,6 +29,8 @@ _DEPTH = 3
 """Either hump has at least so many times the runs of the valley."""
 _TAKEN_OFF = 200
 """With so many infectious at once, even an epidemic of R = 1.03 dies out under 1 time in 100."""
+MANY_CASES = 100
+"""From so many first cases, a run is taken never to die out at once."""
 _NEGLIGIBLE = 0.01
 """Undecided runs up to this share of the major ones move a mean of those by no more."""
 

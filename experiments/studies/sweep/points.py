@@ -9,7 +9,7 @@ import xarray as xr
 
 import meanfield
 from experiments.analysis.estimates import Estimate, mean_of, rms_gap
-from experiments.analysis.major_minor import first_cases
+from experiments.analysis.major_minor import MANY_CASES, first_cases
 from experiments.analysis.notices import without_notices
 from experiments.analysis.verdict import MEASURES, mean_bounds
 from experiments.cli import Invocation
@@ -23,7 +23,6 @@ PANELS = 8
 """Up to so many points each get a panel, for which their runs are kept."""
 _SMOOTH = 500
 _RISK = 0.025
-_MANY_CASES = 100
 
 
 class Outcome(NamedTuple):
@@ -100,7 +99,7 @@ def _point(
     sizes, expected = runs["final_size"].values / n, prevalence(ode).values / n
     squares = ((prevalence(runs).values / n - expected) ** 2).mean(axis=1)
     # A run that has not been seen might die out at once, or follow the ODE.
-    least = 0.0 if first_cases(scenario) < _MANY_CASES else sizes.min()
+    least = 0.0 if first_cases(scenario) < MANY_CASES else sizes.min()
     widest = max(squares.max(), 0.0 if least else (expected**2).mean())
     return Point(
         values,

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from pathlib import Path
 
 import networkx as nx
 import pandas as pd
@@ -13,8 +12,8 @@ from experiments.cli.scenario_flags import DEFAULTS, ScenarioFlags
 from outbreak.errors import MeaningNotice
 from outbreak.files.scenarios.read_write import from_mapping, to_mapping
 from outbreak.scenario import plan_of
+from tests.paths import FIXTURES
 
-ROOT = Path(__file__).parents[3]
 INFECTION, RECOVERY = "S -> I by I: beta", "I -> R: 0.2"
 TWINS = [INFECTION, RECOVERY, "J -> R: 0.2"]
 TOWNS = ["S -> I by I: beta", "I -> R: 0.2", "S2 -> I2 by I2: beta", "I2 -> R: 0.2"]
@@ -138,7 +137,7 @@ def test_flags_are_reviewed_in_place_of_the_file_they_override(tmp_path):
 
 
 def test_format_2_opens_whole():
-    scenario = eg.load_scenario(ROOT / "tests/fixtures/scenario-format-2.toml")
+    scenario = eg.load_scenario(FIXTURES / "scenario-format-2.toml")
     for copy in scenario, from_mapping(to_mapping(scenario)):
         assert copy.r0 == pytest.approx(0.9)
         rates = plan_of(copy).timeline.rates(0)[:, 0]
