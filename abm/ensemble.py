@@ -62,7 +62,8 @@ def simulate(
     Args:
         seed: If left out, one is drawn, and recorded in the result.
         engine: "mesa" or "fast", which are exact; "leap", which approximates large well-mixed
-            populations; or "auto". The result's attributes say which ran, and why.
+            populations; "paired", which is exact, and whose run k has the same luck in similar
+            scenarios; or "auto". The result's attributes say which ran, and why.
         workers: How many cores to use, or "all".
         agent: A subclass of `eg.Person`, which runs on Mesa.
         keep: "history", for `transmission_tree` and `node_states`; "risk", for each node's

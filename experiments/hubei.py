@@ -33,9 +33,12 @@ def main(
         raise InputError(
             f"A lockdown {days} days earlier is before day 0; use up to {LATEST_SHIFT}."
         )
-    if running.engine in ENGINES and ENGINES[running.engine].mesa_agents:
+    if running.engine == "paired" or (
+        running.engine in ENGINES and ENGINES[running.engine].mesa_agents
+    ):
         raise InputError(
-            "58.5 million Mesa agents do not fit in memory; use --engine leap or fast."
+            f"58.5 million {ENGINES[running.engine].title} do not fit in memory; "
+            "use --engine leap or fast."
         )
     if not observed:
         tables.refuse_all()

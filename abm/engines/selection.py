@@ -31,6 +31,8 @@ LEAP_PEOPLE = 100_000
 _PILOT_RUNS = 32
 _BRIEF_EVENTS = 5e6
 """So many events of one group take a fraction of a second, even by the direct method."""
+_PAIRED_PEOPLE, _PAIRED_CONTACTS = 1_000_000, 200
+"""Pairing makes every contact of every case. Beyond these, counts alone are far quicker."""
 
 
 class EngineSpec(NamedTuple):
@@ -68,6 +70,14 @@ def _prepare_fast(scenario: Scenario, *, history: bool) -> Engine:
     return CountsEngine(plan_of(scenario), history=history, leaping=False)
 
 
+def _prepare_paired(scenario: Scenario, *, history: bool) -> Engine:
+    if obstacle := _changing_population(scenario):
+        raise InputError(f'The paired engine cannot do {obstacle}; use engine="fast".')
+    from abm.engines.individuals import engine as individuals
+
+    return individuals.prepare(plan_of(scenario), history=history, paired=True)
+
+
 def _prepare_leap(scenario: Scenario, *, history: bool) -> Engine:
     from abm.engines.counts.engine import CountsEngine
 
@@ -78,6 +88,7 @@ ENGINES = {
     "mesa": EngineSpec("Mesa agents", prepare_in("abm.engines.agents.engine"), mesa_agents=True),
     "fast": EngineSpec("compiled agents", _prepare_fast, compiled=True),
     "leap": EngineSpec("tau-leaping", _prepare_leap, exact=False, compiled=True, counts_only=True),
+    "paired": EngineSpec("paired agents", _prepare_paired, compiled=True),
 }
 """By the name that users give as `engine`, and that results and checkpoints record."""
 
@@ -136,6 +147,25 @@ def choose(scenario: Scenario, engine: str, agent: type | None, keep: bool) -> C
     if small:
         return Choice("fast", "the population can grow large")
     return Choice("fast", f"there are over {MESA_PEOPLE} people")
+
+
+def pairing_obstacle(scenario: Scenario) -> str:
+    """Why a scenario is better not run on the paired engine; empty if it can be."""
+    if obstacle := _changing_population(scenario):
+        return obstacle
+    if scenario.contacts is not None:
+        return ""
+    if scenario.population > _PAIRED_PEOPLE and not needs_individuals(scenario):
+        return f"over {_PAIRED_PEOPLE:,} well-mixed people"
+    if min(scenario.r0, _most_events(scenario) / scenario.population) > _PAIRED_CONTACTS:
+        return f"over {_PAIRED_CONTACTS} contacts a case"
+    return ""
+
+
+def _changing_population(scenario: Scenario) -> str:
+    if scenario.disease.is_open:
+        return "people who enter or leave the population"
+    return "an N that counts the living" if scenario.living else ""
 
 
 def needs_individuals(scenario: Scenario) -> str:

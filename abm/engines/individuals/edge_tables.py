@@ -1,4 +1,4 @@
-"""A graph, and what a contact along one of its edges does, as tables for `on_graph`.
+"""A graph, and what a contact along one of its edges does, as tables for the kernels.
 
 A *kind* is a group and a compartment in one number; see `tables`. The tables are only read, so all
 threads share them.
@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.engines.individuals.edge_times import EdgeSchedule, make_edge_schedule
+from abm.engines.individuals.edge_times import EdgeSchedule, make_edge_schedule, make_link_schedule
 from abm.engines.individuals.tables import NaturalHistory, number, width
 from abm.engines.jit.rates import is_steady
 from abm.engines.jit.records import constant, layout
-from outbreak import Contacts
 from outbreak.model.compartments import reachable
 from outbreak.plan import Plan
 
@@ -34,7 +33,11 @@ acting kind.
 
 
 class Network(NamedTuple):
-    """The graph in CSR form, with the contacts that its edges carry."""
+    """The graph in CSR form, with the contacts that its edges carry.
+
+    For `paired` it may be a well-mixed population. Then there are no `indices`, and group g is the
+    people from `indptr[g]` up to `indptr[g + 1]`.
+    """
 
     indptr: NDArray[np.int64]
     indices: NDArray[np.uint32]
@@ -50,14 +53,15 @@ class Network(NamedTuple):
     """Whether a second contact along an edge can ever have an effect."""
 
 
-def make_network(plan: Plan, graph: Contacts, disease: NaturalHistory) -> Network:
+def make_network(plan: Plan, disease: NaturalHistory) -> Network:
     """Tabulate the contacts of a scenario, without copying its graph."""
-    edge_schedule, pieces = make_edge_schedule(plan, graph), disease.rates.pieces
+    graph, pieces = plan.graph, disease.rates.pieces
+    edge_schedule = make_edge_schedule(plan, graph) if graph else make_link_schedule(plan)
     always_open = not edge_schedule.period and not len(edge_schedule.shares)
     upper_bounds = pieces["upper_bound"].max(axis=(0, 2))
     steady = [always_open and is_steady(pieces[:, j]) for j in range(len(upper_bounds))]
-    gains = np.pad(plan.timeline.sources, ((0, 0), (0, 0), (0, 1))) / plan.mixing.scale
-    gains = gains.reshape(len(upper_bounds), -1).T
+    gains = np.pad(plan.timeline.sources, ((0, 0), (0, 0), (0, 1)))
+    gains = gains.reshape(len(upper_bounds), -1).T / (plan.mixing.scale if graph else 1.0)
     kinds, transitions = np.nonzero(gains * upper_bounds)
     channels = [
         (gains[k, j], upper_bounds[j], j, steady[j], disease.kinds["interruptible"][k])
@@ -65,14 +69,14 @@ def make_network(plan: Plan, graph: Contacts, disease: NaturalHistory) -> Networ
     ]
     effects = _effects(plan, disease)
     return Network(
-        constant(graph.indptr, "i8"),
-        constant(graph.indices, "i4").view(np.uint32),
-        constant([] if graph.weights is None or graph.timing else graph.weights, "f8"),
+        constant(graph.indptr if graph else np.r_[0, np.cumsum(plan.members.sizes)], "i8"),
+        constant(graph.indices if graph else [], "i4").view(np.uint32),
+        constant([] if not graph or graph.weights is None or graph.timing else graph.weights, "f8"),
         edge_schedule,
         constant(np.searchsorted(kinds, np.arange(len(gains) + 1)), "u4"),
         np.array(channels, _CHANNEL),
         constant(effects, "i4"),
-        bool(np.isin(effects[transitions], [ANY_TIME, AFTER_EXIT]).any()),
+        not graph or bool(np.isin(effects[transitions], [ANY_TIME, AFTER_EXIT]).any()),
     )
 
 

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from abm.engines.individuals.waiting_times import Rates, locate, segment, survives_thinning
 from abm.engines.jit.compiling import helper, inline
@@ -38,6 +38,19 @@ class EdgeSchedule(NamedTuple):
     """The days after which the intervals repeat; 0 if the graph is not timed."""
 
 
+_UNTIMED = Timing(np.empty(0, np.int64), np.empty(0), np.empty(0), 0.0)
+
+
+def make_link_schedule(plan: Plan) -> EdgeSchedule:
+    """A well-mixed population's links, one from each group b to each group a, as its edges.
+
+    A link's share turns `beta` into the rate at which one person of b meets any member of a.
+    """
+    mixing, sizes = plan.timeline.mixing, plan.members.sizes
+    shares = mixing.transpose(0, 2, 1) * sizes / sizes[:, None]
+    return _schedule(np.arange(len(mixing)), shares.reshape(len(mixing), -1), _UNTIMED)
+
+
 def make_edge_schedule(plan: Plan, graph: Contacts) -> EdgeSchedule:
     """Tabulate the closings and the timing of a graph."""
     starts, changes = plan.timeline.starts, np.unique(plan.mixing.days)
@@ -50,10 +63,14 @@ def make_edge_schedule(plan: Plan, graph: Contacts) -> EdgeSchedule:
     shares = [plan.mixing.open_share(day) for day in starts[firsts]]
     closed = np.array([share is not None for share in shares])
     table = [share for share in shares if share is not None]
-    timing = graph.timing or Timing(np.empty(0, np.int64), np.empty(0), np.empty(0), 0.0)
+    rows = np.where(closed, np.cumsum(closed) - 1, -1)[row_of_segment]
+    return _schedule(rows, table or np.empty((0, 0)), graph.timing or _UNTIMED)
+
+
+def _schedule(closing: ArrayLike, shares: ArrayLike, timing: Timing) -> EdgeSchedule:
     return EdgeSchedule(
-        constant(np.where(closed, np.cumsum(closed) - 1, -1)[row_of_segment], "i8"),
-        constant(table or np.empty((0, 0)), "f8"),
+        constant(closing, "i8"),
+        constant(shares, "f8"),
         constant(timing.indptr, "i8"),
         constant(timing.start, "f8"),
         constant(np.r_[0.0, np.cumsum(timing.end - timing.start)], "f8"),
@@ -120,18 +137,26 @@ def first_contact(
     gain: float,
     time: float,
     end: float,
+    carried: bool | np.bool_,
 ) -> float:
-    """The first contact after `time`, at `gain` times `contact_rate`; inf if not before `end`."""
-    k = segment(rates, time)
+    """The first contact after `time`, at `gain` times `contact_rate`; inf if not before `end`.
+
+    Where a segment ends, the wait is drawn anew, or what is left of it is `carried` over. Both are
+    exact, but only with the second does a lower rate always make the same contact later.
+    """
+    k, left = segment(rates, time), 0.0
     while time < end:
         upper_bound = gain * rates.pieces[k, j, g].upper_bound * _open_share(edge_schedule, k, edge)
-        wait = exponential(rng) / upper_bound
+        hazard, began = left if left > 0 else exponential(rng), time
+        wait, left = hazard / upper_bound, 0.0
         time = (
             _after_contact(edge_schedule, edge, time, wait) if edge_schedule.period else time + wait
         )
         if time >= rates.breaks[k + 1]:
             k += 1
             time = rates.breaks[k]
+            if carried and not edge_schedule.period:
+                left = hazard - upper_bound * (time - began)
         elif survives_thinning(rng, rates, k, j, g, time):
             return time
     return math.inf

@@ -16,6 +16,7 @@ from abm.engines.base import Batch, Engine
 from abm.engines.individuals.edge_tables import Network, make_network
 from abm.engines.individuals.history import read_history
 from abm.engines.individuals.on_graph import run_on_graph
+from abm.engines.individuals.paired import run_paired
 from abm.engines.individuals.recorder import Outcome
 from abm.engines.individuals.tables import NaturalHistory, make_natural_history
 from abm.engines.individuals.well_mixed import WellMixed, make_well_mixed, run_well_mixed
@@ -41,6 +42,7 @@ class _Prepared:
     disease: NaturalHistory
     network: Network | None
     capacity: Capacity
+    paired: bool
     idle: list[_ThreadState] = field(default_factory=list)
     alive: WeakValueDictionary[int, NDArray[np.uint16]] = field(default_factory=WeakValueDictionary)
     """One array of each workspace that exists, to count them."""
@@ -51,18 +53,18 @@ _latest: WeakKeyDictionary[Plan, _Prepared] = WeakKeyDictionary()
 _lock = Lock()
 
 
-def prepare(plan: Plan, *, history: bool) -> Engine:
+def prepare(plan: Plan, *, history: bool, paired: bool = False) -> Engine:
     """Make a realized scenario ready to run, on its graph or well mixed."""
     with _lock:
         prepared = _latest.pop(plan, None)
-    if prepared is None or bool(prepared.capacity.log) != history:
+    if prepared is None or (bool(prepared.capacity.log), prepared.paired) != (history, paired):
         n = plan.population
         inflow = any(t.source is None for t in plan.model.transitions)
         capacity = Capacity(events=n + 1024, newcomers=int(inflow), log=(2 * n + 1024) * history)
         check_capacity(plan, capacity)
         disease = make_natural_history(plan)
-        network = make_network(plan, plan.graph, disease) if plan.graph else None
-        prepared = _Prepared(disease, network, capacity)
+        network = make_network(plan, disease) if plan.graph or paired else None
+        prepared = _Prepared(disease, network, capacity, paired)
     with _lock:
         _latest[plan] = prepared
         for older in list(_latest)[:-2]:
@@ -84,7 +86,8 @@ class _Individuals:
             last = min(done + 1, count) if capacity.log else count
             out = Outcome(*(getattr(batch, name)[done:last] for name in Outcome._fields))
             if isinstance(contacts, Network):
-                made = run_on_graph(disease, contacts, work, out, seed, first + done, stop)
+                run = run_paired if self.prepared.paired else run_on_graph
+                made = run(disease, contacts, work, out, seed, first + done, stop)
             else:
                 made = run_well_mixed(disease, contacts, work, out, seed, first + done, stop)
             if stop[0]:

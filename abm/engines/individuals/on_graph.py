@@ -201,7 +201,10 @@ def _schedule_contact(
         if channel.steady:
             time += exponential(rng) / (gain * channel.upper_bound)
         else:
-            time = first_contact(rng, rates, edge_schedule, j, group, edge, gain, time, end)
+            carried = np.bool_(False)
+            time = first_contact(
+                rng, rates, edge_schedule, j, group, edge, gain, time, end, carried
+            )
     if time < end:
         event = schedule(queue, time)
         event.node, event.source, event.edge = node, source, edge

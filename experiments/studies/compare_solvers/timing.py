@@ -42,7 +42,9 @@ def timings(
         trials.NAMES[method]: partial(_solve, method, setting)
         for method, setting in [("euler", step), ("rk4", step), ("adaptive", TOLERANCE)]
     }
-    works |= {spec.title: partial(_simulate, engine, seed) for engine, spec in ENGINES.items()}
+    # The paired engine is there for differences between scenarios, and not for its speed.
+    engines = [engine for engine in ENGINES if engine != "paired"]
+    works |= {ENGINES[engine].title: partial(_simulate, engine, seed) for engine in engines}
     series: dict[str, dict[float, Callable[[], Scenario]]] = {
         "population": {n: partial(resized, scenario, n) for n in SIZES},
         "days": {
