@@ -6,6 +6,7 @@ from _epigap import lazy_names, users_folders
 
 if TYPE_CHECKING:
     from experiments.analysis.averted import cases_averted
+    from experiments.auditing.result import audit
     from experiments.comparison.compare import compare
     from experiments.ladder.explain import explain_gap
 
@@ -13,10 +14,11 @@ __path__ += users_folders(__name__)
 __getattr__ = lazy_names(
     __name__,
     {
+        "audit": ".auditing.result",
         "compare": ".comparison.compare",
         "explain_gap": ".ladder.explain",
         "cases_averted": ".analysis.averted",
     },
 )
 
-__all__ = ["cases_averted", "compare", "explain_gap"]
+__all__ = ["audit", "cases_averted", "compare", "explain_gap"]

@@ -7,8 +7,9 @@ from importlib import import_module
 COMMANDS = {
     "compare_abm_ode": "Lay ensembles of agents over the ODE, and judge the gap.",
     "mixing": "Split the gap into its causes, and rank better equations.",
+    "audit_ode": "Fit the ODE to the agents, and see if it would have misled you.",
     "sweep": "Vary one or two parameters.",
-    "averted": "Count the cases that interventions avert.",
+    "averted": "Count the cases that a policy averts.",
     "fit_outbreak": "Fit a model to a table of cases.",
     "compare_solvers": "Compare Euler, RK4 and the adaptive solver.",
     "hubei": "Model the Hubei lockdown of 2020.",

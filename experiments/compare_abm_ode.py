@@ -56,7 +56,9 @@ def main(
 
     from experiments.studies import compare_abm_ode
 
-    judging = compare_abm_ode.Judging(closure, verdict.share("tolerance"), precision)
+    judging = compare_abm_ode.Judging(
+        closure, verdict.share("tolerance"), precision, verdict.value("match")
+    )
     found = compare_abm_ode.run_cases(job, cases, judging)
     if animation:
         compare_abm_ode.animate(job, found)

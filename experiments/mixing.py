@@ -55,7 +55,7 @@ def main(
         cases = job.to_the_end(scenario, scenario.cases())
         from experiments.studies.mixing.causes import explain
 
-        explain(job, cases, tolerance, precision)
+        explain(job, cases, tolerance, precision, verdict.value("match"))
         return
 
     scenario.refuse("tau", because="here, since families are compared at equal --beta")
@@ -75,7 +75,7 @@ def main(
     }
     from experiments.studies.mixing.families import survey
 
-    survey(job, alike, growing, tolerance, precision)
+    survey(job, alike, growing, tolerance, precision, verdict.value("match"))
 
 
 def _on(scenario: Scenario, network: str) -> Case:

@@ -11,6 +11,7 @@ from meanfield.ode.compiled import MIN_INFECTED
 from meanfield.ode.integrator import Method, Path, integrate
 from meanfield.ode.peak_and_end import PeakAndEnd
 from meanfield.ode.steppers import FIXED, RightHandSide
+from meanfield.ode.system import System
 from outbreak import checks
 from outbreak.errors import InputError, Notice, UnfinishedNotice, unknown
 from outbreak.graphs.recipe import Recipe
@@ -58,7 +59,7 @@ def solve(
         raise unknown("closure", closure, CLOSURES)
     step, tolerance = _check_method(method, step, tolerance, scenario.days)
     seed = None if seed is None else checks.whole(seed, "seed")
-    attrs: dict[str, Any] = {"closure": closure, "method": method}
+    attrs: dict[str, Any] = {"closure": closure}
     notices = []
     uses_graph = needs_graph(closure) or known_plan(scenario) is None
     if uses_graph and isinstance(scenario.contacts, Recipe):
@@ -67,15 +68,28 @@ def solve(
             notices.append("Each run has a graph of its own; the equations use that of run 0.")
         scenario = scenario.realize(seed)
 
-    plan = plan_of(scenario)
-    system = build(closure, plan)
-    how = Method(method, step, tolerance or system.tolerance)
+    system = build(closure, plan_of(scenario))
+    system.notices = [*notices, *system.notices]
+    return solve_system(
+        scenario, system, Method(method, step, tolerance or system.tolerance), attrs
+    )
+
+
+def solve_system(
+    scenario: Scenario,
+    system: System,
+    how: Method | None = None,
+    attrs: dict[str, Any] | None = None,
+) -> xr.Dataset:
+    """`solve` for equations that are already built from the scenario's plan."""
+    plan, how = plan_of(scenario), how or Method(tolerance=system.tolerance)
+    attrs = (attrs or {"closure": "homogeneous"}) | {"method": how.name}
     rhs = RightHandSide(system)
-    tracker = PeakAndEnd(rhs, plan.model, 0.0 if step else min(300 * how.tolerance, 1e-4))
+    tracker = PeakAndEnd(rhs, plan.model, 0.0 if how.step else min(300 * how.tolerance, 1e-4))
     path = integrate(rhs, plan, plan.times, how, tracker)
     attrs |= {"evaluations": rhs.evaluations, "steps": path.steps}
     result = _label(scenario, path, tracker, how, attrs)
-    for notice in [*notices, *system.notices, *_notices(scenario, path, tracker, how)]:
+    for notice in [*system.notices, *_notices(scenario, path, tracker, how)]:
         add_notice(result, notice)
     return result
 

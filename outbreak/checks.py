@@ -60,6 +60,13 @@ def share(value: object, name: str) -> float:
     return float(value)
 
 
+def fraction(value: object, name: str) -> float:
+    """A `share` that is neither none nor all, such as a tolerance."""
+    if not 0 < (found := share(value, name)) < 1:
+        raise InputError(f"{name} must be above 0 and below 100%, like 5%; got {value}.")
+    return found
+
+
 def switch(value: object, name: str) -> bool:
     """True or False, and not text such as "no", which Python would take for true."""
     if not isinstance(value, bool | np.bool_):

@@ -93,6 +93,12 @@ def prevalence(result: xr.Dataset) -> xr.DataArray:
     return sum(others, first)
 
 
+def infections_so_far(result: xr.Dataset) -> xr.DataArray:
+    """The infections up to each row, the first cases included: what ends at `final_size`."""
+    new = result["incidence"]
+    return new.cumsum("time") + (result["final_size"] - new.sum("time"))
+
+
 def add_notice(result: xr.Dataset | xr.DataArray, message: str | Notice) -> None:
     """Tell the user, and keep the message in the result's `notices`, one a line."""
     result.attrs["notices"] = f"{result.attrs.get('notices', '')}\n{message}".strip()

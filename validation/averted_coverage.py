@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import epigap as eg
-from experiments.analysis.averted import Arm, averted_interval, is_chancy, with_baseline
+from experiments.analysis.averted import Arm, averted_interval, both_arms, tipping_chance
 from experiments.analysis.horizon import choose_horizon
 from validation.study import Rate, Study
 
@@ -32,6 +32,13 @@ SCENARIOS: dict[str, Callable[[], eg.Scenario]] = {
     "One case at r0 0.8 on `ba:3`, 20% vaccinated": partial(
         _flu, 1000, 1, eg.Vaccination("20%"), 0.16, contacts="ba:3"
     ),
+    "Ten cases on `er:10`, 1% vaccinated": partial(
+        _flu, 2000, 10, eg.Vaccination("1%"), contacts="er:10"
+    ),
+    "Eight cases, 0.2% vaccinated": partial(_flu, 1000, 8, eg.Vaccination("0.2%")),
+    "50 cases on `ba:2`, 0.2% vaccinated": partial(
+        _flu, 1000, 50, eg.Vaccination("0.2%"), contacts="ba:2"
+    ),
     "Isolation that ends, and a rare second wave": partial(
         _flu, 2000, 100, eg.Isolation(0.8, start=2, end=16)
     ),
@@ -41,15 +48,17 @@ SCENARIOS: dict[str, Callable[[], eg.Scenario]] = {
 def ensemble(case: str, runs: int) -> tuple[np.ndarray, np.ndarray, Interval]:
     """The final sizes without and with, and the interval as `cases_averted` would work it out."""
     scenario = SCENARIOS[case]()
-    days = choose_horizon(with_baseline(scenario), 1).days
+    days = choose_horizon(both_arms(scenario), 1).days
     arms = [
-        Arm(each, eg.simulate(each, runs, seed=1, engine="fast"), eg.solve(each, seed=1))
-        for each in with_baseline(scenario.replace(days=days, spacing=2))
+        Arm(each, eg.simulate(each, runs, seed=1, engine="paired"), eg.solve(each, seed=1))
+        for each in both_arms(scenario.replace(days=days, spacing=2))
     ]
     # Whether chance can tip the outcome is judged from no more runs than the smallest trial has.
-    chancy = is_chancy(*(arm._replace(runs=arm.runs.isel(run=slice(min(RUNS)))) for arm in arms))
+    few = (arm._replace(runs=arm.runs.isel(run=slice(min(RUNS)))) for arm in arms)
     by_ode = max(float(arm.ode["final_size"]) for arm in arms)
-    interval = partial(averted_interval, scenario=scenario, ode=by_ode if chancy else None)
+    interval = partial(
+        averted_interval, scenario=scenario, ode=by_ode, tipping=tipping_chance(*few)
+    )
     before, after = (arm.runs["final_size"].values.astype(float) for arm in arms)
     return before, after, interval
 

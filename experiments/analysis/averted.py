@@ -1,5 +1,6 @@
-"""What a scenario's interventions achieve, against the same scenario without them."""
+"""What a policy achieves, against the same scenario without it."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,16 +14,15 @@ from experiments.analysis.case import Analysis
 from experiments.analysis.ensembles import Ensemble
 from experiments.analysis.estimates import mean_of
 from experiments.analysis.major_minor import deaths
+from experiments.analysis.policies import baseline_of, can_tip, check_policy, shared_engine
+from experiments.analysis.rescaling import Factors, ScalableOde
 from experiments.analysis.verdict import TOLERANCE, mean_bounds
-from outbreak import InputError, Scenario, checks
+from outbreak import Scenario, checks
 from outbreak.arrays import Array
-from outbreak.model.interventions import Temporary
-from outbreak.results import prevalence
+from outbreak.scenario import require_scenario
 
 _RISK = 0.025
 """Of each end of the 95% interval."""
-_FEW = 30
-"""So few infectious people may all recover before they infect anybody, or may start a wave."""
 
 
 class Arm(NamedTuple):
@@ -37,49 +37,55 @@ def cases_averted(
     scenario: Scenario,
     runs: int = 200,
     *,
+    policy: Scenario | None = None,
     seed: int | None = None,
     engine: str = "auto",
     workers: int | str = 1,
     client: Any = None,
 ) -> pd.DataFrame:
-    """Run a scenario with and without its `interventions`, on the same graph and seed.
+    """Run a scenario with and without a policy, on the same graph and with the same luck.
+
+    Args:
+        policy: A second scenario, which is `scenario` with the policy. Without it the policy is
+            the scenario's own `interventions` or, if it has none, the changes in its rates.
+        engine: "auto" takes "paired" where that can be used; `attrs["engine"]` says which ran.
 
     Returns:
         A row each for `final_size`, `peak` and, if the disease has any, `deaths`, in people: the
-        means `without` and `with` the interventions, their difference `averted`, its `se`, its
+        means `without` and `with` the policy, their difference `averted`, its `se`, its
         95% interval `low` to `high`, and the same difference by the `ode`. The interval allows
         for a rare outcome that no run has shown. Cases count until the scenario's last day.
     """
-    both = with_baseline(scenario)
+    both = both_arms(scenario, policy)
     runs = checks.whole(runs, "runs", least=2)
     seed = check_seed(seed, None)
-    options = {"seed": seed, "engine": engine, "workers": workers, "client": client}
+    options: dict[str, Any] = {"seed": seed, "workers": workers, "client": client}
+    options["engine"] = shared_engine(both, engine)
     arms = [Arm(s, abm.simulate(s, runs, **options), meanfield.solve(s, seed=seed)) for s in both]
     return averted_table(*arms)
 
 
-def with_baseline(scenario: Scenario) -> tuple[Scenario, Scenario]:
-    """The scenario without its interventions, and with them."""
-    if not isinstance(scenario, Scenario) or not scenario.interventions:
-        raise InputError(
-            "Cases averted need a scenario with interventions: a vaccination, isolation or closing."
-        )
-    return scenario.replace(interventions=()), scenario
+def both_arms(scenario: Scenario, policy: Scenario | None = None) -> tuple[Scenario, Scenario]:
+    """The scenario without the policy, and with it."""
+    require_scenario(scenario)
+    if policy is None:
+        return baseline_of(scenario), scenario
+    return scenario, check_policy(scenario, policy)
 
 
 def averted_table(without: Arm, with_: Arm) -> pd.DataFrame:
     """See `cases_averted`. Run k of both arms shares its graph and stream, so runs are paired."""
-    scenario, dead, chancy = with_.scenario, with_.scenario.disease.dead, is_chancy(without, with_)
-
-    def measure(result: xr.Dataset, name: str) -> Any:
-        return deaths(result, dead) if name == "deaths" else result[name].values
-
+    scenario, dead, chance = (
+        with_.scenario,
+        with_.scenario.disease.dead,
+        tipping_chance(without, with_),
+    )
     records = {}
     for name in ("final_size", "peak", *(["deaths"] if dead else [])):
-        before, after = (np.asarray(measure(arm.runs, name), float) for arm in (without, with_))
+        before, after = (_measure(arm.runs, name, dead) for arm in (without, with_))
         averted = mean_of(before - after)
-        odes = [float(measure(arm.ode, name)) for arm in (without, with_)]
-        low, high = averted_interval(before, after, scenario, max(odes) if chancy else None)
+        odes = [float(_measure(arm.ode, name, dead)) for arm in (without, with_)]
+        low, high = averted_interval(before, after, scenario, max(odes), chance)
         records[name] = {
             "without": before.mean(),
             "without_se": mean_of(before).se,
@@ -89,55 +95,72 @@ def averted_table(without: Arm, with_: Arm) -> pd.DataFrame:
             "se": averted.se,
             "low": low,
             "high": high,
-            "ode": odes[0] - odes[1],
+            "ode": ode_averted(without, with_, name),
         }
     table = pd.DataFrame.from_dict(records, orient="index").rename_axis("measure")
     table.attrs = {key: with_.runs.attrs[key] for key in ("population", "seed", "engine")}
     return table
 
 
+def ode_averted(without: Arm, with_: Arm, name: str) -> float:
+    """The difference in one row of the table, by the arms' ODEs."""
+    dead = with_.scenario.disease.dead
+    return float(_measure(without.ode, name, dead) - _measure(with_.ode, name, dead))
+
+
+def calibrated_arms(arms: Sequence[Arm], match: str) -> list[Arm]:
+    """The arms with the ODE that is calibrated to the runs of the first."""
+    cases = [_analysis(arm) for arm in arms]
+    matched = cases[0].calibrated(match).matched
+    factors = matched.calibration.factors if matched else Factors()
+    return [
+        arm._replace(ode=ScalableOde(case.realized).solve(factors))
+        for arm, case in zip(arms, cases, strict=True)
+    ]
+
+
+def _analysis(arm: Arm) -> Analysis:
+    return Analysis(arm.scenario, Ensemble(arm.runs, arm.runs), arm.ode, TOLERANCE, "")
+
+
+def _measure(result: xr.Dataset, name: str, dead: Sequence[str]) -> Array:
+    return np.asarray(deaths(result, dead) if name == "deaths" else result[name].values, float)
+
+
 def averted_interval(
-    before: Array, after: Array, scenario: Scenario, ode: float | None
+    before: Array, after: Array, scenario: Scenario, ode: float, tipping: float = 1.0
 ) -> tuple[float, float]:
     """The 95% interval of the mean of `before - after`, which are paired.
 
     Most pairs may differ little, while in a rare one only one of the two takes off. Few runs then
     show no such pair, and Student's interval is narrow and wrong. So each end allows for one more
-    pair, whose arms are at opposite extremes. That assumes nothing on how the arms are coupled.
+    pair, whose arms are at opposite extremes; or, if that is less, for the chance of such pairs.
 
     Args:
-        ode: `None` if outbreaks are alike, so that the extremes are those seen in each arm. Else
-            the larger of the ODE's two values: an arm may then die out, or take off.
+        ode: The larger of the ODE's two values.
+        tipping: At most the chance that an arm dies out, or takes off, against all that was seen.
     """
-    least, most = before.min() - after.max(), before.max() - after.min()
-    if ode is not None:
-        seen = max(before.max(), after.max())
-        # Near the threshold, sizes have a long tail: out to about the square of their mean, or
-        # to N^(2/3). On a graph, runs may take off although the ODE does not.
-        people = scenario.population
-        tail = max(2 * seen, 2 * ode, min(ode**2, people ** (2 / 3)))
-        most = max(min(tail, people) if scenario.contacts is None else people, seen, ode)
-        least = -most
-    return mean_bounds(before - after, least, most, _RISK)
+    averted, spread = before - after, 2 * max(before.std(), after.std())
+    least = max(before.min() - after.max(), averted.min() - spread)
+    most = min(before.max() - after.min(), averted.max() + spread)
+    low, high = mean_bounds(averted, least, most, _RISK)
+    # Near the threshold, sizes have a long tail: out to about the square of their mean, or
+    # to N^(2/3). On a graph, runs may take off although the ODE does not.
+    people, seen = scenario.population, max(before.max(), after.max())
+    tail = max(2 * seen, 2 * ode, min(ode**2, people ** (2 / 3)))
+    whole = max(min(tail, people) if scenario.contacts is None else people, seen, ode)
+    lowest, highest = mean_bounds(averted, -whole, whole, _RISK)
+    return max(low - tipping * whole, lowest), min(high + tipping * whole, highest)
 
 
-def is_chancy(without: Arm, with_: Arm) -> bool:
-    """Whether the outcome can hang on a few people: at the start, in a lull, or as measures end."""
-    scenario, runs = with_.scenario, with_.runs
-    for measure in scenario.interventions:
-        end = measure.span(scenario.start)[1] if isinstance(measure, Temporary) else np.inf
-        if end < scenario.days and prevalence(runs).sel(time=end, method="nearest").min() < _FEW:
-            return True
-    return any(_has_lull(arm.ode) or _may_go_extinct(arm) for arm in (without, with_))
-
-
-def _has_lull(ode: xr.Dataset) -> bool:
-    """Whether the infectious fall to a few, and then rise again."""
-    curve = prevalence(ode).values
-    fallen = curve < np.minimum(np.maximum.accumulate(curve) / 2, _FEW)
-    return bool((fallen & (np.maximum.accumulate(curve[::-1])[::-1] > 2 * curve + 1)).any())
-
-
-def _may_go_extinct(arm: Arm) -> bool:
-    runs = Ensemble(arm.runs, arm.runs)
-    return Analysis(arm.scenario, runs, arm.ode, TOLERANCE, "").may_go_extinct
+def tipping_chance(without: Arm, with_: Arm) -> float:
+    """A bound on the chance that a run's outcome hangs on a few people, at the start or later."""
+    chances = []
+    for case in map(_analysis, (without, with_)):
+        if can_tip(case.realized, case.ensemble.kept, case.ode):
+            return 1.0
+        if case.may_go_extinct:
+            major = case.theory.major_chance
+            # The branching process is for endless populations without loops, hence the margin.
+            chances.append(1.0 if major is None or case.theory.cautions else 2 * (1 - major))
+    return min(sum(chances), 1.0)

@@ -1,9 +1,9 @@
 """One ensemble against its equations: everything that is worked out from the two."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,19 +12,33 @@ from numpy.typing import NDArray
 import meanfield
 from abm.ensemble import realize
 from experiments.analysis import curves, estimates, lasting, verdict
+from experiments.analysis.calibration import Calibration, calibrate, error_of
 from experiments.analysis.ensembles import Ensemble
 from experiments.analysis.estimates import Estimate
-from experiments.analysis.major_minor import MANY_CASES, Outbreaks, classify_outbreaks, first_cases
+from experiments.analysis.major_minor import Outbreaks, classify_outbreaks, has_many_first_cases
 from experiments.analysis.measures import Measure, judge_measures, measures_of
 from experiments.analysis.notices import without_notices
+from experiments.analysis.rescaling import Factors, ScalableOde
 from experiments.analysis.single_runs import SingleRuns, single_runs
 from experiments.analysis.theory import Theory
+from experiments.analysis.typical_outbreak import TypicalOutbreak
 from experiments.analysis.verdict import Verdict
-from outbreak import Contacts, Scenario
+from outbreak import Contacts, InputError, Scenario
 from outbreak.arrays import Array
 from outbreak.graphs.describe import GraphFacts, describe
-from outbreak.results import prevalence
+from outbreak.results import add_notice, prevalence
 from outbreak.scenario import plan_of
+
+_OF_THE_RUNS = ("realized", "graph", "theory", "outbreaks", "may_go_extinct", "infectious")
+"""What an analysis works out without the equations. Some of it may mean making runs again."""
+
+
+class Matched(NamedTuple):
+    """How the equations were calibrated."""
+
+    match: str
+    ode: ScalableOde
+    calibration: Calibration
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +54,45 @@ class Analysis:
     """What sets this scenario apart from others in a report, besides its size and network."""
     agent: type | None = None
     """The runs' custom agent, with which they can be followed past the last day."""
+    matched: Matched | None = None
+    """`None` at equal beta."""
+
+    def against(self, ode: xr.Dataset, matched: Matched | None = None) -> "Analysis":
+        """The same runs against other equations."""
+        other = replace(self, ode=ode, matched=matched)
+        vars(other).update({name: vars(self)[name] for name in _OF_THE_RUNS if name in vars(self)})
+        return other
+
+    def calibrated(self, match: str) -> "Analysis":
+        """The same runs against the plain ODE under one of the `MATCHES`."""
+        if match == "beta":
+            return self
+        try:
+            if match == "r0" and self.attrs.get("agent"):
+                raise InputError('no formula knows what a custom agent does; use match="growth"')
+            ode = ScalableOde(self.realized)
+            found = calibrate(match, ode, self.typical_outbreak)
+        except InputError as reason:
+            raise InputError(f'match="{match}" has no meaning here, because {reason}.') from None
+        solution = ode.solve(found.factors).assign_attrs(match=match)
+        for notice in found.notices:
+            add_notice(solution, notice)
+        return self.against(solution, Matched(match, ode, found))
+
+    def typical_outbreak(self) -> TypicalOutbreak:
+        """What the ODE is calibrated to."""
+        return TypicalOutbreak(self.realized, self.ensemble.kept, self.outbreaks)
+
+    @property
+    def match(self) -> str:
+        return self.matched.match if self.matched else "beta"
+
+    @cached_property
+    def fitted(self) -> dict[str, Any]:
+        """The plain ODE's parameters and first cases under the match."""
+        if self.matched is None:
+            return ScalableOde(self.realized).parameters(Factors())
+        return self.matched.ode.parameters(self.matched.calibration.factors)
 
     @property
     def population(self) -> int:
@@ -74,6 +127,8 @@ class Analysis:
     @property
     def equations(self) -> str:
         """What the judged equations are called."""
+        if self.matched:
+            return "calibrated ODE"
         return "ODE" if self.closure == "homogeneous" else f"{self.closure.replace('_', '-')} ODE"
 
     @property
@@ -86,8 +141,8 @@ class Analysis:
 
     @cached_property
     def homogeneous(self) -> xr.Dataset:
-        """The plain ODE, whatever closure is judged."""
-        if self.closure == "homogeneous":
+        """The plain ODE at equal beta, whatever equations are judged."""
+        if self.closure == "homogeneous" and not self.matched:
             return self.ode
         with without_notices():
             return meanfield.solve(self.realized)
@@ -114,7 +169,7 @@ class Analysis:
     @cached_property
     def may_go_extinct(self) -> bool:
         """Whether a run could die out at once, often enough to move a mean."""
-        if first_cases(self.realized) >= MANY_CASES and self.scenario.infectiousness is None:
+        if has_many_first_cases(self.realized):
             return False
         chance = self.theory.major_chance
         return chance is None or chance < 0.999
@@ -161,7 +216,16 @@ class Analysis:
     @cached_property
     def measured(self) -> dict[str, Measure]:
         """Each measure, with how it is judged."""
-        return measures_of(self.realized, self.ensemble, self.ode)
+        found = measures_of(self.realized, self.ensemble, self.ode)
+        if self.matched is None:
+            return found
+        with without_notices():
+            solutions = map(self.matched.ode.solve, self.matched.calibration.nearby)
+            nearby = [measures_of(self.realized, self.ensemble, each) for each in solutions]
+        return {
+            name: own._replace(ode_se=error_of(own.ode, [m[name].ode for m in nearby if name in m]))
+            for name, own in found.items()
+        }
 
     @property
     def measures(self) -> dict[str, tuple[Array, float]]:

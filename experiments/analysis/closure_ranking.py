@@ -1,6 +1,7 @@
 """The closures, ranked by how near they come to an ensemble."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from itertools import takewhile
 from typing import NamedTuple
 
 import xarray as xr
@@ -24,9 +25,8 @@ class Solutions(NamedTuple):
     refused: dict[str, str]
 
 
-@dataclass(frozen=True)
-class Choice:
-    """Which closure to use, by each one's verdict.
+class Choice(NamedTuple):
+    """Which model to use, by each one's verdict.
 
     `adequate` is the simplest that is shown to be. It is the simplest adequate one only if none
     is `undecided`: those are the simpler ones that may yet be adequate.
@@ -34,6 +34,13 @@ class Choice:
 
     adequate: str | None
     undecided: tuple[str, ...]
+
+    @classmethod
+    def among(cls, outcomes: Mapping[str, verdict.Outcome]) -> "Choice":
+        """From each model's verdict, simplest first."""
+        simpler = list(takewhile(lambda name: outcomes[name] != "adequate", outcomes))
+        adequate = next(iter(list(outcomes)[len(simpler) :]), None)
+        return cls(adequate, tuple(name for name in simpler if outcomes[name] == "undecided"))
 
 
 class Ranking(NamedTuple):
@@ -51,13 +58,7 @@ class Ranking(NamedTuple):
 
     @property
     def choice(self) -> Choice:
-        undecided: list[str] = []
-        for name in filter(self.judged.__contains__, CLOSURES):
-            if self.outcome(name) == "adequate":
-                return Choice(name, tuple(undecided))
-            if self.outcome(name) == "undecided":
-                undecided.append(name)
-        return Choice(None, tuple(undecided))
+        return Choice.among({name: self.outcome(name) for name in CLOSURES if name in self.judged})
 
     def off_by(self, closure: str) -> str:
         """The size of its largest gap, with the error."""
@@ -100,16 +101,23 @@ def error(verdicts: dict[str, Verdict]) -> float:
     return abs(largest_gap(verdicts).mean)
 
 
+def graph_closures(case: Analysis) -> tuple[list[str], dict[str, str]]:
+    """The closures that see the case's graph, if it has one; and why any others are left out."""
+    if (graph := plan_of(case.realized).graph) is None:
+        return [], {}
+    limits = {name: CLOSURES[name].max_ranked_edges for name in filter(needs_graph, CLOSURES)}
+    slow = {
+        name: f"It is left out above {limit:,} edges, where it is slow."
+        for name, limit in limits.items()
+        if graph.n_edges > limit
+    }
+    return [name for name in limits if name not in slow], slow
+
+
 def solve_closures(case: Analysis) -> Solutions:
     """Solve the case's scenario with every closure that applies."""
-    solved, refused = {}, {}
-    graph = plan_of(case.realized).graph
-    for name, closure in CLOSURES.items():
-        if graph is None and needs_graph(name):
-            continue
-        if graph is not None and graph.n_edges > (limit := closure.max_ranked_edges):
-            refused[name] = f"It is left out above {limit:,} edges, where it is slow."
-            continue
+    solved, (closures, refused) = {}, graph_closures(case)
+    for name in ("homogeneous", *closures):
         try:
             with without_notices():
                 known = name == case.closure
@@ -122,13 +130,10 @@ def solve_closures(case: Analysis) -> Solutions:
 def rank_closures(case: Analysis, solutions: Solutions | None = None) -> Ranking:
     """Judge every closure that applies against the case's runs."""
     solved, refused = solutions or solve_closures(case)
-    # These depend on the runs alone, and sorting the outbreaks may mean following them again.
-    known = {name: getattr(case, name) for name in ("realized", "outbreaks", "may_go_extinct")}
-    judged, caveats = {}, {}
+    judged, caveats, other = {}, {}, case
     for name, ode in solved.items():
-        other = replace(case, ode=ode)
-        vars(other).update(known)
+        other = case if name == case.closure else other.against(ode)
         judged[name] = other.major_verdicts or other.verdicts
-        caveats[name] = " ".join(ode.attrs["notices"].splitlines())
+        caveats[name] = " ".join(other.ode.attrs["notices"].splitlines())
     by_error = dict(sorted(judged.items(), key=lambda item: error(item[1])))
     return Ranking(by_error, refused, caveats, case.outbreaks.has_both, case.tolerance)

@@ -29,8 +29,7 @@ _DEPTH = 3
 """Either hump has at least so many times the runs of the valley."""
 _TAKEN_OFF = 200
 """With so many infectious at once, even an epidemic of R = 1.03 dies out under 1 time in 100."""
-MANY_CASES = 100
-"""From so many first cases, a run is taken never to die out at once."""
+_MANY_CASES = 100
 _NEGLIGIBLE = 0.01
 """Undecided runs up to this share of the major ones move a mean of those by no more."""
 
@@ -86,6 +85,14 @@ def first_cases(scenario: Scenario) -> int:
     """How many are infected on day 0 of a realized scenario."""
     model, counts = model_of(scenario), plan_of(scenario).seeding.counts
     return int(sum(counts[model.compartments.index(name)] for name in model.infected))
+
+
+def has_many_first_cases(scenario: Scenario) -> bool:
+    """Whether a run of a realized scenario is taken never to die out at once.
+
+    Where a few cases do most of the infecting, no number of them makes that sure.
+    """
+    return first_cases(scenario) >= _MANY_CASES and scenario.infectiousness is None
 
 
 def deaths(result: xr.Dataset, dead: Sequence[str]) -> NDArray[np.float64]:

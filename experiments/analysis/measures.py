@@ -45,6 +45,8 @@ class Measure(NamedTuple):
     """These two are as in `verdict.judge`."""
     may_vanish: bool = False
     """Whether it could be zero in a run even where the outbreak is sure to take off."""
+    ode_se: float = 0.0
+    """The error of `ode`, if that was calibrated."""
 
     def among(self, runs: NDArray[np.bool_]) -> "Measure":
         """Of some runs only. The mask may go on past the runs that have a value."""
@@ -158,6 +160,7 @@ def judge_measures(
             floor=measures[name].floor,
             ceiling=measures[name].ceiling,
             among=len(known),
+            ode_se=measures[name].ode_se,
         )
         for name, values in known.items()
         if len(values)

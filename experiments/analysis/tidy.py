@@ -1,6 +1,7 @@
 """An analysis as tidy tables, and as its entry in summary.json."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from experiments.analysis import verdict
 from experiments.analysis.case import Analysis
 from experiments.analysis.estimates import mean_and_se, mean_of, quantiles
 from outbreak.files.scenarios.read_write import to_mapping
+from outbreak.files.scenarios.values import encode
 from outbreak.scenario import plan_of
 
 _LEVELS = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
@@ -112,6 +114,8 @@ def summary(case: Analysis, sentence: str) -> dict[str, Any]:
         "runs_with_curves": len(case.infectious),
         "seed": made["seed"],
         "closure": case.closure,
+        "match": case.match,
+        "fitted": plain_values(case.fitted) if case.matched else None,
         "r0": case.realized.r0,
         "verdict": case.outcome,
         "runs_needed": verdict.runs_to_decide(case.verdicts.values()),
@@ -137,6 +141,11 @@ def summary(case: Analysis, sentence: str) -> dict[str, Any]:
     if case.scenario.groups is not None:
         entry["groups"] = group_table(case).reset_index().to_dict("records")
     return entry | {"theory_left_out": theory.left_out, "scenario": to_mapping(case.scenario)}
+
+
+def plain_values(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Parameters as a scenario file has them."""
+    return {name: encode(value) for name, value in parameters.items()}
 
 
 def _measures(table: pd.DataFrame, case: Analysis) -> dict[str, dict[str, Any]]:

@@ -56,6 +56,7 @@ def judge(
     floor: float = 1.0,
     ceiling: float = math.inf,
     among: int = 1,
+    ode_se: float = 0.0,
 ) -> Verdict:
     """Judge the equations' value of a measure, in people or days, by its value in each run.
 
@@ -66,10 +67,14 @@ def judge(
         ceiling: The most that any run could have.
         among: How many measures are judged. One failure condemns the equations, so where a gap
             seems too large they share the risk. To pass takes all, which needs no such care.
+        ode_se: The error of `ode`, if it was calibrated to runs. It counts as independent of
+            theirs, which overstates the sum if they are the same runs: a fit follows their luck.
     """
     values = np.asarray(values, dtype=float)
     agents, scale = mean_of(values), scale_of(ode, floor)
-    gap = Estimate((agents.mean - ode) / scale, agents.se / scale)
+    # The equations' value is below the line as well as above it.
+    calibrating = ode_se / scale * max(agents.mean / ode if ode > floor else 1.0, 1.0)
+    gap = Estimate((agents.mean - ode) / scale, math.hypot(agents.se / scale, calibrating))
     risk = RISK / among if abs(gap.mean) > tolerance else RISK
     # A few small counts can all be the same by chance, which is no proof that they never differ.
     least, most = min(values.min(), ode), max(values.max(), ode)
@@ -80,15 +85,21 @@ def judge(
         least, most = 0.0, max(min(most / share, ceiling), most)
     bounds = mean_bounds(values, least, most, risk)
     low, high = ((bound - ode) / scale for bound in bounds)
-    outcome: Outcome = "undecided"
-    if -tolerance <= low and high <= tolerance:
-        outcome = "adequate"
-    elif low > tolerance or high < -tolerance:
-        outcome = "inadequate"
-    needed = None
+    if calibrating and len(values) > 1:
+        reach = float(special.stdtrit(len(values) - 1, 1 - risk)) * calibrating
+        low = gap.mean - math.hypot(gap.mean - low, reach)
+        high = gap.mean + math.hypot(high - gap.mean, reach)
+    outcome, needed = outcome_of(low, high, tolerance), None
     if outcome == "undecided":
         needed = _runs_needed(len(values), gap.mean, low, high, tolerance)
     return Verdict(outcome, agents, ode, gap, low, high, tolerance, needed, floor)
+
+
+def outcome_of(low: float, high: float, tolerance: float) -> Outcome:
+    """What bounds on a gap show."""
+    if -tolerance <= low and high <= tolerance:
+        return "adequate"
+    return "inadequate" if low > tolerance or high < -tolerance else "undecided"
 
 
 def judge_all(

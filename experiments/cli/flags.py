@@ -79,10 +79,7 @@ def real(text: object, name: str, *, positive: bool = False) -> float:
 
 def fraction(text: object, name: str) -> float:
     """A share above 0 and below 1, written 0.05 or 5%."""
-    value = checks.share(text if str(text).endswith("%") else real(text, name), name)
-    if not 0 < value < 1:
-        raise InputError(f"{name} must be above 0 and below 100%, like 5%; got {text}.")
-    return value
+    return checks.fraction(text if str(text).endswith("%") else real(text, name), name)
 
 
 def rate(text: object, name: str) -> float | dict[str, float]:

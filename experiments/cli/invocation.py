@@ -35,6 +35,7 @@ class Invocation(Terminal):
         self.resources = ExitStack()
         self._begun, self._ensembles = False, 0
         self._horizons: list[days.Chosen] = []
+        self._paired = False
         self._saving: list[SecondCore[None]] = []
 
     def open(self, folder: Path) -> None:
@@ -90,7 +91,21 @@ class Invocation(Terminal):
 
     @property
     def _choices(self) -> dict[str, Any]:
-        return {"horizons": [each._asdict() for each in self._horizons]} if self._horizons else {}
+        made = {"horizons": [each._asdict() for each in self._horizons], "paired": self._paired}
+        return {name: choice for name, choice in made.items() if choice}
+
+    def pair(self, scenarios: Sequence[Scenario]) -> None:
+        """Unless an engine is named, let these scenarios share their luck. Call it before any runs."""
+        from abm.engines.selection import choose
+        from experiments.analysis.policies import shared_engine
+
+        asked = self.running.value("engine")
+        if shared_engine(scenarios, asked) == asked:
+            return
+        if self.running.resume and self._unfinished.was_unpaired:
+            self._arguments += ["--engine", choose(scenarios[0], asked, None, False).engine]
+        else:
+            self._paired = True
 
     @cached_property
     def client(self) -> Any:
@@ -130,7 +145,8 @@ class Invocation(Terminal):
     def run_options(self) -> dict[str, Any]:
         """The run flags as options of `eg.simulate`, but for the number of runs."""
         where = {"client": self.client} if self.client else {"workers": self.running.threads}
-        return {"seed": self.seed, "engine": self.running.value("engine"), **where}
+        engine = "paired" if self._paired else self.running.value("engine")
+        return {"seed": self.seed, "engine": engine, **where}
 
     def check(self, scenario: Scenario, runs: int | None = None) -> None:
         """Refuse now what `simulate` would refuse later."""

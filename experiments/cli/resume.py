@@ -35,6 +35,11 @@ class Unfinished:
             return float(earlier["horizons"][place]["days"])
         return _DAYS_UNLESS_RECORDED
 
+    @property
+    def was_unpaired(self) -> bool:
+        """Whether there is a job to go on with, whose scenarios did not share their luck."""
+        return self._record.exists() and not self._earlier().get("paired")
+
     def _earlier(self) -> dict[str, Any]:
         for path in (self._record, self._output.earlier("summary.json")):
             with suppress(OSError, ValueError, KeyError, TypeError):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -137,6 +137,26 @@ class ScenarioFlags(Flags):
             if len(getattr(self, name) or ()) > 1:
                 raise InputError(f"This command takes one value of --{name}; give only one.")
         return self.cases()[0]
+
+    def policy(self, text: str, baseline: Scenario) -> tuple[str, Scenario]:
+        """A name and a scenario for --policy: a file, or changed rates like beta=0:0.5,30:0.1.
+
+        A file is read under the same flags as the scenario, whose days and rows it takes.
+        """
+        if "=" in text and not Path(text).exists():
+            given = flags.assignments(text.split(), "--policy", form="FILE or NAME=RATE")
+            rates = {name: flags.rate(rate, f"--policy {name}") for name, rate in given.items()}
+            return text, baseline.replace(disease=baseline.disease.replace(**rates))
+        if not Path(text).is_file():
+            raise InputError(
+                f"There is no file {text!r} to read as --policy; check its path, or give a rate "
+                "like beta=0:0.5,30:0.1."
+            )
+        own = replace(self, scenario=Path(text))
+        policy = own.case().scenario
+        if not (own.leaves_days_open or policy.days == baseline.days):
+            notify(f"{text} has {policy.days:g} days of its own; it runs as long as the scenario.")
+        return Path(text).stem, policy.replace(days=baseline.days, spacing=baseline.spacing)
 
     def _parameters(self) -> dict[str, Any]:
         given = {name: flags.rate(getattr(self, name), f"--{name}") for name in self.given(*RATES)}

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
+from experiments.analysis.matches import MATCHES, check_match
 from experiments.cli import flags
 from experiments.cli.flags import Flags, flag
 from meanfield.closures import CLOSURES, needs_graph
 from outbreak import Scenario
 from outbreak.errors import unknown
 
-DEFAULTS = {"closure": "homogeneous", "tolerance": "5%"}
+DEFAULTS = {"closure": "homogeneous", "match": "beta", "tolerance": "5%"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +20,9 @@ class VerdictFlags(Flags):
 
     closure: Annotated[
         str | None, flag(f"The equations to judge on graphs: {', '.join(CLOSURES)}.", "NAME")
+    ] = None
+    match: Annotated[
+        str | None, flag(f"How the ODE is calibrated to the agents: {', '.join(MATCHES)}.", "NAME")
     ] = None
     tolerance: Annotated[
         str | None, flag("How far the agents' means may be from the equations.", "SHARE")
@@ -31,6 +35,7 @@ class VerdictFlags(Flags):
     def __post_init__(self) -> None:
         if self.closure is not None and self.closure.replace("-", "_") not in CLOSURES:
             raise unknown("closure", self.closure, CLOSURES)
+        check_match(self.value("match", "beta"), self.value("closure", "homogeneous"))
         for name in self.given("tolerance", "precision"):
             self.share(name)
 

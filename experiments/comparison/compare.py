@@ -12,6 +12,8 @@ from experiments.analysis import tidy, verdict
 from experiments.analysis.case import Analysis
 from experiments.analysis.ensembles import Ensemble, gather, until_precise
 from experiments.analysis.estimates import Estimate
+from experiments.analysis.matches import check_match
+from experiments.analysis.notices import without_notices
 from experiments.analysis.single_runs import SingleRuns
 from experiments.comparison import findings, wording
 from experiments.pages.describe import network_name
@@ -30,6 +32,7 @@ def compare(
     *,
     seed: int | None = None,
     closure: str = "homogeneous",
+    match: str = "beta",
     tolerance: float | str = verdict.TOLERANCE,
     precision: float | str | None = None,
     engine: str = "auto",
@@ -43,13 +46,17 @@ def compare(
         scenario: Or an ensemble from `eg.simulate` or `eg.load`, which knows its scenario.
         runs: How many, by default 200; or an ensemble of this scenario.
         closure: Which equations to judge, as in `eg.solve`.
+        match: How the plain ODE gets its parameters: at equal "beta", "r0" or early "growth", or
+            fitted to the "early" part or the whole "curve" of the runs' major outbreaks.
         tolerance: How far the agents' means may be from the equations' values, as a share of
             those: 0.05 or "5%". It holds for the final size, peak, peak day, deaths and groups.
         precision: Add runs until the standard errors of the first three are such a share at most.
         seed, engine, workers, agent, client: As in `eg.simulate`.
     """
-    tolerance = _share(tolerance, "tolerance")
-    precision = None if precision is None else _share(precision, "precision")
+    tolerance, match = checks.fraction(tolerance, "tolerance"), check_match(match, closure)
+    precision = None if precision is None else checks.fraction(precision, "precision")
+    # Notices on the ODE at equal beta would not be about the one that is judged.
+    solve = meanfield.solve if match == "beta" else without_notices()(meanfield.solve)
     means = {"workers": workers, "agent": agent, "client": client}
     if isinstance(scenario, xr.Dataset):
         if runs is not None:
@@ -65,10 +72,10 @@ def compare(
             raise InputError(f"{name} has no effect on runs that are already made; leave it out.")
         check_ensemble(runs, scenario)
         seed, ensemble = int(runs.attrs["seed"]), Ensemble(runs, runs)
-        ode = meanfield.solve(scenario, closure=closure, seed=seed)
+        ode = solve(scenario, closure=closure, seed=seed)
     else:
         count = _RUNS if runs is None else checks.whole(runs, "runs", least=1)
-        ode = meanfield.solve(scenario, closure=closure, seed=seed)
+        ode = solve(scenario, closure=closure, seed=seed)
         seed = ode.attrs.get("seed", seed)
         ensemble = gather(scenario, count, None, seed=seed, engine=engine, **means)
     case = Analysis(scenario, ensemble, ode, tolerance, network_name(scenario), agent=agent)
@@ -80,7 +87,7 @@ def compare(
         case = replace(
             case, ensemble=until_precise(ensemble, ode, precision, case.may_go_extinct, more)
         )
-    return Comparison(case)
+    return Comparison(case.calibrated(match))
 
 
 def check_ensemble(runs: xr.Dataset, scenario: Scenario) -> None:
@@ -95,13 +102,6 @@ def check_ensemble(runs: xr.Dataset, scenario: Scenario) -> None:
     shapes = {runs[name].dims if name in runs else () for name in needed}
     if shapes != {("run", "time")} or runs.sizes["time"] != len(scenario.times):
         raise InputError("A comparison needs the runs' whole curves, as eg.simulate gives them.")
-
-
-def _share(value: object, name: str) -> float:
-    share = checks.share(value, name)
-    if not 0 < share < 1:
-        raise InputError(f'{name} must be above 0 and below 1, like 0.05 or "5%"; got {value!r}.')
-    return share
 
 
 class Comparison:
@@ -119,6 +119,16 @@ class Comparison:
     def sentence(self) -> str:
         """The verdict in plain words."""
         return wording.sentence(self._case)
+
+    @property
+    def match(self) -> str:
+        """How the ODE got its parameters."""
+        return self._case.match
+
+    @property
+    def fitted(self) -> dict[str, Any]:
+        """The plain ODE's parameters under the `match`, and its first cases by compartment."""
+        return dict(self._case.fitted)
 
     @property
     def caption(self) -> str:

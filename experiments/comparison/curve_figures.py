@@ -55,9 +55,9 @@ def overlays(cases: Sequence[Analysis], title: str, observed: Sequence[Observed]
     def draw(panel: Axes, case: Analysis) -> None:
         people, plain = case.population, case.closure == "homogeneous"
         overlay(panel, case.times, case.infectious / people, colour=_colour(case))
-        if closed:
-            shares = prevalence(case.homogeneous) / people
-            panel.plot(case.times, shares, label="homogeneous ODE", **_DOTTED)
+        if closed or case.matched:
+            name = "ODE at equal beta" if case.matched else "homogeneous ODE"
+            panel.plot(case.times, prevalence(case.homogeneous) / people, label=name, **_DOTTED)
         if not (closed and plain):
             _ode(panel, case)
         for seen in observed:

@@ -9,18 +9,26 @@ from experiments.analysis.measures import label
 from experiments.analysis.regime import can_recur
 from experiments.analysis.trends import Trend, by_series, trends
 from experiments.comparison import wording
+from experiments.pages.describe import values_in_words
 
 
 def finding(cases: Sequence[Analysis]) -> list[str]:
     """A headline, and then a paragraph for each series of cases."""
     if len(cases) == 1:
-        return [wording.sentence(cases[0]), *details(cases[0])]
+        return [wording.sentence(cases[0]), *details(cases[0]), *_calibration(cases)]
     found = {trend.name: trend for trend in trends(cases)}
     paragraphs = [
         _trend(found[name]) if name in found else " ".join(map(_brief, members))
         for name, members in by_series(cases).items()
     ]
-    return [headline(cases), *paragraphs, *_extinction(cases)]
+    return [headline(cases), *paragraphs, *_extinction(cases), *_calibration(cases)]
+
+
+def _calibration(cases: Sequence[Analysis]) -> list[str]:
+    if cases[0].matched is None:
+        return []
+    values = f" That gives {values_in_words(cases[0].fitted, 3)}." * (len(cases) == 1)
+    return [wording.on_match(cases[0].match) + values]
 
 
 def headline(cases: Sequence[Analysis]) -> str:

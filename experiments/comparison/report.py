@@ -7,11 +7,12 @@ import numpy as np
 
 from experiments.analysis.case import Analysis
 from experiments.analysis.formatting import listed, percent
+from experiments.analysis.matches import MATCHES
 from experiments.analysis.measures import FEW
 from experiments.analysis.observed import Observed
 from experiments.analysis.trends import trends
 from experiments.comparison import curve_figures, findings, outcome_figures, report_tables, wording
-from experiments.pages.describe import settings_of
+from experiments.pages.describe import settings_of, values_in_words
 from experiments.pages.document import Report
 from outbreak.graphs.recipe import Recipe
 from outbreak.scenario import model_of
@@ -31,9 +32,10 @@ def notebook_view(case: Analysis) -> Report:
     report.figure(
         "overlay", curve_figures.overlays([case], wording.short_verdict(case)), _OWN_PEAKS
     )
-    report.table(
-        report_tables.measures(case), f"{case.runs:,} runs, {report_tables.engine(case)}. {_ERRORS}"
+    made = (
+        f"{case.runs:,} runs, {report_tables.engine(case)}; the ODE {MATCHES[case.match].phrase}."
     )
+    report.table(report_tables.measures(case), f"{made} {_ERRORS}")
     return report
 
 
@@ -96,6 +98,15 @@ def _verdict(report: Report, cases: Cases) -> None:
         "mean need not describe any one outbreak, so the table also counts the runs that are "
         "themselves within the tolerance."
     )
+    if cases[0].matched:
+        report.text(
+            f"{wording.on_match(cases[0].match)} The gaps' errors include that of doing so."
+        )
+        report.facts({case.label: values_in_words(case.fitted, 4) for case in cases})
+    else:
+        report.text(
+            f"{wording.on_match('beta')} With --match it is calibrated to the agents first."
+        )
     if any(v.floor == FEW > v.ode for case in cases for v in case.verdicts.values()):
         report.text(f"For deaths and groups below {FEW} people, the gap is a share of {FEW}.")
     report.table(
@@ -288,8 +299,8 @@ def theory(report: Report, cases: Cases) -> None:
             curve_figures.spreads(known, _spread_at_peak(known)),
             "The master equation is exact. "
             * any(c.theory.master is not None for c in known)
-            + "The linear-noise band surrounds the ODE, and holds only when the first cases are "
-            "many.",
+            + "The linear-noise band surrounds the ODE at equal beta, and holds only when the "
+            "first cases are many.",
         )
     if exact := report_tables.exact_sizes(cases):
         report.table(

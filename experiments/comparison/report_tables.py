@@ -14,20 +14,20 @@ from experiments.comparison import wording
 from experiments.pages.document import Marked
 
 Row = dict[str, object]
-_TONES = {"adequate": "good", "inadequate": "bad", "undecided": "open"}
+TONES = {"adequate": "good", "inadequate": "bad", "undecided": "open"}
 
 
 def badge(verdicts: Mapping[str, Verdict]) -> Marked:
     """The overall verdict; if undecided, with the runs that would decide."""
     outcome, needed = verdict.overall(verdicts.values()), verdict.runs_to_decide(verdicts.values())
     text = f"undecided, needs {needed:,} runs" if needed else wording.WORDS[outcome]
-    return Marked(text, _TONES[outcome])
+    return Marked(text, TONES[outcome])
 
 
 def case_badge(case: Analysis) -> Marked:
     """`badge`, which does not let a good mean pass for a good single outbreak."""
     if case.outcome == "adequate" and case.single.outcome == "inadequate":
-        return Marked("adequate for the mean only", _TONES["adequate"])
+        return Marked("adequate for the mean only", TONES["adequate"])
     return badge(case.verdicts)
 
 

@@ -8,6 +8,7 @@ from experiments.analysis.ensembles import most_curves
 from experiments.analysis.estimates import Estimate, mean_of
 from experiments.analysis.formatting import listed, number, percent
 from experiments.analysis.major_minor import Outbreaks
+from experiments.analysis.matches import MATCHES
 from experiments.analysis.measures import FEW, label
 from experiments.analysis.verdict import Verdict
 
@@ -112,6 +113,12 @@ def gap_in_words(name: str, found: Verdict) -> str:
         "level": "the agents' long-run level of infection is",
     }.get(name, f"the agents' mean {label(name)} is")
     return f"{subject} {size} {'higher' if up else 'lower'}"
+
+
+def on_match(match: str) -> str:
+    """How the ODE got its parameters."""
+    phrase, meaning = MATCHES[match]
+    return f"The ODE is {'taken ' * phrase.startswith('at ')}{phrase} (match “{match}”). {meaning}"
 
 
 def on_single_runs(case: Analysis) -> str:

@@ -1,11 +1,16 @@
 """An ensemble of runs with the ODE laid over it."""
 
+from collections.abc import Sequence
+from datetime import date, timedelta
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from numpy.typing import ArrayLike
 
 from experiments.figures import style
+
+_MOST_MARKS = 6
 
 
 def overlay(
@@ -38,6 +43,25 @@ def overlay(
     if ode is not None:
         panel.plot(times, ode, label=ode_label, **style.ODE)
     panel.set_xlim(times[0], times[-1])
+
+
+def band(panel: Axes, times: ArrayLike, runs: ArrayLike, colour: str, label: str) -> None:
+    """Draw the mean of (run, time) `runs` in their 90% band, for a panel that has several."""
+    panel.fill_between(
+        times, *np.quantile(runs, [0.05, 0.95], axis=0), color=colour, alpha=0.18, lw=0
+    )
+    panel.plot(times, np.mean(np.asarray(runs), axis=0), color=colour, lw=2.2, label=label)
+
+
+def mark_days(panel: Axes, days: Sequence[float], start: date | None) -> None:
+    """Draw a line on each day within the panel, with its date. Of many, only the first and last."""
+    shown = [day for day in days if day < panel.get_xlim()[1]]
+    for day in shown if len(shown) <= _MOST_MARKS else (shown[0], shown[-1]):
+        text = f"{start + timedelta(int(day))}" if start else f"day {day:g}"
+        panel.axvline(day, color=style.GREY, ls=":", lw=1)
+        place = {"xycoords": panel.get_xaxis_transform(), "textcoords": "offset points"}
+        look = {"rotation": 90, "va": "top", "ha": "right", "size": 8.5, "color": style.INK}
+        panel.annotate(text, (day, 1), (-2, -2), **place, **look)  # type: ignore[arg-type]
 
 
 def observations(panel: Axes, days: ArrayLike, values: ArrayLike, label: str = "observed") -> None:

@@ -78,7 +78,7 @@ def new_figure(
     width = max(width * columns, 4.5)
     if phones.active():
         width, height = phones.WIDTH, height if columns == 1 else 1.9
-    lines = _balanced(title.removesuffix("."), int(width * 9.6))
+    lines = balanced(title.removesuffix("."), int(width * 9.6))
     figure = Chart((width, height * rows + 0.25 * len(lines) + 0.3), DPI, layout="constrained")
     FigureCanvasAgg(figure)
     if lines:
@@ -94,7 +94,7 @@ def new_figure(
     return figure, panels
 
 
-def _balanced(title: str, room: int) -> list[str]:
+def balanced(title: str, room: int) -> list[str]:
     """Lines of about equal length, so that no word is left alone on the last."""
     title = title.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
     count = len(textwrap.wrap(title, room))

@@ -22,7 +22,7 @@ from experiments.ladder.orders import Orders, build_orders
 from experiments.ladder.rungs import Rung, build_rungs
 from experiments.ladder.sampling import WORK_LIMIT, RungRuns, Simulate
 from experiments.ladder.table import FEW_CASES, MEASURES, Levels, levels_of, tabulate
-from outbreak import InputError, Scenario, checks
+from outbreak import Scenario, checks
 from outbreak.errors import ImpreciseNotice, notify, unknown
 from outbreak.scenario import require_scenario
 
@@ -88,9 +88,7 @@ def explain_gap(
     simulate = partial(abm.simulate, engine=engine, workers=workers, client=client)
     require_scenario(scenario)
     runs = checks.whole(runs, "runs", least=2)
-    share = None if precision is None else checks.share(precision, "precision")
-    if share is not None and not 0 < share < 1:
-        raise InputError(f'precision must be above 0 and below 100%, like "1%"; got {precision}.')
+    share = None if precision is None else checks.fraction(precision, "precision")
     if not isinstance(order, str) or order not in ("fixed", "average"):
         raise unknown("order", order, ["fixed", "average"])
     seed = check_seed(seed, None)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.ensemble import realize
+from experiments.analysis.rescaling import with_beta
 from experiments.ladder import simpler_choices, simpler_contacts, simpler_disease
 from experiments.ladder.structure import structures
 from outbreak import Contacts, Disease, Groups, Scenario
@@ -67,7 +68,7 @@ def build_rungs(scenario: Scenario, seed: int) -> list[Rung]:
 def changes_to(scenario: Scenario, seed: int) -> Changes:
     """The changes that apply."""
     real = realize(scenario, seed, 0)
-    disease = simpler_disease.with_beta(real)
+    disease = with_beta(real)
     exponential = simpler_disease.exponential(disease, real)
     plain = simpler_disease.averaged(exponential, real)
     settings = {

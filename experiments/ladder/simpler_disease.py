@@ -1,51 +1,11 @@
 """A scenario's disease with one of its refinements taken away."""
 
-from collections.abc import Callable
-from dataclasses import replace
-
 import numpy as np
 
-from outbreak import ByGroup, Disease, Scenario, checks
+from outbreak import ByGroup, Disease, Scenario
 from outbreak.model.distributions import Distribution
-from outbreak.model.expressions import Operation
-from outbreak.model.parameters import Schedule, Value
+from outbreak.model.parameters import Value
 from outbreak.scenario import plan_of
-
-
-def with_beta(scenario: Scenario) -> Disease:
-    """The disease with rates for a person in place of `tau`, `r0` or rates per edge.
-
-    These then hold on any contacts.
-    """
-    plan = plan_of(scenario)
-    disease, timeline, edges = scenario.disease, plan.timeline, 1.0
-    if disease.per_edge:
-        # A rate may be a bare number, so the mean contacts go into the rules, not the parameters.
-        edges = float(plan.mixing.scale)
-        rules = [
-            str(replace(t, rate=Operation("*", t.rate, edges)) if t.by else t)
-            for t in disease.transitions
-        ]
-        disease = disease.redeclared(rules, {**disease.parameters, "per_edge": False})
-    given = disease.parameters.get("tau", disease.parameters.get("r0"))
-    if given is None:
-        return disease
-
-    def gain(day: checks.Day) -> float:
-        segment = timeline.segment(checks.day_number(day, scenario.start))
-        return float(timeline.to_beta[segment]) / edges
-
-    return disease.replace(beta=_scaled(given, gain))
-
-
-def _scaled(value: Value, gain: Callable[[checks.Day], float]) -> Value:
-    match value:
-        case ByGroup():
-            return ByGroup({name: _scaled(item, gain) for name, item in value.values})
-        case Schedule():
-            return value.scaled(gain)
-    assert isinstance(value, float)
-    return value * gain(0.0)
 
 
 def exponential(disease: Disease, scenario: Scenario) -> Disease:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from pathlib import Path
 
 from experiments.analysis import formatting
@@ -41,7 +42,7 @@ def _contacts(scenario: Scenario) -> str:
 def settings_of(scenario: Scenario) -> dict[str, str]:
     """The settings that are in use, by name."""
     disease, groups = scenario.disease, scenario.groups
-    values = "; ".join(f"{name} = {_value(value)}" for name, value in disease.parameters.items())
+    values = values_in_words(disease.parameters)
     fresh = ", a new one for each run" if scenario.fresh_graph else ""
     start = f" from {scenario.start}" if scenario.start else ""
     settings = {
@@ -51,7 +52,7 @@ def settings_of(scenario: Scenario) -> dict[str, str]:
         "R₀": _R0_OF.get(scenario.r0_of, ""),
         "Population": f"{scenario.population:,}",
         "Contacts": _contacts(scenario) + fresh,
-        "On day 0": "; ".join(f"{name} = {_value(v)}" for name, v in scenario.initial.items()),
+        "On day 0": values_in_words(scenario.initial),
         "Days": f"{scenario.days:g}{start}",
         "Groups": ", ".join(dict(groups.sizes)) if isinstance(groups, Groups) else groups or "",
         "Infectiousness": _value(scenario.infectiousness) if scenario.infectiousness else "",
@@ -61,14 +62,19 @@ def settings_of(scenario: Scenario) -> dict[str, str]:
     return {name: text for name, text in settings.items() if text}
 
 
-def _value(value: object) -> str:
+def values_in_words(values: Mapping[str, object], digits: int = 6) -> str:
+    """Such as "beta = 0.5; gamma = 0.2"."""
+    return "; ".join(f"{name} = {_value(value, digits)}" for name, value in values.items())
+
+
+def _value(value: object, digits: int = 6) -> str:
     """Like `repr`, but with short numbers, short lists and no empty fields."""
     if isinstance(value, float):
-        return formatting.number(value, 6)
+        return formatting.number(value, digits)
     if isinstance(value, Declaration):
-        return value.describe(_value)
+        return value.describe(lambda item: _value(item, digits))
     if isinstance(value, dict):
-        return ", ".join(f"{key}: {_value(item)}" for key, item in value.items())
+        return ", ".join(f"{key}: {_value(item, digits)}" for key, item in value.items())
     if isinstance(value, tuple):
         more = f", … ({len(value):,} in all)" if len(value) > 12 else ""
         return f"[{', '.join(map(_value, value[:12]))}{more}]"

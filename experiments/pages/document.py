@@ -162,11 +162,13 @@ class Report:
         notices: Sequence[str],
         files: Sequence[str],
     ) -> str:
-        """The whole page."""
+        """The whole page. What comes before the first section stands with the finding."""
+        sections = [k for k, block in enumerate(self._blocks) if block["kind"] == "section"]
         return _TEMPLATES.get_template("page.html").render(
             report=self,
             blocks=self._blocks,
             images=images,
+            opening=min(sections, default=0),
             command=command,
             notices=notices,
             files=sorted(name for name in files if not name.endswith((".png", ".svg", ".nc"))),

@@ -44,6 +44,7 @@ class Judging(NamedTuple):
     closure: str
     tolerance: float
     precision: float | None = None
+    match: str = "beta"
 
 
 def solve(case: Case, closure: str, seed: int) -> xr.Dataset:
@@ -163,7 +164,7 @@ def _run(
         precise = until_precise(first, ode, judging.precision, found.may_go_extinct, more)
         found = replace(found, ensemble=precise)
     _ = found.realized  # The graph is still at hand now, and would have to be generated later.
-    return found
+    return found.calibrated(judging.match)
 
 
 def _first(runs: xr.Dataset, count: int) -> xr.Dataset:
@@ -210,6 +211,7 @@ def publish(job: Invocation, cases: Sequence[Analysis], observed: Sequence[Obser
     summary = {
         "finding": findings.finding(cases),
         "tolerance": cases[0].tolerance,
+        "match": cases[0].match,
         "cases": entries,
         "trends": slopes,
     }

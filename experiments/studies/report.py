@@ -38,7 +38,8 @@ def analyse(job: Invocation, paths: Sequence[Path], verdict: VerdictFlags) -> li
         with job.about(path.name if len(saved) > 1 else ""):
             ode = solve(case, closure, int(ensemble.every.attrs["seed"]))
             tolerance = verdict.share("tolerance")
-            found.append(Analysis(case.scenario, ensemble, ode, tolerance, case.network, family))
+            equal = Analysis(case.scenario, ensemble, ode, tolerance, case.network, family)
+            found.append(equal.calibrated(verdict.value("match")))
             for notice in notices_of(found[-1].ensemble.every):
                 notify(notice)
     order = list(dict.fromkeys(families))

@@ -25,15 +25,42 @@ class Closure(NamedTuple):
     """The subclass of `System` in that module. It is made from a `Plan`."""
     max_ranked_edges: float = math.inf
     """On a graph with more edges it is slow, so a ranking of all closures leaves it out."""
+    equations: str = ""
+    """Its equations for SIR, to print."""
 
+
+_HETEROGENEOUS = """\
+dS_k/dt = -tau*k*S_k*x
+dI_k/dt = tau*k*S_k*x - gamma*I_k
+x = sum(k*I_k) / sum(k*N_k), where N_k people have k contacts."""
+_EDGE_BASED = """\
+dtheta/dt = -tau*phi
+dphi/dt = -(tau + gamma)*phi - d/dt sum(k*S_k/theta) / sum(k*N_k)
+S_k = S_k(0) * theta^k, dR/dt = gamma*I, I = N - sum(S_k) - R
+N_k people have k contacts; theta starts at 1, and phi at the share of edges that lead to a case."""
+_PAIRWISE = """\
+dS_k/dt = -tau*k*S_k*[SI] / sum(k*S_k), dR/dt = gamma*I, I = N - sum(S_k) - R
+d[SS]/dt = -2*tau*[SSI]
+d[SI]/dt = tau*([SSI] - [ISI] - [SI]) - gamma*[SI]
+[XSI] = [XS]*[SI] * sum(k*(k - 1)*S_k) / sum(k*S_k)^2, with a correction if there are triangles.
+S_k susceptible people have k contacts, and [XY] counts the edges from X to Y."""
+_INDIVIDUAL = """\
+dS_v/dt = -tau*S_v * sum(w_uv*I_u)
+dI_v/dt = tau*S_v * sum(w_uv*I_u) - gamma*I_v
+These are the chances of each person v, and w_uv is the weight of the edge from u to v."""
+_MESSAGE_PASSING = """\
+dtheta_uv/dt = -tau*w_uv*phi_uv
+dphi_uv/dt = -(tau*w_uv + gamma)*phi_uv - d/dt (S_u/theta_vu)
+S_v = S_v(0) * product(theta_uv), dR/dt = gamma*I, I = N - sum(S_v) - R
+The edge from u to v has weight w_uv; theta_uv starts at 1, and phi_uv at I_u(0)."""
 
 CLOSURES = {
     "homogeneous": Closure("homogeneous", "Homogeneous"),
-    "heterogeneous": Closure("heterogeneous", "Heterogeneous"),
-    "edge_based": Closure("edge_based", "EdgeBased"),
-    "pairwise": Closure("pairwise", "Pairwise"),
-    "individual": Closure("individual", "Individual", max_ranked_edges=500_000),
-    "message_passing": Closure("message_passing", "MessagePassing", max_ranked_edges=50_000),
+    "heterogeneous": Closure("heterogeneous", "Heterogeneous", equations=_HETEROGENEOUS),
+    "edge_based": Closure("edge_based", "EdgeBased", equations=_EDGE_BASED),
+    "pairwise": Closure("pairwise", "Pairwise", equations=_PAIRWISE),
+    "individual": Closure("individual", "Individual", 500_000, _INDIVIDUAL),
+    "message_passing": Closure("message_passing", "MessagePassing", 500_000, _MESSAGE_PASSING),
 }
 """Simplest first, by the number of equations on a graph with many different degrees."""
 

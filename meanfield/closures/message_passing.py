@@ -20,11 +20,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from meanfield.chains import EARLY_CASES, OUTBREAKS, TOO_MANY_REPEATS, chains_of
 from meanfield.closures import graph_of
 from meanfield.closures.edge_based import require_one_way
+from meanfield.closures.message_kernels import Edges, arrive, collect, progress, transmit
 from meanfield.closures.node_classes import InitialState, classify, vaccination_chances
 from meanfield.closures.person_states import PersonStates
 from meanfield.ode.system import System
@@ -36,8 +36,6 @@ from outbreak.plan.campaigns import Campaign
 
 MOST_STAGES = 20
 _FEW_EDGES = 2_000
-_LEAST_THETA = 1e-12
-"""The solver's error can take a theta to zero or below, where it has no logarithm."""
 
 
 class MessagePassing(System):
@@ -78,7 +76,7 @@ class MessagePassing(System):
         self.start = np.zeros(self._cuts[-1])
         totals, _, spared, theta, phi = self._parts(self.start)
         totals[:], spared[:] = person.place(classes.total(by_class)), people[exposed]
-        theta[:], phi[:] = 1.0, people[followed][:, self._sources]
+        theta[:], phi[:] = 1.0, np.repeat(people[followed], self._graph.degrees, axis=1)
 
         self.observed = int(self._cuts[2])
         self.vanishing = np.zeros(len(self.start), dtype=bool)
@@ -86,7 +84,7 @@ class MessagePassing(System):
         self._part(self.vanishing, 4)[:, person.is_infected[followed]] = True
         # On a large graph a step is costly, and the edges' errors average out in the totals.
         coarse = 1e-3 if self._chains.is_large else 1e-6 if edges > _FEW_EDGES else 0.0
-        self.tolerance = max(person.tolerance, coarse)
+        self.tolerance, self.is_costly = max(person.tolerance, coarse), self._chains.is_large
         drawn = bool(((by_class > 0) & (by_class < 1)).any() or plan.timeline.campaigns)
         self.notices = [*person.notices, *self._dependence_notices(drawn)]
 
@@ -109,25 +107,24 @@ class MessagePassing(System):
         self._exits = np.flatnonzero(exposed[person.source])
         self._course = np.flatnonzero(followed[person.source])
         self._course_from = np.searchsorted(self._followed, person.source[self._course])
-        changes = person.changes[self._followed]
-        self._course_changes = changes[:, self._course]
-        self._arriving = np.eye(len(person.source))[self._exits] @ changes.T
+        self._arriving = np.ascontiguousarray((np.eye(person.size)[followed] @ person.changes).T)
+        self._course_changes = np.ascontiguousarray(self._arriving[self._course].T)
 
     def _link_edges(self) -> None:
-        """Find each edge's ends, and where its source's chances are among those of `_without`."""
+        """Find each edge's opposite, and make the room that the sweeps work in."""
         graph, person = self._graph, self._person
         nodes, edges = graph.n_nodes, len(graph.indices)
         self._chains = chains_of(graph)
-        self._sources, self._recipients = graph.sources(), graph.indices.astype(np.intp)
-        back = self._chains.onward
-        self._behind = np.where(back < edges, back, edges + self._sources)
-        self._into = sparse.csc_array(
-            (np.ones(edges), graph.indices, np.arange(edges + 1, dtype=np.int32)), (nodes, edges)
-        )
-        self._group = self._plan.members.of(np.arange(nodes))
-        self._source_group = self._group[self._sources]
-        self._recipient_group = self._group[self._recipients]
-        self._emits = _each(person.emits[:, self._followed], self._source_group)
+        self._group = self._plan.members.of(np.arange(nodes)).astype(np.int64)
+        back, reached = np.minimum(self._chains.onward, edges), self._group[graph.indices]
+        shape = graph.indptr, graph.indices, self._group, reached.astype(np.uint8)
+        self._edges = Edges(*shape, back, np.flatnonzero(back == edges))
+        self._ways = [np.flatnonzero(person.source == state) for state in self._exposed]
+        self._on_edge: dict[int, tuple[Array, Array]] = {}
+        for width in {1 + int((ways < person.contacts).sum()) for ways in self._ways}:
+            # One more row stands for the opposite of an edge that has none.
+            self._on_edge[width] = np.zeros((edges + 1, width)), np.empty((edges, width))
+            self._on_edge[width][0][edges, 0] = 1.0
         self._known: tuple[int, Array] | None = None
 
     def _part(self, states: NDArray[Any], k: int) -> NDArray[Any]:
@@ -146,60 +143,41 @@ class MessagePassing(System):
             self._known = segment, self._graph.edge_weights * scale
         return self._known[1]
 
-    def _edge_rates(self, move: int, rates: Array, segment: int) -> Array:
-        """(followed, edge): the rate of a contact move, if the source is in that state."""
-        per_weight = self._emits[self._person.kind[move]] * _each(
-            rates[move], self._recipient_group
-        )
-        return per_weight * self._strengths(segment)
+    def _contact_rates(self, ways: NDArray[np.intp], rates: Array) -> Array:
+        """(way, followed, source's group, recipient's group), for the ways that need contact."""
+        person, moves = self._person, ways[ways < self._person.contacts]
+        emits = person.emits[person.kind[moves]][:, self._followed]
+        return np.ascontiguousarray(emits[..., None] * rates[moves][:, None, None])
 
-    def _escaped(self, theta: Array) -> Array:
-        """(node): the chance that none of the edges into it has transmitted."""
-        return np.asarray(np.exp(self._into @ np.log(theta)))
-
-    def _without(self, theta: Array, amounts: Array, of_edges: Array | None = None) -> Array:
-        """(edge): for u -> v, u's entry in the (node) `amounts`, had there been no edge v -> u.
-
-        The amounts have the theta of that edge as a factor, which is divided out. If they depend
-        on it in another way too, `of_edges` gives each edge's recipient's amount without that part.
-        """
-        pool = np.empty(len(theta) + len(amounts))
-        at_recipient = amounts.take(self._recipients) if of_edges is None else of_edges
-        np.divide(at_recipient, theta, out=pool[: len(theta)])
-        pool[len(theta) :] = amounts
-        return pool.take(self._behind)
+    def _sweep(
+        self, x: int, rates: Array, segment: int, state: Array, slope: Array
+    ) -> tuple[Array, Array]:
+        """Let the edges transmit to exposed state x. Returns `on_node` and `behind`."""
+        (*_, theta, phi), (*_, d_theta, d_phi) = self._parts(state), self._parts(slope)
+        contacts = self._contact_rates(self._ways[x], rates)
+        on_edge, behind = self._on_edge[1 + len(contacts)]
+        on_node = np.empty((len(self._group), on_edge.shape[1]))
+        messages = theta[x], phi[x], d_theta[x], d_phi[x]
+        transmit(self._edges, self._strengths(segment), contacts, *messages, on_edge)
+        collect(self._edges, on_edge, behind, on_node)
+        return on_node, behind
 
     def derivative(self, day: float, state: Array, segment: int) -> Array:
         person, rates = self._person, self._person.rates(day, segment)
-        totals, _, spared, theta, phi = self._parts(state)
+        totals, _, spared, _, phi = self._parts(state)
         slope = np.zeros(len(state))
-        d_totals, d_infections, d_spared, d_theta, d_phi = self._parts(slope)
-        flows = rates * totals[person.source]
-        progress = _each(rates[self._course], self._source_group)
-        for x, exposed in enumerate(self._exposed):
-            d_phi[x] += self._course_changes.dot(phi[x, self._course_from] * progress)
-            unused = np.maximum(theta[x], _LEAST_THETA)
-            people = spared[x] * self._escaped(unused)
-            for move, arriving in zip(self._exits.tolist(), self._arriving, strict=True):
-                if person.source[move] != exposed:
-                    continue
-                if move < person.contacts:
-                    passing = phi[x] * self._edge_rates(move, rates, segment)
-                    d_phi[x] -= passing
-                    along = passing.sum(axis=0)
-                    d_theta[x] -= along
-                    along /= unused
-                    hazard = self._into @ along
-                    flows[move] = np.bincount(self._group, people * hazard, person.groups)
-                    others = hazard.take(self._recipients)
-                    others -= along
-                    others *= people.take(self._recipients)
-                else:
-                    hazard, others = _each(rates[move], self._group), None
-                    d_spared[x] -= hazard * spared[x]
-                leaving = self._without(unused, people * hazard, others)
-                for y in np.flatnonzero(arriving):
-                    d_phi[:, y] += arriving[y] * leaving
+        d_totals, d_infections, d_spared, _, d_phi = self._parts(slope)
+        flows, course = rates * totals[person.source], rates[self._course]
+        for x, ways in enumerate(self._ways):
+            progress(self._edges, self._course_from, self._course_changes, course, phi[x], d_phi[x])
+            on_node, behind = self._sweep(x, rates, segment, state, slope)
+            people, contacts = spared[x] * on_node[:, 0], on_node.shape[1] - 1
+            for move, hazard in zip(ways, on_node.T[1:], strict=False):
+                flows[move] = np.bincount(self._group, people * hazard, person.groups)
+            own = rates[ways[contacts:]].T[self._group]
+            d_spared[x] = -own.sum(axis=1) * spared[x]
+            hazards = np.concatenate([on_node[:, 1:], own], axis=1)
+            arrive(self._edges, people, hazards, behind, self._arriving[ways], d_phi)
         d_totals[:], d_infections[:] = person.changes @ flows, person.infecting @ flows
         return slope
 
@@ -211,10 +189,10 @@ class MessagePassing(System):
 
     def vaccinate(self, state: Array, campaign: Campaign, share: float) -> Array:
         person, classes, after = self._person, self._classes, state.copy()
-        totals, _, spared, theta, phi = self._parts(after)
+        totals, _, spared, _, phi = self._parts(after)
         [x] = np.flatnonzero(person.eligible(campaign)[self._exposed])
-        unused, eligible = np.maximum(theta[x], _LEAST_THETA), np.empty(spared.shape[1])
-        escaped = self._escaped(unused)
+        on_node, behind = self._sweep(x, person.rates(0.0, 0), 0, state, np.zeros(len(state)))
+        escaped, eligible = on_node[:, 0], np.empty(spared.shape[1])
         eligible[classes.of_node] = spared[x] * escaped
         chances = vaccination_chances(campaign, share, eligible, classes, self._graph)
         before, moved = classes.total(eligible), classes.total(eligible * chances)
@@ -227,7 +205,7 @@ class MessagePassing(System):
         spared[:] = people[self._exposed]
         # The vaccinated have messages if they can still fall ill, as by an import.
         for y, arrived in enumerate(people[self._followed]):
-            phi[:, y] += self._without(unused, arrived * escaped)
+            phi[:, y] += np.repeat(arrived * escaped, self._graph.degrees) / behind[:, 0]
         return after
 
     def _dependence_notices(self, drawn: bool) -> list[str | Notice]:
@@ -267,7 +245,7 @@ class MessagePassing(System):
         of its edges to be good for all, and an earlier infection never to spread less. Changing
         rates, rival ways out of susceptible, or groups that catch from different states break it.
         """
-        person, ways_out = self._person, self._arriving
+        person, ways_out = self._person, self._arriving[self._exits]
         one_way = len(self._exposed) == 1 and bool((ways_out == ways_out[0]).all())
         steady = self._plan.timeline.is_constant and self._graph.timing is None
         return one_way and steady and 1 in (person.contacts, person.groups) and not person.notices
@@ -289,17 +267,9 @@ class MessagePassing(System):
             )
             for of_group in rates[self._course].T
         ]
-        edge_rates = sum(
-            self._edge_rates(move, rates, 0)
-            for move in range(person.contacts)
-            if person.source[move] == person.source[0]
-        )
-        dose = (edge_rates * _each(np.transpose(days), self._source_group)).sum(axis=0)
-        starts = np.random.default_rng(1).choice(self._recipients, (OUTBREAKS, 1))
+        ways = np.flatnonzero(person.source == person.source[0])
+        doses = np.einsum("wyba,by->ba", self._contact_rates(ways, rates), days)
+        graph, group = self._graph, self._group
+        dose = doses[np.repeat(group, graph.degrees), group[graph.indices]] * self._strengths(0)
+        starts = np.random.default_rng(1).choice(graph.indices.astype(np.int64), (OUTBREAKS, 1))
         return self._chains.meetings(dose / (1 + dose), starts)[0]
-
-
-def _each(by_group: Array, group: NDArray[np.int64]) -> Array:
-    """(..., group) values for each node or edge; one column, which is cheaper, if all agree."""
-    first = by_group[..., :1]
-    return first if (by_group == first).all() else by_group[..., group]

@@ -67,6 +67,14 @@ def vaccination_threshold(
     return _least_share(_well_mixed(generations, chosen, vaccine), plan, vaccine)
 
 
+def mixed_vaccination_threshold(scenario: Scenario) -> float:
+    """`vaccination_threshold` as the homogeneous ODE has it, whether or not there is a graph."""
+    generations = NextGeneration(without_interventions(scenario))
+    plan = generations.plan
+    vaccine = _vaccine(scenario, plan, None)
+    return _least_share(_well_mixed(generations, plan.members.chosen(()), vaccine), plan, vaccine)
+
+
 def _vaccine(scenario: Scenario | Disease, plan: Plan, to: str | None) -> str | None:
     """The disease's compartment for the vaccinated; `None` if it has none, so they are immune."""
     known = protected(plan)

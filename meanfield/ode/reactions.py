@@ -157,12 +157,17 @@ class Reactions:
 
     def propensities(self, states: Array, segment: int) -> Array:
         """(..., reaction): the propensities without their rate constants, such as S I / N."""
+        first, second = self.factors(states, segment)
+        return first * second
+
+    def factors(self, states: Array, segment: int) -> tuple[Array, Array]:
+        """(..., reaction) twice: the two factors of each propensity, such as S and I / N."""
         if self._use_affine:
             gains, offsets = self._affine(segment)
             both = np.dot(states, gains) + offsets
         else:
             both = self._all_factors(states, segment).take(self._both_factors, -1)
-        return both[..., : len(self.source)] * both[..., len(self.source) :]
+        return both[..., : len(self.source)], both[..., len(self.source) :]
 
     def hazards(self, day: float, state: Array, segment: int) -> Array:
         """Each reaction's flux for one person in its source; for an inflow, the flux itself."""

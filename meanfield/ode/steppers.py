@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.integrate import BDF, DOP853
+from scipy.integrate import BDF, DOP853, RK45
 
 from meanfield.ode.compiled import FIRST_STEP, MIN_INFECTED, Control, Equations, marcher
 from meanfield.ode.system import System
@@ -135,7 +135,8 @@ def adaptive_steps(
     to a `level` of people, and the solver restarts with a lower level whenever the count of an
     `infected` compartment falls far below it.
     """
-    system, method, taken = rhs.system, DOP853, 0
+    system, taken = rhs.system, 0
+    method: Any = RK45 if system.is_costly and tolerance > 1e-5 else DOP853
     cases = system.counts(state)[:, infected]
     level = max(cases[cases > 0].min(initial=1.0), _inflow_level(rhs, day, state), MIN_INFECTED)
     if rhs.tables:
@@ -162,7 +163,7 @@ def adaptive_steps(
                 if lowest < 1e-5 * level:
                     level = max(lowest, MIN_INFECTED)
                     break
-            checking = method is DOP853 and taken % _STRETCH == 0
+            checking = method is not BDF and taken % _STRETCH == 0
             if checking and _stiff(rhs, day, end, state, solver.step_size):
                 method = BDF
                 break
@@ -237,7 +238,7 @@ def _solver(
     system = rhs.system
     people = 1.0 if system.vanishing is None else np.where(system.vanishing, level, 1.0)
     options: dict[str, Any] = {"rtol": tolerance, "atol": tolerance * 1e-6 * people * system.unit}
-    if method is DOP853 and system.observed:
+    if method is not BDF and system.observed:
         # The error is a mean over variables, in which the few that are reported would be lost.
         options["rtol"] = np.full(len(state), tolerance)
         share = system.observed / len(state)
@@ -252,12 +253,16 @@ def _path(solver: Any, origin: float, observed: int | None) -> Callable[[Any], A
     made: list[Any] = []
 
     def path(days: Any) -> Array:
-        if observed is None or not isinstance(solver, DOP853):
+        if observed is None or isinstance(solver, BDF):
             made[:] = made or [solver.dense_output()]
             return made[0](days - origin).T
+        h = solver.t - solver.t_old
+        x = np.asarray(days - origin - solver.t_old)[..., None] / h
+        if isinstance(solver, RK45):
+            rises = h * RK45.P.T @ solver.K[:, :observed]
+            return solver.y_old[:observed] + x ** np.arange(1, len(rises) + 1) @ rises
         made[:] = made or _leading_terms(solver, observed)
-        x = np.asarray(days - origin - solver.t_old) / (solver.t - solver.t_old)
-        return polynomial(made, x[..., None])
+        return polynomial(made, x)
 
     return path
 

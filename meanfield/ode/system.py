@@ -38,6 +38,8 @@ class System(ABC):
     error however small they get, so their derivatives must not be differences of large numbers."""
     observed: int | None = None
     """If `counts` and `infections` read just so many leading variables, only they have a path."""
+    is_costly: bool = False
+    """Whether to take steps of order 5, which are fewer evaluations at a coarse tolerance."""
 
     @abstractmethod
     def derivative(self, day: float, state: Array, segment: int) -> Array:

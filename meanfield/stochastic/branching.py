@@ -26,6 +26,7 @@ from outbreak.plan.next_generation import infection_free
 from outbreak.scenario import Scenario
 
 _WHAT = "The chance of a major outbreak"
+_CHANGING = "needs constant rates and contacts, and no vaccination after day 0"
 
 
 def major_outbreak_probability(scenario: Scenario) -> float:
@@ -41,36 +42,45 @@ def major_outbreak_probability(scenario: Scenario) -> float:
     0.6
     """
     plan = concrete_plan(scenario, _WHAT)
-    changing = "needs constant rates and contacts, and no vaccination after day 0"
-    require_constant(plan, _refusal, changing)
     if plan.graph is None:
-        groups = np.arange(len(plan.members.names))
-        chances = _well_mixed(scenario, plan)
-        return _any_first_case(plan, chances, groups, plan.members.of(plan.seeding.nodes))
+        return mixed_major_chance(plan)
+    require_constant(plan, _refusal, _CHANGING)
     return _on_graph(plan, plan.graph)
+
+
+def mixed_major_chance(plan: Plan) -> float:
+    """`major_outbreak_probability` under homogeneous mixing, whether or not there is a graph."""
+    require_constant(plan, _refusal, _CHANGING)
+    groups = np.arange(len(plan.members.names))
+    return _any_first_case(plan, _well_mixed(plan), groups, plan.members.of(plan.seeding.nodes))
+
+
+def before_the_outbreak(plan: Plan) -> Array:
+    """(group, compartment): the people after day 0's vaccinations, with the cases made well."""
+    people, infected = plan.seeding.expected.copy(), plan.infected
+    for campaign in plan.timeline.campaigns:
+        eligible = people[:, campaign.source] * campaign.groups
+        moved = eligible * campaign.doses(eligible.sum()) / (eligible.sum() or 1.0)
+        people[:, campaign.source] -= moved
+        people[:, campaign.target] += moved
+    cured = [infection_free(plan.model, row * infected) for row in people]
+    return np.asarray(people * ~infected + cured)
 
 
 def _refusal(reason: str) -> InputError:
     return InputError(f"{_WHAT} by the branching process {reason}; simulate to estimate it.")
 
 
-def _well_mixed(scenario: Scenario, plan: Plan) -> Array:
+def _well_mixed(plan: Plan) -> Array:
     """(group, compartment): the chance that one case there starts a lineage that never dies out.
 
     The infections whose own lineages survive are a thinned Poisson process over the case's
     infection, and its lineage survives if that process has any event.
     """
-    timeline, infected = plan.timeline, plan.infected
-    people = plan.seeding.expected.copy()
-    for campaign in timeline.campaigns:
-        eligible = people[:, campaign.source] * campaign.groups
-        moved = eligible * campaign.doses(eligible.sum()) / (eligible.sum() or 1.0)
-        people[:, campaign.source] -= moved
-        people[:, campaign.target] += moved
-    people = people * ~infected + [infection_free(plan.model, row * infected) for row in people]
-    alive = plan.alive | (not scenario.living)
+    timeline, infected, people = plan.timeline, plan.infected, before_the_outbreak(plan)
+    alive = plan.alive | (not plan.living)
     sizes = np.maximum(people @ alive, 1.0)
-    _check_at_rest(plan, people, sizes, scenario.living)
+    _check_at_rest(plan, people, sizes, plan.living)
 
     contacts = [move for move in moves(plan, by_contact=True) if infected[move.target]]
     entries = sorted({int(move.target or 0) for move in contacts})
@@ -81,7 +91,7 @@ def _well_mixed(scenario: Scenario, plan: Plan) -> Array:
         reach = timeline.mixing[0].T * rates[j] * people[:, source] / sizes[:, None]
         births[..., entries.index(target or 0)] += timeline.sources[j][..., None] * reach[:, None]
     births = births.reshape(*people.shape, -1)
-    histories = [NaturalHistory(plan, g, scenario.infectiousness) for g in range(groups)]
+    histories = [NaturalHistory(plan, g, plan.infectiousness) for g in range(groups)]
 
     def survives(child: Array) -> Array:
         each = [history.event_chance(child @ births[g].T) for g, history in enumerate(histories)]

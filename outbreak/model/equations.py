@@ -37,9 +37,9 @@ GREEK = [
 _CONTACTS = "<k>"
 
 
-def as_text(disease: "Disease") -> str:
-    """A line for each compartment, and then any remarks."""
-    lines = [f"d{name}/dt = {side}" for name, side in _right_sides(disease, str, "*")]
+def as_text(disease: "Disease", powers: tuple[str, str] | None = None) -> str:
+    """A line for each compartment, and then any remarks. Incidence may have two named `powers`."""
+    lines = [f"d{name}/dt = {side}" for name, side in _right_sides(disease, str, "*", powers)]
     lines += [
         f"{t.source} -> {t.target or 'outside'} follows a timed stay; its term is the mean rate."
         for t in disease.transitions
@@ -68,19 +68,28 @@ def _latex_symbol(name: str) -> str:
 
 
 def _right_sides(
-    disease: "Disease", symbol: Callable[[str], str], times: str
+    disease: "Disease",
+    symbol: Callable[[str], str],
+    times: str,
+    powers: tuple[str, str] | None = None,
 ) -> Iterator[tuple[str, str]]:
     """Each compartment and its derivative. `symbol` writes a name, and `times` joins factors."""
     for name in disease.compartments:
         side = "".join(
-            f" {'+' if t.target == name else '-'} {_flow(t, disease, symbol, times)}"
+            f" {'+' if t.target == name else '-'} {_flow(t, disease, symbol, times, powers)}"
             for t in disease.transitions
             if name in (t.source, t.target)
         )
         yield name, ("-" if side.startswith(" -") else "") + side[3:] or "0"
 
 
-def _flow(t: Transition, disease: "Disease", symbol: Callable[[str], str], times: str) -> str:
+def _flow(
+    t: Transition,
+    disease: "Disease",
+    symbol: Callable[[str], str],
+    times: str,
+    powers: tuple[str, str] | None,
+) -> str:
     def written(name: str) -> str:
         return symbol("beta" if name == "tau" and not disease.per_edge else name)
 
@@ -98,4 +107,8 @@ def _flow(t: Transition, disease: "Disease", symbol: Callable[[str], str], times
     ]
     if not terms:
         return flow
-    return f"{flow}{times}{terms[0] if len(terms) == 1 else '(' + ' + '.join(terms) + ')'}/N"
+    met = terms[0] if len(terms) == 1 else f"({' + '.join(terms)})"
+    if powers and disease.is_infection(t):
+        met = f"({met})" if len(terms) == 1 and times in met else met
+        return f"{rate}{times}({symbol(t.source)}/N)^{powers[0]}{times}{met}^{powers[1]}"
+    return f"{flow}{times}{met}/N"

@@ -11,10 +11,11 @@ from experiments.analysis.case import Analysis
 from experiments.analysis.closure_ranking import Ranking, error
 from experiments.analysis.estimates import Estimate
 from experiments.analysis.formatting import listed
+from experiments.analysis.matches import MATCHES
 from experiments.analysis.notices import without_notices
 from experiments.cli import Case, Invocation
 from experiments.cli.formats import file_stem
-from experiments.comparison import findings, report_tables
+from experiments.comparison import findings, report_tables, wording
 from experiments.ladder.explain import Ladder, climb
 from experiments.ladder.orders import PLACED_WEIGHTS, build_orders
 from experiments.ladder.rungs import WEIGHTS
@@ -70,14 +71,14 @@ _ORDERS = {
 
 
 def explain(
-    job: Invocation, cases: Sequence[Case], tolerance: float, precision: float | None
+    job: Invocation, cases: Sequence[Case], tolerance: float, precision: float | None, match: str
 ) -> None:
     """Run every rung of each case's ladder, and publish the report."""
     found = []
     for case in cases:
         with job.about(case.label if len(cases) > 1 else ""), without_notices(UnfinishedNotice):
             ladder = _climb(job, case, precision)
-            analysis, ranking = ranked(job, analyse(case, ladder.runs, tolerance), precision)
+            analysis, ranking = ranked(job, analyse(case, ladder.runs, tolerance, match), precision)
             found.append((analysis, ladder, ranking))
         job.save_ensemble(case.label, analysis.ensemble.kept)
     if remark := findings.unfinished([case for case, _, _ in found]):
@@ -86,6 +87,11 @@ def explain(
     finding = []
     for analysis, ladder, ranking in found:
         finding += [f"{analysis.label}. {waterfall.sentence(ladder)}", ranking.sentence]
+    if match != "beta":
+        finding.append(
+            f"Among the closures, “homogeneous” is the ODE {MATCHES[match].phrase}. The causes "
+            "are still those of the gap at equal beta."
+        )
     report = Report("Why the agents differ from the ODE", finding)
     for each in found:
         _section(report, *each)
@@ -98,7 +104,7 @@ def explain(
     }.items():
         labelled = pd.concat(tables, keys=[case.label for case in cases], names=["case"])
         job.save_table(name, labelled.reset_index())
-    job.publish(report, {"cases": [_summary(*each) for each in found]})
+    job.publish(report, {"match": match, "cases": [_summary(*each) for each in found]})
 
 
 def _climb(job: Invocation, case: Case, precision: float | None) -> Ladder:
@@ -172,7 +178,7 @@ def _section(report: Report, case: Analysis, ladder: Ladder, ranking: Ranking) -
         "A closure is a set of equations that sees some of the graph; homogeneous sees none. Each "
         "is solved for the scenario itself, with any groups and timed stays. Gaps are the agents' "
         f"mean less the closure's value, as a share of the latter, over {case.runs:,} runs. "
-        f"{ranking.sentence}"
+        f"{wording.on_match(case.match)} {ranking.sentence}"
     )
     aside = "No equation knows of early extinction, so runs that died out are set aside here."
     report.table(_closure_rows(ranking), aside if ranking.major_only else "")

@@ -34,10 +34,12 @@ def gap_cells(verdicts: dict[str, Verdict]) -> dict[str, str]:
     }
 
 
-def analyse(case: Case, runs: xr.Dataset, tolerance: float) -> Analysis:
-    """Runs against the homogeneous ODE of their own scenario."""
+def analyse(case: Case, runs: xr.Dataset, tolerance: float, match: str) -> Analysis:
+    """Runs against the homogeneous ODE of their own scenario, under a match."""
     ode = meanfield.solve(case.scenario, seed=int(runs.attrs["seed"]))
-    return Analysis(case.scenario, Ensemble(runs, runs), ode, tolerance, case.network)
+    return Analysis(case.scenario, Ensemble(runs, runs), ode, tolerance, case.network).calibrated(
+        match
+    )
 
 
 def ranked(
@@ -65,7 +67,8 @@ def ranked(
         options: dict[str, Any] = job.run_options() | {"checkpoint": job.checkpoint()}
         with job.progress(f"{case.label}, {total:,} runs") as advance, without_notices():
             more = gather(case.scenario, total, case.ensemble.kept, progress=advance, **options)
-        case = replace(case, ensemble=more)
+        with without_notices():
+            case = replace(case, ensemble=more).calibrated(case.match)
         ranking = rank_closures(case, solutions)
     return case, ranking
 

@@ -10,6 +10,7 @@ from experiments.analysis import tidy
 from experiments.analysis.case import Analysis
 from experiments.analysis.closure_ranking import Ranking
 from experiments.analysis.formatting import listed, percent
+from experiments.analysis.matches import MATCHES
 from experiments.analysis.notices import without_notices
 from experiments.analysis.verdict import MEASURES
 from experiments.cli import Case, Invocation
@@ -34,6 +35,7 @@ def survey(
     growing: Mapping[str, Mapping[int, Case]],
     tolerance: float,
     precision: float | None,
+    match: str,
 ) -> None:
     """Run the cases of equal mean degree, and those of each family by degree, and publish."""
     every = [*alike, *(case for family in growing.values() for case in family.values())]
@@ -42,7 +44,7 @@ def survey(
     for case in {case.network: case for case in every}.values():
         with job.about(case.network), without_notices(UnfinishedNotice):
             runs = job.simulate(case.scenario, case.label)
-            found[case.network] = analyse(case, runs, tolerance)
+            found[case.network] = analyse(case, runs, tolerance, match)
             if case.network in {each.network for each in alike}:
                 found[case.network], by_network[case.network] = ranked(
                     job, found[case.network], precision, among=len(alike)
@@ -65,7 +67,7 @@ def survey(
         "families",
         _overlays(equal, ends),
         f"At least {min(case.runs for case in equal):,} runs a panel on the "
-        f"{equal[0].attrs['engine']} engine, at equal beta.",
+        f"{equal[0].attrs['engine']} engine. {wording.on_match(match)}",
     )
     shown = [_row(case, ranking) for case, ranking in zip(equal, rankings, strict=True)]
     report.table(
@@ -109,7 +111,7 @@ def _finding(equal: Sequence[Analysis], ends: Extremes, growth: Growth) -> list[
     outcomes = [case.outcome for case in equal if case.scenario.contacts is not None]
     undecided = outcomes.count("undecided")
     verdict = (
-        "At equal mean degree and equal beta, the ODE is not adequate on "
+        f"At equal mean degree, the ODE {MATCHES[equal[0].match].phrase} is not adequate on "
         f"{outcomes.count('inadequate')} of {len(outcomes)} families of graphs"
         f"{f', and undecided on {undecided}' * bool(undecided)}."
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from experiments.analysis.case import Analysis
-from experiments.analysis.estimates import Estimate, mean_of
+from experiments.analysis.estimates import Estimate
 from experiments.analysis.verdict import scale_of
 from experiments.ladder.differences import Difference, Means
 
@@ -32,8 +32,7 @@ class Narrowing:
 
 def gap(case: Analysis) -> Estimate:
     """The agents' mean final size less the ODE's, as a share of the latter."""
-    sizes, ode = case.measures["final_size"]
-    return mean_of(sizes - ode).over(scale_of(ode))
+    return case.verdicts["final_size"].gap
 
 
 def extremes(cases: Sequence[Analysis]) -> Extremes:

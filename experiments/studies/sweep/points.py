@@ -9,7 +9,7 @@ import xarray as xr
 
 import meanfield
 from experiments.analysis.estimates import Estimate, mean_of, rms_gap
-from experiments.analysis.major_minor import MANY_CASES, first_cases
+from experiments.analysis.major_minor import has_many_first_cases
 from experiments.analysis.notices import without_notices
 from experiments.analysis.verdict import MEASURES, mean_bounds
 from experiments.cli import Invocation
@@ -99,7 +99,7 @@ def _point(
     sizes, expected = runs["final_size"].values / n, prevalence(ode).values / n
     squares = ((prevalence(runs).values / n - expected) ** 2).mean(axis=1)
     # A run that has not been seen might die out at once, or follow the ODE.
-    least = 0.0 if first_cases(scenario) < MANY_CASES else sizes.min()
+    least = sizes.min() if has_many_first_cases(scenario) else 0.0
     widest = max(squares.max(), 0.0 if least else (expected**2).mean())
     return Point(
         values,

@@ -46,6 +46,7 @@ def run(base: Scenario, sweeps: Sequence[Sweep], job: Invocation) -> None:
     for stem, (sweep, points) in zip(_stems(sweeps), results, strict=True):
         _add_sweep(report, stem, base, sweep, points, in_full=len(results) == 1)
     report.section("The scenario that is varied")
+    report.text("At every point the ODE is taken at equal beta: it has the agents' own rates.")
     spans = {scenario.days for sweep in sweeps for scenario in sweep.points.values()}
     report.scenario(base, leave_out=[] if spans == {base.days} else ["Days"])
 
