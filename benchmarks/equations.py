@@ -70,6 +70,19 @@ def solving() -> Iterator[Row]:
 
 def individual(n: int = 10**6) -> Iterator[Row]:
     """The `individual` closure on a graph with hubs, in products of that graph with a vector."""
+    yield _beside_products("individual", n)
+
+
+def message_passing(n: int = 200_000) -> Iterator[Row]:
+    """The same for `message_passing`, by default on a million edges."""
+    solve(
+        Scenario(sir(beta=1, gamma=1), 9, contacts="er:4", initial={"I": 1}),
+        closure="message_passing",
+    )
+    yield _beside_products("message_passing", n)
+
+
+def _beside_products(closure: str, n: int) -> Row:
     disease = sir(beta=0.5, gamma=0.2)
     scenario = Scenario(disease, n, contacts="ba:5", initial={"I": 10}, days=100).realize(1)
     graph = plan_of(scenario).graph
@@ -77,7 +90,7 @@ def individual(n: int = 10**6) -> Iterator[Row]:
     edges, chances, products = graph.to_sparse(), np.full(n, 0.5), 50
 
     def ours(_: int) -> Work:
-        return Work([float(solve(scenario, closure="individual")["final_size"])])
+        return Work([float(solve(scenario, closure=closure)["final_size"])])
 
     def theirs(_: int) -> Work:
         return Work([(edges @ chances)[0] for _ in range(products)])
@@ -85,4 +98,4 @@ def individual(n: int = 10**6) -> Iterator[Row]:
     we, they = race([ours, theirs], rounds=1, warm=False)
     ratio = we.per_call / they.per_run
     measured = f"{duration(we.per_call)} against {duration(they.per_run)}: {ratio:,.0f}× as long"
-    yield Row(f"`individual` closure, N = {n:,} with hubs; a sparse product", measured)
+    return Row(f"`{closure}` closure, N = {n:,} with hubs; a sparse product", measured)

@@ -10,7 +10,7 @@ from outbreak import InputError
 
 _STORY = {"network": ["er:5"], "beta": 1.0, "n": [20_000], "infected": "0.1%"}
 """On a Poisson graph the fitted ODE is perfect, and wrong."""
-_STORY_DAYS = 250
+_STORY_DAYS = 400
 
 
 @command(

@@ -16,10 +16,13 @@ from validation.study import Rate, Study
 STUDIES = (
     "verdict_errors",
     "false_claims",
+    "match_errors",
+    "audit_claims",
     "averted_coverage",
     "fit_coverage",
     "fit_doubts",
     "ladder_claims",
+    "order_claims",
 )
 """Each is a module with a `STUDY`, and has a place in the page between two comments of its name."""
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"

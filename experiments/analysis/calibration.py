@@ -11,12 +11,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 from scipy.optimize import approx_fprime, brentq, least_squares
 
 import meanfield
 from experiments.analysis.notices import without_notices
-from experiments.analysis.rescaling import Factors, ScalableOde
+from experiments.analysis.rescaling import Factors, ScalableOde, require_transmission
 from experiments.analysis.typical_outbreak import Target, TypicalOutbreak
 from meanfield.formulas.thresholds import mixed_reproduction_number
 from outbreak import InputError, Notice, Scenario
@@ -37,8 +36,8 @@ class Calibration(NamedTuple):
 
     factors: Factors = Factors()
     nearby: tuple[Factors, ...] = ()
-    explained: float = math.nan
-    """R squared: the share of the variance of the fitted rows that the ODE accounts for."""
+    misfit: float = math.nan
+    """The root mean square of the misses in the fitted rows, as a share of that of the rows."""
     notices: tuple[str, ...] = ()
 
 
@@ -54,8 +53,7 @@ def calibrate(match: str, ode: ScalableOde, outbreak: Callable[[], TypicalOutbre
         return Calibration()
     if match == "r0":
         return _equal_r0(ode.scenario)
-    if not any(t.by for t in ode.scenario.disease.transitions):
-        raise InputError("no contact makes a case, so there is no transmission to set")
+    require_transmission(ode.scenario.disease)
     typical = outbreak()
     if match == "growth":
         return _equal_growth(ode, typical)
@@ -88,8 +86,8 @@ def _equal_r0(realized: Scenario) -> Calibration:
 
 
 def _equal_growth(ode: ScalableOde, typical: TypicalOutbreak) -> Calibration:
-    def rise(result: xr.Dataset) -> Array:
-        return typical.rise(result["incidence"].values.cumsum()[None])
+    def rise(totals: Array) -> Array:
+        return typical.rise(totals[None])
 
     start = _growth_factor(ode, typical)
     if start is None:
@@ -98,14 +96,14 @@ def _equal_growth(ode: ScalableOde, typical: TypicalOutbreak) -> Calibration:
             'use more days, or match="curve"'
         )
     found = _least_squares(ode, typical.growth, rise, Factors(start), ("transmission",))
-    return found._replace(explained=math.nan, notices=tuple(typical.notices))
+    return found._replace(notices=tuple(typical.notices))
 
 
 def _growth_factor(ode: ScalableOde, typical: TypicalOutbreak) -> float | None:
     """The factor on transmission at which the ODE rises in as many days as the agents."""
 
     def excess(log_factor: float) -> float:
-        totals = ode.solve(Factors(math.exp(log_factor)))["incidence"].values.cumsum()
+        totals = ode.totals(Factors(math.exp(log_factor)))
         return float(typical.growth.mean[0] / typical.rise(totals[None])[0]) - 1
 
     step = -0.25 if excess(0.0) > 0 else 0.25
@@ -131,8 +129,8 @@ def fit_curve(
             f"{len(target.mean)} rows cannot fix {len(free)} numbers; use a smaller spacing"
         )
 
-    def rows(result: xr.Dataset) -> Array:
-        return np.asarray(result["incidence"].values[1 : len(target.mean) + 1])
+    def rows(totals: Array) -> Array:
+        return np.diff(totals[: len(target.mean) + 1])
 
     found = _least_squares(ode, target, rows, start or _first_guess(ode, typical), free, typical)
     return found._replace(notices=tuple(typical.notices))
@@ -141,15 +139,14 @@ def fit_curve(
 def _first_guess(ode: ScalableOde, typical: TypicalOutbreak) -> Factors:
     """Equal growth, from as many first cases as bring the early phase to its end on time."""
     factors = Factors(_growth_factor(ode, typical) or 1.0)
-    totals = ode.solve(factors)["incidence"].values.cumsum()
-    by_then = np.interp(typical.day_of(typical.early), typical.times, totals)
+    by_then = np.interp(typical.day_of(typical.early), typical.times, ode.totals(factors))
     return factors._replace(first_cases=float(np.clip(typical.early / (by_then or 1), 1e-3, 1e3)))
 
 
 def _least_squares(
     ode: ScalableOde,
     target: Target,
-    read: Callable[[xr.Dataset], Array],
+    read: Callable[[Array], Array],
     start: Factors,
     free: Sequence[str],
     typical: TypicalOutbreak | None = None,
@@ -168,7 +165,7 @@ def _least_squares(
         return found._replace(transmission=found.transmission * cases ** (start.q - found.q))
 
     def misses(logs: Array) -> Array:
-        return (read(ode.solve(factors(logs))) - target.mean) / norm
+        return (read(ode.totals(factors(logs))) - target.mean) / norm
 
     def slopes(logs: Array) -> Array:
         return np.asarray(approx_fprime(logs, misses, _DELTA)).reshape(-1, len(logs))
@@ -180,10 +177,10 @@ def _least_squares(
         np.zeros(len(first)),
         lambda moves: slopes(first + moves),
         bounds=(low - first, high - first),
-        ftol=1e-7,
+        ftol=1e-6,
         xtol=1e-7,
         gtol=1e-12,
-        max_nfev=150,
+        max_nfev=80,
     )
     logs = first + best.x
     inside = (logs > low + 1e-3) & (logs < high - 1e-3)
@@ -191,7 +188,4 @@ def _least_squares(
     _, spreads, axes = np.linalg.svd(pulls, full_matrices=False)
     errors = axes * spreads[:, None] / math.sqrt(len(pulls) * (len(pulls) - 1))
     nearby = tuple(factors(logs + sign * error) for error in errors for sign in (-1, 1))
-    variance = float(target.mean.var()) * len(target.mean) / norm**2
-    return Calibration(
-        factors(logs), nearby, 1 - 2 * best.cost / variance if variance else math.nan
-    )
+    return Calibration(factors(logs), nearby, math.sqrt(2 * best.cost))

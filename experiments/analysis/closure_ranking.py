@@ -13,6 +13,7 @@ from experiments.analysis.estimates import Estimate
 from experiments.analysis.formatting import listed, percent
 from experiments.analysis.notices import without_notices
 from experiments.analysis.verdict import Verdict
+from meanfield.chains import chains_of
 from meanfield.closures import CLOSURES, needs_graph
 from outbreak import InputError
 from outbreak.scenario import plan_of
@@ -114,6 +115,12 @@ def graph_closures(case: Analysis) -> tuple[list[str], dict[str, str]]:
     return [name for name in limits if name not in slow], slow
 
 
+def knows_extinction(closure: str, case: Analysis) -> bool:
+    """Whether a closure counts the runs that die out early, as message passing does on a tree."""
+    graph = plan_of(case.realized).graph
+    return closure == "message_passing" and graph is not None and not chains_of(graph).has_loops
+
+
 def solve_closures(case: Analysis) -> Solutions:
     """Solve the case's scenario with every closure that applies."""
     solved, (closures, refused) = {}, graph_closures(case)
@@ -133,7 +140,11 @@ def rank_closures(case: Analysis, solutions: Solutions | None = None) -> Ranking
     judged, caveats, other = {}, {}, case
     for name, ode in solved.items():
         other = case if name == case.closure else other.against(ode)
-        judged[name] = other.major_verdicts or other.verdicts
-        caveats[name] = " ".join(other.ode.attrs["notices"].splitlines())
+        judged[name], remarks = other.verdicts, other.ode.attrs["notices"].splitlines()
+        if other.major_verdicts and knows_extinction(name, case):
+            remarks.append("Without loops it gives the mean of all runs, and is judged on that.")
+        elif other.major_verdicts:
+            judged[name] = other.major_verdicts
+        caveats[name] = " ".join(remarks)
     by_error = dict(sorted(judged.items(), key=lambda item: error(item[1])))
     return Ranking(by_error, refused, caveats, case.outbreaks.has_both, case.tolerance)

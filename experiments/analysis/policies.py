@@ -82,7 +82,7 @@ def changing_days(*realized: Scenario) -> list[float]:
 
 
 def can_tip(realized: Scenario, runs: xr.Dataset, ode: xr.Dataset) -> bool:
-    """Whether a run's outcome can hang on a few people after its start: at a change, or in a lull."""
+    """Whether a run's outcome can hang on a few people later on: at a change, or in a lull."""
     days, curve = changing_days(realized), prevalence(ode).values
     if days and prevalence(runs).sel(time=days, method="nearest").min() < _FEW:
         return True

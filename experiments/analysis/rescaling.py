@@ -8,12 +8,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from meanfield.closures.homogeneous import Homogeneous
 from meanfield.closures.powers import PowerIncidence
+from meanfield.fitting.trajectory import lsoda_path, sample
+from meanfield.fitting.unknowns import Setting
 from meanfield.solving import solve_system
-from outbreak import ByGroup, ContactLaw, Disease, Lognormal, Scenario, checks
+from outbreak import ByGroup, ContactLaw, Disease, InputError, Lognormal, Scenario, checks
 from outbreak.arrays import Array
 from outbreak.model import expressions
 from outbreak.model.distributions import Distribution
@@ -49,6 +52,11 @@ class ScalableOde:
         self._seeded = cases - [infection_free(plan.model, row) for row in cases]
 
     @property
+    def has_stays(self) -> bool:
+        """Whether cases ever move on, so that `Factors.exits` has an effect."""
+        return bool(self._exits)
+
+    @property
     def most_first_cases(self) -> float:
         """The factor at which the first cases would take half of some susceptible class."""
         taken = self._seeded < 0
@@ -70,11 +78,23 @@ class ScalableOde:
 
     def solve(self, factors: Factors) -> xr.Dataset:
         """As `eg.solve` gives it."""
-        scenario, counts = self.at(factors), self.counts(factors)
-        plan = plan_of(scenario)
+        scenario = self.at(factors)
+        return solve_system(scenario, self._system(scenario, factors))
+
+    def totals(self, factors: Factors) -> Array:
+        """(time): just the infections since day 0, for a search that solves hundreds of times."""
+        scenario = self.at(factors)
         if factors.p == factors.q == 1:
-            return solve_system(scenario, Homogeneous(plan, counts))
-        return solve_system(scenario, PowerIncidence(plan, counts, factors.p, factors.q))
+            path = sample(Setting(scenario, self.counts(factors), 1.0), scenario.times)
+        else:
+            path = lsoda_path(self._system(scenario, factors), scenario.times)
+        return np.asarray(path.infections.sum(axis=1))
+
+    def _system(self, scenario: Scenario, factors: Factors) -> Homogeneous:
+        plan, counts = plan_of(scenario), self.counts(factors)
+        if factors.p == factors.q == 1:
+            return Homogeneous(plan, counts)
+        return PowerIncidence(plan, counts, factors.p, factors.q)
 
     def parameters(self, factors: Factors) -> dict[str, Any]:
         """The disease's parameters, any powers, and then each compartment's first cases."""
@@ -91,12 +111,19 @@ def power_names(disease: Disease) -> tuple[str, str]:
     return _unused("p", disease), _unused("q", disease)
 
 
+def require_transmission(disease: Disease) -> None:
+    """Refuse a disease that has none to scale."""
+    if not _infections(disease):
+        raise InputError("no contact makes a case, so there is no transmission to change")
+
+
 def with_transmission(
     scenario: Scenario, realized: Scenario, factor: float | dict[float, float]
 ) -> Scenario:
     """The scenario with every infection by contact so many times as fast, or so by the day."""
     # Left as r0, transmission would be set anew so as to undo the factor.
     disease = with_beta(realized) if "r0" in scenario.disease.parameters else scenario.disease
+    require_transmission(disease)
     name = _unused("policy_factor", disease)
     return scenario.replace(disease=_times(disease, _infections(disease), name, factor))
 

@@ -28,6 +28,8 @@ def forecasts(typical: TypicalOutbreak, baseline: Arm) -> Iterator[Forecast]:
     """With the stays known and with them fitted, from the least seen to the most."""
     ode = baseline.ode
     for stays, free in STAYS.items():
+        if "exits" in free and not ode.has_stays:
+            return
         days, start = set(), None
         for share in _SHARES:
             rows = typical.curve(share * typical.size).mean

@@ -1,7 +1,7 @@
 """The models that an audit tries, each with the equations and parameters to take away."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -11,18 +11,24 @@ import meanfield
 from experiments.analysis.calibration import Calibration
 from experiments.analysis.estimates import Estimate
 from experiments.analysis.formatting import number, percent
+from experiments.analysis.major_minor import first_cases
 from experiments.analysis.matches import MATCHES
 from experiments.analysis.rescaling import Factors, power_names
 from experiments.analysis.verdict import MEASURES
 from experiments.auditing.questions import Answers, Arm, answers_of
 from meanfield.closures import CLOSURES
+from meanfield.stochastic.branching import mixed_major_chance
 from meanfield.stochastic.time_shift import time_shift
+from outbreak import InputError
 from outbreak.model.equations import as_text
 from outbreak.scenario import plan_of
 
+_COARSE = 1e-4
+"""The solver's tolerance for closures, whose answers are judged to a few per cent."""
+
 
 class Model(NamedTuple):
-    """`answer` raises `InputError` for a scenario that the model does not cover."""
+    """A model's name in words, its answers, and what a user needs to work with it."""
 
     title: str
     answer: Callable[[Arm], Answers]
@@ -62,7 +68,8 @@ def shifted(baseline: Arm) -> Model:
     def answer(arm: Arm) -> Answers:
         each = [arm.ode.solve(Factors(first_cases=multiple)) for multiple in multiples]
         means = {name: weights @ np.array([x[name].item() for x in each]) for name in MEASURES}
-        return {name: Estimate(float(mean), 0.0) for name, mean in means.items()}
+        found = {name: Estimate(float(mean), 0.0) for name, mean in means.items()}
+        return _with_extinction(found, arm, lambda: mixed_major_chance(plan_of(arm.case.realized)))
 
     shape, scale = shift.law
     recipe = (
@@ -81,24 +88,51 @@ def shifted(baseline: Arm) -> Model:
     )
 
 
-def closure(name: str, baseline: Arm) -> Model:
-    """Equations that see the graph. Where runs die out, the graph's branching process joins them."""
+def _with_extinction(found: Answers, arm: Arm, chance: Callable[[], float | None]) -> Answers:
+    """Where all runs count, so do those in which the model's outbreak dies out.
+
+    Below the threshold the equations give the mean of all runs as they are.
+    """
+    with suppress(InputError):
+        if arm.taken_off is None and (major := chance()):
+            size = major * found["final_size"].mean + (1 - major) * first_cases(arm.case.realized)
+            return found | {"final_size": Estimate(size, 0.0)}
+    return found
+
+
+def closure_answers(name: str, arms: Sequence[Arm]) -> list[Answers] | str:
+    """A closure's answers in each arm, or why it has none. It can be worked out on another core."""
+    try:
+        solve = partial(meanfield.solve, closure=name, tolerance=_COARSE)
+        return [answers_of(solve(arm.case.realized)) for arm in arms]
+    except InputError as reason:
+        return str(reason)
+
+
+def closure(name: str, arms: Sequence[Arm], answers: list[Answers] | str) -> Model:
+    """Equations that see the graph; if runs die out, with the graph's branching process."""
+    if isinstance(answers, str):
+        raise InputError(answers)
+    baseline = arms[0]
     case = baseline.case
     plan, disease = plan_of(case.realized), baseline.ode.scenario.disease
     parameters = baseline.ode.parameters(Factors()) | {"mean_contacts": plan.mixing.scale}
-    lines = [CLOSURES[name].equations, "Here tau = beta / mean_contacts, the rate along one edge."]
+    lines = [CLOSURES[name].equations, "tau is the contact rate, beta, over mean_contacts."]
     if disease.rules != ["S -> I by I: beta", "I -> R: gamma"]:
         rules = "; ".join(disease.rules)
         lines.append(f"That is the form for SIR. Each rule adds terms of the same kind: {rules}.")
     lines.append(f'eg.solve(scenario, closure="{name}") solves them.')
     title, chance = f"the {name} closure", case.theory.major_chance
-    if case.outbreaks.has_both and chance is not None and not math.isclose(chance, 1):
+    if baseline.taken_off is not None and case.outbreaks.has_both and chance:
         title += " with the graph's chance of extinction"
         parameters["major_chance"] = chance
-    solve = partial(meanfield.solve, closure=name)
+        answers = [
+            _with_extinction(each, arm, partial(getattr, arm.case.theory, "major_chance"))
+            for each, arm in zip(answers, arms, strict=True)
+        ]
     return Model(
         title,
-        lambda arm: answers_of(solve(arm.case.realized)),
+        dict(zip(arms, answers, strict=True)).__getitem__,
         "\n".join(filter(None, lines)),
         parameters,
         parameters.get("major_chance", 1.0),

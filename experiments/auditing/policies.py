@@ -59,7 +59,7 @@ def vaccination(scenario: Scenario, fitted: Scenario) -> Policy:
     """On day 0, the least whole percentage that stops an outbreak in the `fitted` ODE."""
     share = mixed_vaccination_threshold(fitted)
     if not 0 < share <= 1:
-        cause = "no share of people is enough" if share else "it has no outbreak to stop"
+        cause = "no share of people is enough" if share else "there is no outbreak to stop"
         raise InputError(f"In this ODE {cause}.")
     coverage = math.ceil(round(100 * share, 6)) / 100
     measures = Vaccination(coverage), *scenario.interventions

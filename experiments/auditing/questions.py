@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -33,7 +33,7 @@ class Arm:
     words: str
     case: Analysis
     taken_off: NDArray[np.bool_] | None
-    """The runs that count, since no equation knows of early extinction; `None` if that is unknown."""
+    """The runs that count, as no equation knows of early extinction; `None` if unknown."""
 
     @cached_property
     def ode(self) -> ScalableOde:
@@ -78,6 +78,10 @@ class Questions(NamedTuple):
     policies: Mapping[str, Arm]
 
     @property
+    def arms(self) -> list[Arm]:
+        return [self.baseline, *self.policies.values()]
+
+    @property
     def measures(self) -> list[str]:
         """Those of `MEASURES` that mean something here; an infection that stays has no peak."""
         return [name for name in MEASURES if self.baseline.case.measured[name].judged]
@@ -91,13 +95,18 @@ class Questions(NamedTuple):
             found[name] = judged(arm, "final_size", answer(arm), floor, among)
         return found
 
+    def of_all_runs(self) -> "Questions":
+        """The same questions, for a model that counts the runs that die out early."""
+        arms = {name: replace(arm, taken_off=None) for name, arm in self.policies.items()}
+        return Questions(replace(self.baseline, taken_off=None), arms)
+
     def judge_chance(self, chance: float) -> dict[str, Verdict]:
         """The verdict on a model's chance of a major outbreak, if some runs died out early."""
         case = self.baseline.case
-        if not case.outbreaks.has_both or case.outbreaks.major is None:
+        if self.baseline.taken_off is None or not case.outbreaks.has_both:
             return {}
         # With a floor of 1 the gap is in points of chance.
-        major = case.outbreaks.major.astype(float)
+        major = self.baseline.taken_off.astype(float)
         return {"major": verdict.judge(major, chance, case.tolerance, ceiling=1.0)}
 
 
@@ -109,6 +118,8 @@ def judged(arm: Arm, measure: str, answers: Answers, floor: float = 1.0, among: 
         value,
         arm.case.tolerance,
         may_go_extinct=arm.may_go_extinct,
+        # Below the threshold no unseen run takes off, though it may be twice the largest seen.
+        taking_off=0.5 if arm.may_go_extinct and arm.case.theory.major_chance == 0 else None,
         floor=floor,
         ceiling=arm.case.measured[measure].ceiling,
         among=among,

@@ -16,7 +16,7 @@ _TIE = 0.5
 
 
 class PolicyRanking(NamedTuple):
-    """ "wrong" if some pair is shown to be the wrong way round, and "right" if none can be."""
+    """It is "wrong" if some pair is shown to be the wrong way round, and "right" if none can be."""
 
     outcome: Literal["right", "wrong", "undecided"]
     order: tuple[str, ...]
@@ -44,7 +44,7 @@ def rank_policies(policies: Mapping[str, Arm], answer: Callable[[Arm], Answers])
 def _excess(first: Arm, second: Arm, risk: float) -> tuple[float, float]:
     """Bounds on how many more are infected under one policy than under another, run by run."""
     more = _stand_ins(first) - _stand_ins(second)
-    reach = np.ptp(more)
+    reach = float(np.ptp(more))
     if first.may_go_extinct or second.may_go_extinct:
         reach = max(reach, *(float(arm.runs["final_size"].max()) for arm in (first, second)))
     return mean_bounds(more, more.min() - reach, more.max() + reach, risk)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from experiments.analysis.formatting import number, percent
+from experiments.analysis.formatting import percent
 from experiments.analysis.matches import MATCHES
 from experiments.analysis.policies import on_luck
 from experiments.analysis.verdict import Verdict
@@ -33,8 +33,8 @@ def full_report(trial: Trial) -> Report:
     report = Report("Would the fitted ODE have misled me?", wording.headline(trial))
     quality = ""
     if trial.lead == "curve":
-        explained = trial.calibrations["curve"].explained
-        quality = f" On the new infections of each row, its R² is {min(explained, 0.9999):.4f}."
+        misfit = percent(trial.calibrations["curve"].misfit, 2)
+        quality = f" Its new infections are off by {misfit} (root mean square)."
     report.figure(
         "audit",
         figures.fit_and_prediction(trial),
@@ -56,7 +56,10 @@ def full_report(trial: Trial) -> Report:
     )
     if trial.left_out:
         report.heading("What was left out")
-        report.bullets(f"{what}: {why}" for what, why in trial.left_out.items())
+        reasons: dict[str, list[str]] = {}
+        for what, why in trial.left_out.items():
+            reasons.setdefault(why, []).append(what)
+        report.bullets(f"{'; '.join(all_)}: {why}" for why, all_ in reasons.items())
     return report
 
 
@@ -65,7 +68,7 @@ def _matches(report: Report, trial: Trial) -> None:
     report.text(
         "Nobody knows an epidemic's true rates, so modellers choose them to match what they have "
         "seen. Here the agents stand for the real epidemic, and the ODE is matched to them in each "
-        f"way. {wording.on_outbreak(trial).replace(' it ', ' the last of these ', 1)} "
+        f"way. {wording.on_outbreak(trial, 'the last of these')} "
         f"{wording.on_extinction(trial)}"
     )
     report.table(match_rows(trial), _legend(trial))
@@ -95,27 +98,21 @@ def _heading(question: str) -> str:
     return capital(wording.NAMES[question]) if question in wording.NAMES else f"“{question}”"
 
 
-def _value(trial: Trial, question: str, value: float) -> str:
-    if question in ("r0", "peak_time"):
-        return number(value)
-    if question in ("major", "peak"):
-        return percent(value / (trial.scenario.population if question == "peak" else 1))
-    return wording.size(trial, value, 3)
-
-
 def _cells(trial: Trial, verdicts: Mapping[str, Verdict], truth: Mapping[str, Verdict]) -> Row:
     """A model's values; with the agents' beside any that was asked of other runs than `truth`."""
     row: Row = {}
     for name, found in verdicts.items():
-        text = f"{_value(trial, name, found.ode)} {_MARKS[found.outcome]}"
+        text = f"{wording.value(trial, name, found.ode)} {_MARKS[found.outcome]}"
         if name != "r0" and (name not in truth or truth[name].agents != found.agents):
-            text += f" (agents {_value(trial, name, found.agents.mean)})"
+            text += f" (agents {wording.value(trial, name, found.agents.mean)})"
         row[_heading(name)] = Marked(text, TONES[found.outcome])
     return row
 
 
 def _agents(trial: Trial, verdicts: Mapping[str, Verdict]) -> Row:
-    return {_heading(n): _value(trial, n, found.agents.mean) for n, found in verdicts.items()}
+    return {
+        _heading(n): wording.value(trial, n, found.agents.mean) for n, found in verdicts.items()
+    }
 
 
 def match_rows(trial: Trial) -> list[Row]:
@@ -159,6 +156,10 @@ def _forecasts(report: Report, trial: Trial) -> None:
     if not trial.forecasts:
         return
     report.section("Forecasts")
+    report.text(
+        "During an outbreak only its start has been seen. A modeller may know the stays, such as "
+        "how long a case is infectious, or may fit those too."
+    )
     report.text(" ".join(wording.on_forecasts(trial, stays) for stays in STAYS))
     report.figure(
         "forecasts",
@@ -181,6 +182,5 @@ def _repairs(report: Report, trial: Trial) -> None:
         "From the simplest model to the most detailed, on runs and policies that none was fitted "
         "to. R0 is left out, as it cannot be observed.",
     )
-    name = wording.nearest(trial)
-    report.heading(f"To take away: {trial.repairs[name].model.title}")
+    report.heading("To take away")
     report.code(wording.take_away(trial))

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 import abm
-from abm.options import check_seed
+from abm.options import check_seed, worker_count
 from experiments.analysis.policies import shared_engine
 from experiments.analysis.verdict import TOLERANCE
 from experiments.auditing import tables, wording
@@ -50,7 +50,7 @@ def audit(
     def simulate(each: Scenario, _: str, first: int) -> xr.Dataset:
         return abm.simulate(each, runs, first_run=first, **options)
 
-    trial = Trial(scenario, own, simulate, share)
+    trial = Trial(scenario, own, simulate, options["seed"], share, workers=worker_count(workers))
     trial.notify()
     return Audit(trial)
 

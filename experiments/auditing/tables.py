@@ -20,7 +20,7 @@ def match_table(trial: Trial) -> pd.DataFrame:
             else:
                 agents = float(baseline.runs[name].mean())
                 values = {"ode": own[name].mean, "agents": agents, "se": math.nan}
-                rows[match, name] = values | {"verdict": "not judged"}  # type: ignore[operator]
+                rows[match, name] = values | {"verdict": "not judged"}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["match", "question"])
 
 

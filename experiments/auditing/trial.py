@@ -21,13 +21,14 @@ from experiments.analysis.calibration import (
     fit_curve,
 )
 from experiments.analysis.case import Analysis
-from experiments.analysis.closure_ranking import Choice, graph_closures
+from experiments.analysis.closure_ranking import Choice, graph_closures, knows_extinction
 from experiments.analysis.ensembles import Ensemble
 from experiments.analysis.estimates import Estimate
+from experiments.analysis.formatting import listed
 from experiments.analysis.horizon import choose_horizon
 from experiments.analysis.matches import MATCHES
 from experiments.analysis.notices import without_notices
-from experiments.analysis.rescaling import ScalableOde
+from experiments.analysis.rescaling import Factors, ScalableOde
 from experiments.analysis.typical_outbreak import TypicalOutbreak
 from experiments.analysis.verdict import Verdict
 from experiments.auditing import models, policies
@@ -37,8 +38,9 @@ from experiments.auditing.policies import Policy
 from experiments.auditing.questions import Arm, Questions, judge_r0, own_major
 from experiments.auditing.ranking import PolicyRanking, rank_policies
 from experiments.pages.describe import network_name
+from experiments.second_core import SecondCore
 from meanfield.formulas.thresholds import mixed_reproduction_number
-from outbreak import InputError, Scenario
+from outbreak import InputError, Scenario, sir
 from outbreak.errors import ShortLoopsNotice, UnfinishedNotice, notify
 from outbreak.graphs.recipe import Recipe
 from outbreak.scenario import plan_of
@@ -77,17 +79,19 @@ class Trial:
         scenario: Scenario,
         own: Mapping[str, Policy] | None,
         simulate: Simulate,
+        seed: int,
         tolerance: float,
         *,
         to_their_end: bool = False,
+        workers: int = 1,
     ) -> None:
         self.scenario, self.tolerance, self._simulate = scenario, tolerance, simulate
+        self._workers = workers
         self.left_out: dict[str, str] = {}
-        self.seen = self._analysis(scenario, simulate(scenario, "Runs to calibrate to", 0))
-        self._ode, self._typical = (
-            ScalableOde(self.seen.realized),
-            cache(self.seen.typical_outbreak),
-        )
+        self._ode = ScalableOde(realize(scenario, seed, 0))
+        with SecondCore([partial(_compile_solvers, self._ode)], workers):
+            self.seen = self._analysis(scenario, simulate(scenario, "Runs to calibrate to", 0))
+        self._typical = cache(self.seen.typical_outbreak)
         self.calibrations: dict[str, Calibration] = {}
         for match in MATCHES:
             with self._trying(f"The match “{match}”"):
@@ -158,13 +162,9 @@ class Trial:
         for notice in dict.fromkeys(n for c in self.calibrations.values() for n in c.notices):
             notify(notice)
         if going := [arm for arm in self.arms if arm.case.ensemble.kept["active"].any()]:
-            notify(
-                UnfinishedNotice(
-                    f"Some runs {going[0].words} are not over on day {going[0].case.scenario.days:g}"
-                    f"{f', nor under {len(going) - 1} more of the policies' * (len(going) > 1)}. "
-                    "Agents and equations are both counted until then."
-                )
-            )
+            days, which = going[0].case.scenario.days, listed(arm.words for arm in going)
+            counted = "Agents and equations are both counted until then."
+            notify(UnfinishedNotice(f"On day {days:g} some runs go on: {which}. {counted}"))
 
     @cached_property
     @without_notices()
@@ -208,31 +208,47 @@ class Trial:
     @without_notices()
     def repairs(self) -> dict[str, Judged]:
         """Every model that applies, simplest first, on the questions of the `lead` match."""
-        asked, baseline, found = self.questions[self.lead], self.baseline, {}
-        makers: dict[str, Callable[[], Model]] = {
-            f"ode_{match}": partial(getattr, judged, "model")
-            for match, judged in self.matches.items()
-        }
-        makers["powers"] = lambda: models.with_powers(
-            fit_curve(self._ode, self._typical(), POWER_FIT), baseline
-        )
-        if baseline.case.may_go_extinct:
-            makers["time_shift"] = partial(models.shifted, baseline)
+        usual, baseline, found = self.questions[self.lead], self.baseline, {}
         closures, too_slow = graph_closures(baseline.case)
-        makers |= {name: partial(models.closure, name, baseline) for name in closures}
         self.left_out |= {f"The model “{name}”": why for name, why in too_slow.items()}
-        for name, make in makers.items():
+
+        def add(name: str, make: Callable[[], Model], asked: Questions = usual) -> None:
             with self._trying(f"The model “{name}”"):
                 model = make()
-                found[name] = Judged(
-                    model, asked.judge_chance(model.chance) | asked.judge(model.answer)
-                )
+                verdicts = asked.judge_chance(model.chance) | asked.judge(model.answer)
+                found[name] = Judged(model, verdicts)
+
+        # The slowest go first to the other core, while this one does all the fitting.
+        tasks = [partial(models.closure_answers, name, usual.arms) for name in reversed(closures)]
+        with SecondCore(tasks, self._workers) as other:
+            _ = self.forecasts
+            for match, judged in self.matches.items():
+                add(f"ode_{match}", partial(getattr, judged, "model"))
+            add("powers", self._with_powers)
+            if baseline.case.may_go_extinct:
+                add("time_shift", partial(models.shifted, baseline))
+            for name, (_, answers) in zip(closures, other.results(), strict=True):
+                asked = usual.of_all_runs() if knows_extinction(name, baseline.case) else usual
+                add(name, partial(models.closure, name, asked.arms, answers), asked)
         return found
+
+    def _with_powers(self) -> Model:
+        return models.with_powers(fit_curve(self._ode, self._typical(), POWER_FIT), self.baseline)
 
     @property
     def choice(self) -> Choice:
         """The simplest of the `repairs` that is adequate."""
         return Choice.among({name: judged.outcome for name, judged in self.repairs.items()})
+
+
+def _compile_solvers(ode: ScalableOde) -> None:
+    """At first use they take as long to compile as the engine, which can do so beside them."""
+    ode.totals(Factors())
+    if ode.scenario.contacts is not None:
+        tiny = Scenario(sir(beta=1, gamma=1), 9, contacts="regular:4", initial={"I": 1}).realize(0)
+        meanfield.solve(tiny, closure="message_passing")
+        meanfield.major_outbreak_probability(tiny)
+        agents_r0(tiny)
 
 
 def _start_alike(first: Scenario, second: Scenario) -> bool:

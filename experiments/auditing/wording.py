@@ -8,13 +8,14 @@ from experiments.analysis.matches import MATCHES
 from experiments.analysis.regime import can_recur
 from experiments.analysis.verdict import MEASURES, Verdict
 from experiments.auditing.forecasts import good_from
+from experiments.auditing.questions import Arm
 from experiments.auditing.trial import Trial
-from experiments.comparison.wording import capital, having
+from experiments.comparison.wording import WORDS, capital, having
 from experiments.pages.describe import values_in_words
 
 NAMES = {"r0": "R0", "major": "chance of a major outbreak", **MEASURES}
-_CLOSE = 0.99
-"""The R squared from which a curve is said to follow another closely."""
+_CLOSE = 0.1
+"""The misfit up to which a curve is said to follow another closely."""
 
 
 def size(trial: Trial, infections: float, digits: int = 2) -> str:
@@ -25,13 +26,19 @@ def size(trial: Trial, infections: float, digits: int = 2) -> str:
     return "under 0.01%" if share < 1e-4 else percent(share, digits + (share >= 0.995))
 
 
+def value(trial: Trial, question: str, answer: float) -> str:
+    """An answer to a question, in its unit."""
+    if question in ("r0", "peak_time"):
+        return number(answer)
+    if question in ("major", "peak"):
+        return percent(answer / (trial.scenario.population if question == "peak" else 1))
+    return size(trial, answer, 3)
+
+
 def _both(trial: Trial, found: Verdict) -> tuple[str, str]:
     """The model's size and the agents', with the digits that tell them apart."""
-    for digits in (2, 3):
-        ode, agents = (size(trial, value, digits) for value in (found.ode, found.agents.mean))
-        if ode != agents and (digits > 2 or abs(found.gap.mean) > 0.1):
-            break
-    return ode, agents
+    digits = 2 if abs(found.gap.mean) > trial.tolerance >= 0.05 else 3
+    return size(trial, found.ode, digits), size(trial, found.agents.mean, digits)
 
 
 def policy_verdicts(trial: Trial) -> dict[str, Verdict]:
@@ -53,16 +60,17 @@ def headline(trial: Trial) -> str:
     lead, name = trial.lead, worst_policy(trial)
     opening, joint = f"The ODE {MATCHES[lead].phrase}", ""
     if lead == "curve":
-        close = trial.calibrations[lead].explained >= _CLOSE
+        close = trial.calibrations[lead].misfit <= _CLOSE
         how = "follows the outbreak closely" if close else "follows the outbreak only roughly"
         wrong = name is not None and policy_verdicts(trial)[name].outcome == "inadequate"
         opening, joint = f"The fitted ODE {how}", ", yet" if close and wrong else ", and"
     if name is None:
         return f"{opening}{joint} could be tried under no policy."
     found, within = policy_verdicts(trial)[name], percent(trial.tolerance)
-    (ode, agents), words = _both(trial, found), trial.questions[lead].policies[name].words
+    (ode, agents), arm = _both(trial, found), trial.questions[lead].policies[name]
+    agents += " on average, with the runs that die out" * _mixes_kinds(trial, arm)
     what = "infections of" if can_recur(trial.seen.realized) else ""
-    claim = " ".join(filter(None, ["predicts", what, ode, "infected" * (not what), words]))
+    claim = " ".join(filter(None, ["predicts", what, ode, "infected" * (not what), arm.words]))
     if found.outcome == "inadequate":
         return f"{opening}{joint} {claim}, where the agents give {agents}."
     if found.outcome == "undecided":
@@ -78,18 +86,22 @@ def headline(trial: Trial) -> str:
     )
 
 
-def on_outbreak(trial: Trial) -> str:
+def _mixes_kinds(trial: Trial, arm: Arm) -> bool:
+    """Whether runs that died out early count under a policy, although not without it."""
+    return arm.taken_off is None and trial.baseline.case.outbreaks.has_both
+
+
+def on_outbreak(trial: Trial, subject: str = "it") -> str:
     """What the lead match gets wrong about the outbreak itself."""
     verdicts = trial.matches[trial.lead].verdicts
     wrong = [name for name in ("r0", *MEASURES) if name in having(verdicts, "inadequate")]
     parts = []
     for name in wrong:
         found = verdicts[name]
-        values = number(found.ode), number(found.agents.mean)
-        ode, agents = values if name in ("r0", "peak_time") else _both(trial, found)
+        ode, agents = (value(trial, name, each) for each in (found.ode, found.agents.mean))
         bound = "at most " * (name == "r0" and trial.r0[1] == "at most")
         parts.append(f"the {NAMES[name]} ({ode}, against the agents' {bound}{agents})")
-    return f"Even without a policy it misses {listed(parts)}." if parts else ""
+    return f"Even without a policy {subject} misses {listed(parts)}." if parts else ""
 
 
 def on_extinction(trial: Trial) -> str:
@@ -97,10 +109,12 @@ def on_extinction(trial: Trial) -> str:
     kinds = trial.baseline.case.outbreaks
     if trial.baseline.taken_off is None or not kinds.has_both:
         return ""
+    arms = trial.questions[trial.lead].policies
+    mixed = listed(f"“{name}”" for name, arm in arms.items() if _mixes_kinds(trial, arm))
     return (
-        f"These are outbreaks that took off. Another {kinds.minor_chance.text(as_percent=True)} of "
-        "the runs died out early, which no plain ODE shows."
-    )
+        f"By chance {kinds.minor_chance.text(as_percent=True)} of the runs die out early, "
+        "which no plain ODE shows, so the agents' numbers are those of outbreaks that take off."
+    ) + f" Under {mixed} those cannot be told apart, and all runs count." * bool(mixed)
 
 
 def on_ranking(trial: Trial, match: str) -> str:
@@ -127,10 +141,11 @@ def on_forecasts(trial: Trial, stays: str) -> str:
         return ""
     first, good, within = series[0], good_from(series), percent(trial.tolerance)
     ode, agents = _both(trial, first.verdict)
-    opening = (
-        f"With the stays {stays}, and {percent(first.seen, 2)} of the outbreak seen, the ODE "
-        f"forecasts a final size of {ode}, against {agents}"
-    )
+    said = f"forecasts a final size of {ode}, against the agents' {agents}"
+    if first.ode_se > 2 * trial.tolerance * first.verdict.ode:
+        said = "forecasts a final size that the least noise would change"
+    seen = percent(first.seen, 2)
+    opening = f"With the stays {stays}, and {seen} of the outbreak seen, the ODE {said}"
     if good is first:
         return f"{opening}; that and every later forecast are within {within}."
     if good is not None:
@@ -145,7 +160,7 @@ def on_forecasts(trial: Trial, stays: str) -> str:
 def on_repairs(trial: Trial) -> str:
     """The simplest model that is adequate."""
     (adequate, undecided), repairs = trial.choice, trial.repairs
-    within = f"within {percent(trial.tolerance)} on every question"
+    within = "adequate on every question"
     if adequate and not undecided:
         return f"The simplest model tried that is {within} is {repairs[adequate].model.title}."
     if not undecided:
@@ -169,19 +184,21 @@ def _missed(verdicts: Mapping[str, Verdict]) -> str:
 
 
 def nearest(trial: Trial) -> str:
-    """The model to take away: the simplest adequate one, or else that with the least gap."""
+    """The model to take away: the simplest that is or may be adequate, or else the nearest."""
     gaps = {
         name: max(abs(each.gap.mean) for each in judged.verdicts.values())
         for name, judged in trial.repairs.items()
     }
-    choice = trial.choice
-    return choice.adequate or min(choice.undecided or gaps, key=gaps.__getitem__)
+    adequate, undecided = trial.choice
+    return adequate or next(iter(undecided), min(gaps, key=gaps.__getitem__))
 
 
 def take_away(trial: Trial) -> str:
     """The equations and parameters of the `nearest` model."""
-    model, scenario = trial.repairs[nearest(trial)].model, trial.scenario
-    lines = [model.equations, values_in_words({"N": scenario.population, **model.parameters}, 4)]
+    judged, scenario = trial.repairs[nearest(trial)], trial.scenario
+    values = values_in_words({"N": scenario.population, **judged.model.parameters}, 4)
+    heading = f"{capital(judged.model.title)} ({WORDS[judged.outcome]}):"
+    lines = [heading, judged.model.equations, values]
     if scenario.groups is not None or scenario.interventions:
         lines.append(
             "The scenario's groups and interventions, where it has any, apply as they are."

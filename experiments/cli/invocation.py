@@ -95,12 +95,12 @@ class Invocation(Terminal):
         return {name: choice for name, choice in made.items() if choice}
 
     def pair(self, scenarios: Sequence[Scenario]) -> None:
-        """Unless an engine is named, let these scenarios share their luck. Call it before any runs."""
+        """Unless an engine is named, let the scenarios share their luck. Call it before runs."""
         from abm.engines.selection import choose
         from experiments.analysis.policies import shared_engine
 
         asked = self.running.value("engine")
-        if shared_engine(scenarios, asked) == asked:
+        if asked == "paired" or shared_engine(scenarios, self.running.engine or "auto") != "paired":
             return
         if self.running.resume and self._unfinished.was_unpaired:
             self._arguments += ["--engine", choose(scenarios[0], asked, None, False).engine]

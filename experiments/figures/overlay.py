@@ -47,10 +47,10 @@ def overlay(
 
 def band(panel: Axes, times: ArrayLike, runs: ArrayLike, colour: str, label: str) -> None:
     """Draw the mean of (run, time) `runs` in their 90% band, for a panel that has several."""
-    panel.fill_between(
-        times, *np.quantile(runs, [0.05, 0.95], axis=0), color=colour, alpha=0.18, lw=0
-    )
-    panel.plot(times, np.mean(np.asarray(runs), axis=0), color=colour, lw=2.2, label=label)
+    runs = np.asarray(runs)
+    low, high = np.quantile(runs, [0.05, 0.95], axis=0)
+    panel.fill_between(times, low, high, color=colour, alpha=0.18, lw=0)
+    panel.plot(times, runs.mean(axis=0), color=colour, lw=2.2, label=label)
 
 
 def mark_days(panel: Axes, days: Sequence[float], start: date | None) -> None:

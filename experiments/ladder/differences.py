@@ -48,7 +48,9 @@ class Means(NamedTuple):
         variance = max(float(weights @ self.covariance @ weights), 0.0)
         parts = weights**2 * self.covariance.diagonal()
         noise = float((parts**2 / self.freedom).sum())
-        freedom = parts.sum() ** 2 / noise if noise else np.inf
+        # Where errors cancel, what is left is known no better than each of its parts.
+        freedom = min(parts.sum(), variance) ** 2 / noise if noise else np.inf
+        freedom = max(freedom, self.freedom[parts > 0].min(initial=np.inf))
         reach = special.stdtrit(min(freedom, 1e9), 1 - RISK / 2 / tests)
         margin = reach * np.sqrt(variance + ((weights * self.unseen) ** 2).sum())
         return Difference(Estimate(float(weights @ self.value), variance**0.5), float(margin))

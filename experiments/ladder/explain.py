@@ -70,7 +70,7 @@ def explain_gap(
         order: "fixed" takes the causes in the order of the rows. "average" gives each its mean
             step over the orders that make sense; a notice says if some would take too long.
         seed, engine, workers, client: As in `eg.simulate`, which with the same seed and engine
-            makes the runs of the last row.
+            makes the runs of the last row. With "paired", the rungs share their luck.
 
     Returns:
         A row for each rung that applies, named after the cause that it adds. `final_size` and
@@ -129,7 +129,8 @@ def climb(
         foreseen = _work(every, edges=True) * (1 + len(orders.detours) / len(every))
         if precision is not None and orders.detours and foreseen > WORK_LIMIT:
             orders = Orders.only(orders.rungs, _ONE_ORDER)
-        detours = _start_detours(orders, seed, to_their_end=ends)
+        paired = last.attrs["engine"] == "paired"
+        detours = _start_detours(orders, seed, to_their_end=ends, paired=paired)
         exact = np.array([float(ode[name]) for name in MEASURES])
         few_cases = first_cases(plain) < FEW_CASES
         few_cases |= scenario.infectiousness is not None
@@ -137,7 +138,8 @@ def climb(
             for each in every + detours:
                 each.run_to(runs, simulate)
             aside = [each.sample(classified=False) for each in detours]
-            levels = levels_of(exact, [each.sample() for each in every], aside, few_cases=few_cases)
+            samples = [each.sample() for each in every]
+            levels = levels_of(exact, samples, aside, few_cases=few_cases, paired=paired)
             paths = orders.paths(levels.names)
             splits = levels.splits(judged, paths)
             error = max(_error(levels, name, splits[name]) for name in judged)
@@ -177,16 +179,17 @@ def climb(
 def start_rungs(
     rungs: list[Rung], last: xr.Dataset, simulate: Simulate, *, to_their_end: bool
 ) -> list[RungRuns]:
-    """Each rung with a random stream of its own. The last is the scenario, with the runs `last`."""
+    """Each rung with a seed of its own, unless paired. The last is the scenario, with `last`."""
     *below, top = rungs
     seed, root = int(last.attrs["seed"]), np.random.default_rng(int(last.attrs["seed"]))
     if not top.scenario.fresh_graph:
         # Under another seed, a family would give another graph.
         top = top._replace(scenario=realize(top.scenario, seed, 0))
 
-    every = [_begun(rung, root, to_their_end) for rung in below]
+    shared = seed if last.attrs["engine"] == "paired" else None
+    every = [_begun(rung, root, to_their_end, shared) for rung in below]
     if to_their_end and last["active"].values.any():
-        ended = _begun(top, root, to_their_end)
+        ended = _begun(top, root, to_their_end, shared)
         longer = simulate(horizon.lengthened(top.scenario), runs=last.sizes["run"], seed=ended.seed)
         if horizon.goes_on(longer):
             ended.add(longer)
@@ -197,16 +200,20 @@ def start_rungs(
     return every
 
 
-def _start_detours(orders: Orders, seed: int, *, to_their_end: bool) -> list[RungRuns]:
+def _start_detours(
+    orders: Orders, seed: int, *, to_their_end: bool, paired: bool
+) -> list[RungRuns]:
     """The rungs of the other orders, on streams apart from those of `start_rungs`."""
     root = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_DETOURS,)))
-    return [_begun(rung, root, to_their_end) for rung in orders.detours.values()]
+    shared = seed if paired else None
+    return [_begun(rung, root, to_their_end, shared) for rung in orders.detours.values()]
 
 
-def _begun(rung: Rung, root: np.random.Generator, to_their_end: bool) -> RungRuns:
+def _begun(rung: Rung, root: np.random.Generator, to_their_end: bool, seed: int | None) -> RungRuns:
     (rng,) = root.spawn(1)
     scenario = horizon.lengthened(rung.scenario) if to_their_end else rung.scenario
-    return RungRuns(rung._replace(scenario=scenario), int(rng.integers(2**63)), rng)
+    own = int(rng.integers(2**63))
+    return RungRuns(rung._replace(scenario=scenario), own if seed is None else seed, rng)
 
 
 def _work(rungs: list[RungRuns], *, edges: bool) -> float:

@@ -38,8 +38,8 @@ class _Row(NamedTuple):
     freedom: Array
     unseen: Array
     major: Estimate
-    shared: Array | float = 0.0
-    """The covariance with the row before, if they have runs in common."""
+    pulls: Array | None = None
+    """(run, measure): what each run adds to the error of the mean."""
 
 
 class Levels(NamedTuple):
@@ -66,9 +66,17 @@ class Levels(NamedTuple):
 
 
 def levels_of(
-    ode: Array, samples: Sequence[Sample], detours: Sequence[Sample] = (), *, few_cases: bool
+    ode: Array,
+    samples: Sequence[Sample],
+    detours: Sequence[Sample] = (),
+    *,
+    few_cases: bool,
+    paired: bool = False,
 ) -> Levels:
-    """The ODE's row and each rung's; two for the first rung if some of its runs died out early."""
+    """The ODE's row and each rung's; two for the first rung if some of its runs died out early.
+
+    If the rungs are `paired`, run k has the same luck in all, and so their errors partly cancel.
+    """
     nothing, unknown = np.zeros(len(ode)), Estimate(math.nan, math.nan)
     rows = [_Row("ODE", ode, nothing, nothing + 1, _SOLVER_ERROR * np.maximum(ode, 1), unknown)]
     extremes = []
@@ -78,15 +86,16 @@ def levels_of(
     for sample in samples:
         chance = unknown if sample.major is None else mean_of(sample.major)
         rows.append(_row(sample.name, sample.on_graph, extremes, chance))
-    first, every = samples[0], rows[1]
+    first, every, related = samples[0], rows[1], [1]
     if first.major is not None and 1 < first.major.sum() < len(first.major):
         values = np.concatenate(first.on_graph)
         major = _row(first.name, [values[first.major]], [], Estimate(1.0, 0.0))
-        # The mean of all is p times that of the major ones, plus terms independent of it.
-        shared = every.major.mean * major.variance
-        rows[1:2] = [major, every._replace(name="early extinction", shared=shared)]
+        pulls = (values - major.mean) * first.major[:, None] / first.major.sum()
+        rows[1:2] = [major._replace(pulls=pulls), every._replace(name="early extinction")]
+        related = [1, 2]
     aside = [_row(each.name, each.on_graph, extremes, unknown) for each in detours]
-    means = {name: _means(rows + aside, k) for k, name in enumerate(MEASURES)}
+    related = list(range(1, len(rows + aside))) if paired else related
+    means = {name: _means(rows + aside, k, related) for k, name in enumerate(MEASURES)}
     return Levels([row.name for row in rows], means, [row.major for row in rows])
 
 
@@ -107,13 +116,17 @@ def _row(name: str, on_graph: list[Array], extremes: list[Array], major: Estimat
         variance = variance + added
         freedom = np.divide(variance**2, noise, out=freedom, where=noise > 0)
     farthest = np.abs(np.vstack([values, *extremes]) - mean).max(axis=0)
-    return _Row(name, mean, variance, freedom, np.maximum(farthest, 1) / runs, major)
+    unseen = np.maximum(farthest, 1) / runs
+    return _Row(name, mean, variance, freedom, unseen, major, (values - mean) / runs)
 
 
-def _means(rows: list[_Row], k: int) -> Means:
+def _means(rows: list[_Row], k: int, related: list[int]) -> Means:
+    """Those of measure k. The `related` rows have runs, or their luck, in common."""
     mean, variance, freedom, unseen = np.array([row[1:5] for row in rows])[:, :, k].T
-    shared = [np.broadcast_to(row.shared, len(MEASURES))[k] for row in rows[1:]]
-    covariance = np.diag(variance) + np.diag(shared, 1) + np.diag(shared, -1)
+    pulls = np.array([rows[row].pulls for row in related])[:, :, k]
+    covariance = np.zeros((len(rows), len(rows)))
+    covariance[np.ix_(related, related)] = pulls @ pulls.T * pulls.shape[1] / (pulls.shape[1] - 1)
+    np.fill_diagonal(covariance, np.maximum(variance, covariance.diagonal()))
     return Means(mean, covariance, freedom, unseen)
 
 

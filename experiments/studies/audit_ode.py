@@ -31,12 +31,21 @@ def run(
     def simulate(scenario: Scenario, label: str, first: int) -> xr.Dataset:
         return job.simulate(scenario, label, first_run=first)
 
-    trial = Trial(case.scenario, own, simulate, tolerance, to_their_end=to_their_end)
+    trial = Trial(
+        case.scenario,
+        own,
+        simulate,
+        job.seed,
+        tolerance,
+        to_their_end=to_their_end,
+        workers=job.running.threads,
+    )
     trial.notify()
-    job.save_meanwhile({case.label: trial.seen.ensemble.kept})
-    with job.progress("Trying other models"):
-        finding = wording.finding(trial)
-    matches, repairs = tables.match_table(trial), tables.repair_table(trial)
+    # A progress bar has a thread, beside which no second process is started.
+    job.aside("Trying other models ...")
+    repairs, matches = tables.repair_table(trial), tables.match_table(trial)
+    finding = wording.finding(trial)
+    job.save_ensemble(case.label, trial.seen.ensemble.kept)
     forecasts = tables.forecast_table(trial)
     job.save_table("matches", matches)
     job.save_table("repairs", repairs.drop(columns=["equations", "parameters"]))
@@ -69,7 +78,7 @@ def _match(trial: Trial, match: str, rows: pd.DataFrame) -> dict[str, Any]:
         "fitted": plain_values(trial.matches[match].model.parameters),
         "policies": {name: arm.words for name, arm in trial.questions[match].policies.items()},
         "questions": _in_shares(rows, trial.scenario.population).to_dict("index"),
-        "ranking": ranking and ranking.outcome,
+        "ranking": ranking.outcome if ranking else None,
     }
 
 

@@ -131,7 +131,7 @@ def _run_arms(job: Invocation, both: Sequence[Scenario], match: str, suffix: str
     if match != "beta":
         with without_notices(UnfinishedNotice):
             arms = calibrated_arms(arms, match)
-        table["ode"] = [ode_averted(*arms, name) for name in table.index]
+        table["ode"] = [ode_averted(arms[0], arms[1], name) for name in table.index]
     return Outcome(arms, table, what, match)
 
 

@@ -48,6 +48,8 @@ class MessagePassing(System):
     (exposed, followed, edge). Edges run along the graph's `indices`.
     """
 
+    is_costly = True
+
     def __init__(self, plan: Plan) -> None:
         require_one_way("message_passing", plan, instead="individual")
         self._plan, self._graph = plan, graph_of(plan)
@@ -84,7 +86,7 @@ class MessagePassing(System):
         self._part(self.vanishing, 4)[:, person.is_infected[followed]] = True
         # On a large graph a step is costly, and the edges' errors average out in the totals.
         coarse = 1e-3 if self._chains.is_large else 1e-6 if edges > _FEW_EDGES else 0.0
-        self.tolerance, self.is_costly = max(person.tolerance, coarse), self._chains.is_large
+        self.tolerance = max(person.tolerance, coarse)
         drawn = bool(((by_class > 0) & (by_class < 1)).any() or plan.timeline.campaigns)
         self.notices = [*person.notices, *self._dependence_notices(drawn)]
 
@@ -190,7 +192,7 @@ class MessagePassing(System):
     def vaccinate(self, state: Array, campaign: Campaign, share: float) -> Array:
         person, classes, after = self._person, self._classes, state.copy()
         totals, _, spared, _, phi = self._parts(after)
-        [x] = np.flatnonzero(person.eligible(campaign)[self._exposed])
+        [x] = np.flatnonzero(person.eligible(campaign)[self._exposed]).tolist()
         on_node, behind = self._sweep(x, person.rates(0.0, 0), 0, state, np.zeros(len(state)))
         escaped, eligible = on_node[:, 0], np.empty(spared.shape[1])
         eligible[classes.of_node] = spared[x] * escaped

@@ -16,7 +16,7 @@ class PowerIncidence(Homogeneous):
     So the groups add up to the same equation where they are alike.
     """
 
-    tolerance = 1e-9
+    tolerance = 1e-8
 
     def __init__(self, plan: Plan, counts: Array, p: float, q: float) -> None:
         super().__init__(plan, counts)

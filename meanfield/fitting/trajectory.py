@@ -123,12 +123,15 @@ def sample(setting: Setting, times: Array) -> Path:
 
 
 def _stiff_path(scenario: Scenario, counts: Array, times: Array) -> Path:
+    return lsoda_path(Homogeneous(plan_of(scenario), counts), times)
+
+
+def lsoda_path(system: Homogeneous, times: Array) -> Path:
     """By LSODA, or by stepping from Python where that fails or would need too large a Jacobian."""
-    plan = plan_of(scenario)
-    system = Homogeneous(plan, counts)
+    plan, relative = system.reactions.plan, system.tolerance
 
     def cross(segment: int, state: Array, stops: Array) -> Array:
-        options = {"rtol": _RELATIVE, "atol": _ABSOLUTE, "mxstep": 20_000, "tfirst": True}
+        options = {"rtol": relative, "atol": relative * 1e-12, "mxstep": 20_000, "tfirst": True}
         with warnings.catch_warnings(action="error", category=ODEintWarning):
             try:
                 return np.asarray(odeint(system.derivative, state, stops, (segment,), **options))

@@ -39,7 +39,7 @@ class System(ABC):
     observed: int | None = None
     """If `counts` and `infections` read just so many leading variables, only they have a path."""
     is_costly: bool = False
-    """Whether to take steps of order 5, which are fewer evaluations at a coarse tolerance."""
+    """Whether to take steps of order 5 at tolerances above 1e-5, which spares evaluations."""
 
     @abstractmethod
     def derivative(self, day: float, state: Array, segment: int) -> Array:

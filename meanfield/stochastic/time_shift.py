@@ -86,7 +86,7 @@ def time_shift(plan: Plan) -> TimeShift:
 
 
 def _one_case(plan: Plan) -> tuple[Array, Array, Array]:
-    """Over the states of a case: its (from, to) rates of moving and of infecting; the first cases."""
+    """Over a case's states: its (from, to) rates of moving and of infecting; the first cases."""
     reactions = Reactions(plan, living=plan.living, stages=_STAGES)
     cases = np.flatnonzero(plan.infected[reactions.compartment])
     state = reactions.place(before_the_outbreak(plan))

@@ -26,6 +26,8 @@ from experiments.studies.mixing.closures import analyse, closure_table, gap_cell
 from outbreak import Scenario
 from outbreak.errors import UnfinishedNotice, notify
 
+_PAIRED_PEOPLE = 1000
+"""Shared luck about halves the variance of a step. On larger graphs it also doubles the time."""
 _INSEPARABLE = (
     "the real graph, with all edges equally strong and two-way; to keep which degrees meet would "
     "pin down too many of its edges, so the two cannot be told apart"
@@ -74,7 +76,9 @@ def explain(
     job: Invocation, cases: Sequence[Case], tolerance: float, precision: float | None, match: str
 ) -> None:
     """Run every rung of each case's ladder, and publish the report."""
-    found = []
+    found, scenarios = [], [case.scenario for case in cases]
+    if all(each.contacts is not None and each.population <= _PAIRED_PEOPLE for each in scenarios):
+        job.pair(scenarios)
     for case in cases:
         with job.about(case.label if len(cases) > 1 else ""), without_notices(UnfinishedNotice):
             ladder = _climb(job, case, precision)
