@@ -21,6 +21,7 @@ MEASUREMENTS = {
     "leap": ("mixed", "tau-leaping on Hubei, beside the exact engine"),
     "solving": ("equations", "solve with a new parameter, beside odeint on a plain function"),
     "individual": ("equations", "the individual closure, beside a product with the same graph"),
+    "message_passing": ("equations", "the same for message passing, on a million edges"),
     "stepping": ("agents", "the Mesa engine, beside a model that steps every agent"),
     "small": ("graphs", "a small outbreak among a million people"),
     "large": ("scale", "time and memory up to ten million people (Linux)"),

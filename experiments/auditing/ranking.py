@@ -44,10 +44,11 @@ def rank_policies(policies: Mapping[str, Arm], answer: Callable[[Arm], Answers])
 def _excess(first: Arm, second: Arm, risk: float) -> tuple[float, float]:
     """Bounds on how many more are infected under one policy than under another, run by run."""
     more = _stand_ins(first) - _stand_ins(second)
-    reach = float(np.ptp(more))
+    least, most = more.min() - np.ptp(more), more.max() + np.ptp(more)
     if first.may_go_extinct or second.may_go_extinct:
-        reach = max(reach, *(float(arm.runs["final_size"].max()) for arm in (first, second)))
-    return mean_bounds(more, more.min() - reach, more.max() + reach, risk)
+        whole = max(float(arm.runs["final_size"].max()) for arm in (first, second))
+        least, most = min(more.min(), -whole), max(more.max(), whole)
+    return mean_bounds(more, least, most, risk)
 
 
 def _stand_ins(arm: Arm) -> Array:

@@ -7,8 +7,7 @@ from functools import partial
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from experiments.figures import phones
-from experiments.figures.style import image
+from experiments.figures import phones, style
 from experiments.second_core import SecondCore
 
 Drawn = dict[str, bytes]
@@ -43,8 +42,8 @@ def drawing(figures: Mapping[str, Figure], workers: int) -> Iterator[Iterator[tu
 def _wide(figure: Figure) -> Drawn:
     if not isinstance(figure.canvas, FigureCanvasAgg):
         FigureCanvasAgg(figure)  # A figure that is sent to another process loses its canvas.
-    return {kind: image(figure, kind) for kind in ("png", "svg")}
+    return {kind: style.image(figure, kind) for kind in ("png", "svg")}
 
 
 def _phone(figure: Figure) -> Drawn:
-    return {"phone": image(narrow, "png")} if (narrow := phones.narrow(figure)) else {}
+    return {"phone": style.image(narrow, "png")} if (narrow := phones.narrow(figure)) else {}

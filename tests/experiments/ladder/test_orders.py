@@ -16,7 +16,7 @@ from experiments.ladder.findings import count_tests, split_gap
 from experiments.ladder.orders import PLACED_WEIGHTS, build_orders
 from experiments.ladder.rungs import WEIGHTS
 from outbreak.scenario import plan_of
-from tests.statistics import limit
+from tests.statistics import limit, mean_matches
 
 FLU = eg.sir(beta=0.5, gamma=0.2)
 FEW, STAYS = "few contacts each", "shape of the stays"
@@ -175,3 +175,17 @@ def test_the_command_says_which_causes_act_together(tmp_path, unrendered):
     (case,) = json.loads((tmp_path / "o/summary.json").read_text())["cases"]
     people = pd.read_csv(tmp_path / "o/ladder.csv")["final_size_step_low"]
     assert [row["final_size_step_low"] for row in case["rungs"]] == pytest.approx(list(people / 40))
+
+
+def test_paired_rungs_have_smaller_errors_that_are_still_the_spread_of_their_steps():
+    disease = eg.sir(beta=0.6, infectious_period=eg.Gamma(5, 3))
+    town = eg.Scenario(disease, 300, initial={"I": 15}, days=200)
+    rows = [
+        eg.explain_gap(town, 30, seed=seed, engine="paired").loc["shape of the stays"]
+        for seed in range(60)
+    ]
+    steps, errors = np.array([(row["peak_step"], row["peak_step_se"]) for row in rows]).T
+    squares, typical = (steps - steps.mean()) ** 2, (errors**2).mean()
+    assert mean_matches(squares, typical) and not mean_matches(squares, 3 * typical)
+    apart = eg.explain_gap(town, 3000, seed=1).loc["shape of the stays", "peak_step_se"] * 10
+    assert typical < 0.8 * apart**2

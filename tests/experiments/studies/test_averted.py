@@ -1,6 +1,7 @@
 """Cases averted: the interval, and what the command says besides a mean."""
 
 import json
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,9 +10,25 @@ from scipy import stats
 import abm
 from experiments.analysis.averted import averted_interval, cases_averted
 from experiments.analysis.averted_findings import second_wave
+from experiments.analysis.policies import baseline_of
 from experiments.averted import main
+from experiments.cli import Invocation
+from experiments.figures import style
 from experiments.figures.overlay import last_day
-from outbreak import Closing, Isolation, Scenario, Vaccination, save_scenario, sir, sirs, sis
+from outbreak import (
+    Closing,
+    Disease,
+    InputError,
+    Isolation,
+    Scenario,
+    Seasonal,
+    Vaccination,
+    save_scenario,
+    sir,
+    sirs,
+    sis,
+)
+from tests.paths import EXAMPLES
 from tests.statistics import share_matches
 from validation import averted_coverage
 
@@ -107,3 +124,61 @@ def test_the_axis_reaches_a_wave_that_only_one_run_in_a_hundred_has():
     assert last_day(days, runs, first) < 40
     runs[0] += second
     assert 155 < last_day(days, runs, first) < 170
+
+
+def test_pairs_share_their_luck_unless_the_engine_cannot():
+    town = Scenario(FLU, 2000, contacts="er:10", initial={"I": 10}, days=300)
+    dosed = town.replace(interventions=[Vaccination("1%")])
+    paired, apart = (cases_averted(dosed, 200, seed=1, engine=e) for e in ("auto", "fast"))
+    row = paired.loc["final_size"]
+    assert apart.loc["final_size", "se"] ** 2 > 20 * row["se"] ** 2
+    assert 10 < row["low"] < 27 < row["high"] < 44
+    assert paired.equals(cases_averted(town, 200, policy=dosed, seed=1))
+    births = Disease(["S -> I by I: beta", "I -> : 0.2", "-> S: 1"], beta={0: 0.5, 9: 0.1})
+    assert cases_averted(Scenario(births, 600, initial={"I": 9}), 5).attrs["engine"] == "fast"
+
+
+def test_a_schedule_is_set_against_its_rates_of_day_0_and_seasons_go_on():
+    stepped = Seasonal({0: 0.5, 20: 0.2}, 0.3)
+    policy = Scenario(sir(beta=stepped, gamma={0: 0.2, 9: 0.4}), 100, initial={"I": 1})
+    assert dict(baseline_of(policy).disease.parameters) == {
+        "beta": Seasonal(0.5, 0.3),
+        "gamma": 0.2,
+    }
+    with pytest.raises(InputError, match="no policy"):
+        baseline_of(baseline_of(policy))
+
+
+def test_the_lockdown_example_is_drawn_with_both_arms_and_its_date(tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(style, "image", lambda figure, kind: drawn.append(figure) or b"")
+    flags = ["--runs", "20", "--seed", "1", "--workers", "1", "--out", str(tmp_path)]
+    assert main([str(EXAMPLES / "lockdown.toml"), *flags, "--match", "growth"]) == 0
+    summary, panel = json.loads((tmp_path / "summary.json").read_text()), drawn[0].axes[0]
+    assert summary["finding"][0].startswith("The changes avert") and summary["match"] == "growth"
+    assert summary["final_size"]["without"] == pytest.approx(0.9405, abs=0.005)
+    assert [text.get_text() for text in panel.texts] == ["2020-03-12"]
+    assert {"agents with changes", "agents without changes"} < set(
+        panel.get_legend_handles_labels()[1]
+    )
+
+
+def test_an_unfinished_job_whose_arms_were_not_paired_goes_on_as_it_was(
+    tmp_path, unrendered, monkeypatch
+):
+    flags = [
+        str(EXAMPLES / "vaccination.toml"),
+        "--runs",
+        "4",
+        "--seed",
+        "1",
+        "--out",
+        str(tmp_path),
+    ]
+    with monkeypatch.context() as patch:
+        patch.setattr(Invocation, "pair", lambda *_: None)
+        patch.setattr(Invocation, "publish", Mock(side_effect=KeyboardInterrupt))
+        assert main(flags) == 130
+    assert main([*flags, "--resume"]) == 0
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["engine"] == "fast" and summary["command"].endswith("--engine fast")
