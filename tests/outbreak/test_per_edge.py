@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import epigap as eg
+from experiments.analysis.rescaling import with_beta
 from experiments.cli.scenario_flags import DEFAULTS, make_disease
-from experiments.ladder.simpler_disease import with_beta
 from outbreak.files.scenarios.read_write import from_mapping, to_mapping
 from outbreak.scenario import plan_of
 from tests.statistics import mean_matches

@@ -107,7 +107,11 @@ def test_a_closure_is_not_called_the_simplest_while_a_simpler_one_is_undecided()
 
 def family(gap):
     sizes = 1000 * (1 + gap) + np.tile([-100.0, 100.0], 50)
-    return SimpleNamespace(measures={"final_size": (sizes, 1000)}, runs=100, may_go_extinct=False)
+    found = {
+        "measures": {"final_size": (sizes, 1000)},
+        "verdicts": {"final_size": judge(sizes, 1000)},
+    }
+    return SimpleNamespace(**found, runs=100, may_go_extinct=False)
 
 
 def test_families_are_ordered_only_as_far_as_their_gaps_differ():
