@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import xarray as xr
 
 from abm.engines.job import Job
-from abm.engines.selection import ENGINES, check_engine, choose, is_brief
+from abm.engines.selection import ENGINES, check_engine, choose, follows_people, is_brief
 from abm.execution.pools import Pool, Processes, Threads
 from abm.execution.scheduler import run_batches
 from abm.options import (
@@ -27,7 +27,7 @@ from abm.results.transmission import check_keepable
 from outbreak import Scenario
 from outbreak.errors import ApproximateNotice, Notice, UnfinishedNotice
 from outbreak.graphs.recipe import Recipe
-from outbreak.results import add_notice
+from outbreak.results import add_notice, check_flow_names
 from outbreak.scenario import require_scenario
 
 Gatherer = type[Collector] | type[Summary]
@@ -67,7 +67,8 @@ def simulate(
         workers: How many cores to use, or "all".
         agent: A subclass of `eg.Person`, which runs on Mesa.
         keep: "history", for `transmission_tree` and `node_states`; "risk", for each node's
-            chance of being infected; or both.
+            chance of being infected; "flows", for the arrivals in each compartment since the row
+            before, as `new_I` and so on; or several of them.
         progress: Called with the runs done and the runs in all.
         first_run: The number of the first run, to make one part of a larger ensemble.
         client: A `dask.distributed.Client`, whose workers make the runs.
@@ -120,9 +121,12 @@ def check_job(
 ) -> None:
     """Raise what `simulate` would, as far as that is known without the graph or an engine."""
     require_scenario(scenario)
-    check_engine(scenario, engine, agent, bool(keep))
+    check_engine(scenario, engine, agent, follows_people(keep))
     kind.check_memory(scenario, len(run_numbers(runs, 0)))
-    if keep:
+    if "flows" in keep:
+        check_flow_names(scenario)
+        Collector.check_memory(scenario, runs, flows=True)
+    if follows_people(keep):
         check_keepable(scenario)
 
 
@@ -143,7 +147,7 @@ def make_runs(kind: Gatherer, asked: Job, execution: Execution) -> xr.Dataset:
     """Check all that can be checked, cheapest first; then make the runs and gather them."""
     scenario, runs, agent, keep = asked.scenario, asked.runs, asked.agent, asked.keep
     check_job(scenario, len(runs), engine=asked.engine, agent=agent, keep=keep, kind=kind)
-    engine, reason = choose(scenario, asked.engine, agent, bool(keep))
+    engine, reason = choose(scenario, asked.engine, agent, follows_people(keep))
     realized = realize(scenario, asked.seed, runs.start)
     if realized is not scenario:
         kind.check_memory(realized, len(runs))
@@ -156,9 +160,9 @@ def make_runs(kind: Gatherer, asked: Job, execution: Execution) -> xr.Dataset:
         job.warm_up(realized)
     if execution.checkpoint:
         execution.checkpoint.begin(attrs)
-    gathered = kind(realized, runs)
-    history_bytes = 64 * scenario.population if keep else 0
-    size = run_bytes(realized) + history_bytes
+    gathered = Collector(realized, runs, flows=True) if "flows" in keep else kind(realized, runs)
+    history_bytes = 64 * scenario.population if follows_people(keep) else 0
+    size = run_bytes(realized) * (1 + ("flows" in keep)) + history_bytes
     _gather(gathered, job, size, execution, threads=compiled and not brief)
     result = gathered.result()
     result.attrs |= attrs

@@ -12,7 +12,7 @@ from outbreak.limits import usable_cores
 Progress = Callable[[int, int], object]
 Folder = str | os.PathLike[str]
 
-KEEP = ("history", "risk")
+KEEP = ("history", "risk", "flows")
 _LARGEST = 2**63 - 1
 
 

@@ -1,6 +1,7 @@
 """From a scenario to the solution of its equations."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from meanfield.ode.system import System
 from outbreak import checks
 from outbreak.errors import InputError, Notice, UnfinishedNotice, unknown
 from outbreak.graphs.recipe import Recipe
-from outbreak.results import add_notice, make_result
+from outbreak.results import add_notice, check_flow_names, make_result
 from outbreak.scenario import Scenario, known_plan, plan_of, require_scenario
 
 MAX_STEPS = 10_000_000
@@ -29,6 +30,7 @@ def solve(
     step: float | None = None,
     tolerance: float | None = None,
     seed: int | None = None,
+    keep: str | Iterable[str] = (),
 ) -> xr.Dataset:
     """Solve a scenario's mean-field equations.
 
@@ -47,6 +49,7 @@ def solve(
         tolerance: The relative error allowed to one adaptive step, from 1e-13 to 0.01.
         seed: Fixes a generated graph, as in `eg.simulate`. If one is needed and not given, it is
             drawn and recorded.
+        keep: "flows" adds the arrivals in each compartment since the row before: `new_I` and so on.
 
     Returns:
         The variables of an ensemble, without the run dimension and `events`. The epidemic is
@@ -59,6 +62,7 @@ def solve(
         raise unknown("closure", closure, CLOSURES)
     step, tolerance = _check_method(method, step, tolerance, scenario.days)
     seed = None if seed is None else checks.whole(seed, "seed")
+    flows = _check_keep(keep, scenario)
     attrs: dict[str, Any] = {"closure": closure}
     notices = []
     uses_graph = needs_graph(closure) or known_plan(scenario) is None
@@ -68,7 +72,7 @@ def solve(
             notices.append("Each run has a graph of its own; the equations use that of run 0.")
         scenario = scenario.realize(seed)
 
-    system = build(closure, plan_of(scenario))
+    system = build(closure, plan_of(scenario), flows)
     system.notices = [*notices, *system.notices]
     return solve_system(
         scenario, system, Method(method, step, tolerance or system.tolerance), attrs
@@ -92,6 +96,15 @@ def solve_system(
     for notice in [*system.notices, *_notices(scenario, path, tracker, how)]:
         add_notice(result, notice)
     return result
+
+
+def _check_keep(keep: object, scenario: Scenario) -> bool:
+    names = list(keep) if isinstance(keep, Iterable) and not isinstance(keep, str) else [keep]
+    for name in names:
+        if not isinstance(name, str) or name != "flows":
+            raise InputError(f'Equations can keep only "flows"; for {name!r}, use eg.simulate.')
+        check_flow_names(scenario)
+    return bool(names)
 
 
 def _check_method(
@@ -126,7 +139,11 @@ def _label(
 ) -> xr.Dataset:
     counts = path.counts
     with np.errstate(all="ignore"):
-        incidence = path.infections - np.concatenate([path.infections[:1], path.infections[:-1]])
+        incidence = np.diff(path.infections, axis=0, prepend=path.infections[:1])
+        arrivals = path.arrivals
+        if arrivals is not None:
+            arrivals = np.diff(arrivals, axis=0, prepend=arrivals[:1])
+            arrivals = arrivals if how.step else np.maximum(arrivals, 0.0)
         if how.step:
             attrs |= {"step": how.step, "negative_day": path.negative_day}
             attrs |= {"blowup_day": path.blowup_day}
@@ -137,7 +154,9 @@ def _label(
         whole = bool(np.isfinite(counts[-1]).all())
         peak = (tracker.peak, tracker.peak_time) if whole else (math.nan, math.nan)
         extras = {"duration": tracker.duration if whole else math.nan, "active": tracker.active}
-        return make_result(scenario, counts, incidence, *peak, extras=extras, attrs=attrs)
+        return make_result(
+            scenario, counts, incidence, *peak, arrivals=arrivals, extras=extras, attrs=attrs
+        )
 
 
 def _notices(

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from outbreak.errors import Notice, notify
+from outbreak.errors import InputError, Notice, notify
 from outbreak.scenario import Scenario, model_of, plan_of
 
 
@@ -19,6 +19,7 @@ def make_result(
     peak: ArrayLike,
     peak_time: ArrayLike,
     *,
+    arrivals: NDArray[Any] | None = None,
     runs: ArrayLike | None = None,
     extras: Mapping[str, ArrayLike] | None = None,
     attrs: Mapping[str, Any] | None = None,
@@ -32,6 +33,7 @@ def make_result(
             is zero. `final_size` is their sum plus those infected in row 0.
         peak: ([run]): the most people in the infectious compartments at any instant.
         peak_time: ([run]): when that was first reached.
+        arrivals: Like `counts`: who entered in the interval that ends at each row.
         extras: Further ([run]) variables.
         attrs: Text and numbers only, so that the result can be stored as NetCDF.
     """
@@ -40,6 +42,8 @@ def make_result(
     infected = [model.compartments.index(name) for name in model.infected]
     series = {name: counts[..., c] for c, name in enumerate(model.compartments)}
     series["incidence"] = incidence
+    if arrivals is not None:
+        series |= {f"new_{name}": arrivals[..., c] for c, name in enumerate(model.compartments)}
     final_size = counts[..., 0, :, :][..., infected].sum(axis=-1) + incidence.sum(axis=-2)
 
     data: dict[str, Any] = {name: ((*lead, "time"), _total(x)) for name, x in series.items()}
@@ -65,6 +69,13 @@ def make_result(
     }
     result.attrs = described | dict(attrs or {})
     return result
+
+
+def check_flow_names(scenario: Scenario) -> None:
+    """Refuse to keep flows where one would have the name of a compartment."""
+    names = model_of(scenario).compartments
+    if taken := {f"new_{name}" for name in names} & set(names):
+        raise InputError(f"Flows use the name {min(taken)!r}; rename that compartment.")
 
 
 @lru_cache(maxsize=4)

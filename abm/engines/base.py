@@ -47,12 +47,15 @@ class Batch:
     """When the infected last fell to zero: 0 if there never were any, NaN if some are left."""
     events: NDArray[np.int64]
     """Transitions made; vaccinations are not counted."""
+    arrivals: NDArray[np.int64]
+    """Like `counts`: who entered in the interval that ends at each output time. Without `flows`
+    it has no compartments."""
     histories: list[History] = field(default_factory=list)
     infected: NDArray[np.int64] | None = None
     """(node): in how many of the runs it was infected. `Job` fills this in, not engines."""
 
     @classmethod
-    def zeros(cls, plan: Plan, runs: int) -> "Batch":
+    def zeros(cls, plan: Plan, runs: int, flows: bool = False) -> "Batch":
         """A batch of zeros, for an engine to fill with so many runs."""
         shape = (runs, len(plan.times), len(plan.members.names))
         return cls(
@@ -62,6 +65,7 @@ class Batch:
             peak_time=np.zeros(runs),
             duration=np.zeros(runs),
             events=np.zeros(runs, dtype=np.int64),
+            arrivals=np.zeros((*shape, flows * len(plan.model.compartments)), dtype=np.int64),
         )
 
     def place(self, start: int, part: "Batch") -> None:
@@ -72,7 +76,7 @@ class Batch:
             self.infected = part.infected + (0 if self.infected is None else self.infected)
 
 
-PER_RUN = ("counts", "incidence", "peak", "peak_time", "duration", "events")
+PER_RUN = ("counts", "incidence", "peak", "peak_time", "duration", "events", "arrivals")
 """The arrays of a batch that have a row for each run."""
 
 
@@ -81,7 +85,7 @@ class Engine(Protocol):
 
     The scenario is realized: if it names a family of graphs, one has been generated. `prepare`
     raises `InputError` for what the engine cannot do, or has no memory for. With `history`, each
-    run also records a `History`, which must change none of its other results.
+    run also records a `History`, and with `flows` its arrivals; neither may change a result.
     """
 
     def run(self, seed: int, first: int, count: int, stop: Stop) -> Batch:

@@ -63,13 +63,13 @@ class Job:
         return self._prepare(self.scenario)
 
     def _prepare(self, realized: Scenario) -> Engine:
-        return prepare(realized, self.engine, self.agent, bool(self.keep))
+        return prepare(realized, self.engine, self.agent, self.keep)
 
     def _on_fresh_graphs(self, first: int, count: int, stop: Stop) -> Batch:
         for k in range(count):
             realized = self.scenario.realize(self.seed, first + k)
             if k == 0:
-                batch = Batch.zeros(plan_of(realized), count)
+                batch = Batch.zeros(plan_of(realized), count, "flows" in self.keep)
             part = self._prepare(realized).run(self.seed, first + k, 1, stop)
             if stop[0]:
                 break

@@ -48,10 +48,12 @@ class EngineSpec(NamedTuple):
     """Whether it releases Python's global lock, so that threads can share its runs. Otherwise
     several workers need processes."""
     counts_only: bool = False
-    """Whether it cannot tell people apart. It is then refused `keep`, and all that
+    """Whether it cannot tell people apart. It is then refused histories and risks, and all that
     `needs_individuals` names."""
     mesa_agents: bool = False
     """Whether its people are Mesa agents, so that its `prepare` also takes a custom `agent`."""
+    flows: bool = False
+    """Whether its `prepare` also takes `flows=True`, to count the arrivals in each compartment."""
 
 
 def prepare_in(module: str) -> Callable[..., Engine]:
@@ -59,36 +61,40 @@ def prepare_in(module: str) -> Callable[..., Engine]:
     return lambda scenario, **options: import_module(module).prepare(scenario, **options)
 
 
-def _prepare_fast(scenario: Scenario, *, history: bool) -> Engine:
+def _prepare_fast(scenario: Scenario, *, history: bool, flows: bool = False) -> Engine:
     """Two compiled engines share this name. That on counts is the faster, where it applies."""
     if needs_individuals(scenario):
         from abm.engines.individuals import engine as individuals
 
-        return individuals.prepare(plan_of(scenario), history=history)
+        return individuals.prepare(plan_of(scenario), history=history, flows=flows)
     from abm.engines.counts.engine import CountsEngine
 
-    return CountsEngine(plan_of(scenario), history=history, leaping=False)
+    return CountsEngine(plan_of(scenario), history=history, flows=flows, leaping=False)
 
 
-def _prepare_paired(scenario: Scenario, *, history: bool) -> Engine:
+def _prepare_paired(scenario: Scenario, *, history: bool, flows: bool = False) -> Engine:
     if obstacle := _changing_population(scenario):
         raise InputError(f'The paired engine cannot do {obstacle}; use engine="fast".')
     from abm.engines.individuals import engine as individuals
 
-    return individuals.prepare(plan_of(scenario), history=history, paired=True)
+    return individuals.prepare(plan_of(scenario), history=history, flows=flows, paired=True)
 
 
-def _prepare_leap(scenario: Scenario, *, history: bool) -> Engine:
+def _prepare_leap(scenario: Scenario, *, history: bool, flows: bool = False) -> Engine:
     from abm.engines.counts.engine import CountsEngine
 
-    return CountsEngine(plan_of(scenario), history=history, leaping=True)
+    return CountsEngine(plan_of(scenario), history=history, flows=flows, leaping=True)
 
 
 ENGINES = {
-    "mesa": EngineSpec("Mesa agents", prepare_in("abm.engines.agents.engine"), mesa_agents=True),
-    "fast": EngineSpec("compiled agents", _prepare_fast, compiled=True),
-    "leap": EngineSpec("tau-leaping", _prepare_leap, exact=False, compiled=True, counts_only=True),
-    "paired": EngineSpec("paired agents", _prepare_paired, compiled=True),
+    "mesa": EngineSpec(
+        "Mesa agents", prepare_in("abm.engines.agents.engine"), mesa_agents=True, flows=True
+    ),
+    "fast": EngineSpec("compiled agents", _prepare_fast, compiled=True, flows=True),
+    "leap": EngineSpec(
+        "tau-leaping", _prepare_leap, exact=False, compiled=True, counts_only=True, flows=True
+    ),
+    "paired": EngineSpec("paired agents", _prepare_paired, compiled=True, flows=True),
 }
 """By the name that users give as `engine`, and that results and checkpoints record."""
 
@@ -186,10 +192,19 @@ def is_brief(scenario: Scenario, runs: int) -> bool:
     return runs * pairs * _most_events(scenario) < _BRIEF_EVENTS
 
 
-def prepare(scenario: Scenario, engine: str, agent: type | None, history: bool) -> Engine:
+def follows_people(keep: tuple[str, ...]) -> bool:
+    """Whether anything to keep needs the history of each person."""
+    return bool(set(keep) - {"flows"})
+
+
+def prepare(scenario: Scenario, engine: str, agent: type | None, keep: tuple[str, ...]) -> Engine:
     """Make a realized scenario ready to run on an engine that `check_engine` has accepted."""
-    custom = {} if agent is None else {"agent": agent}
-    return ENGINES[engine].prepare(scenario, history=history, **custom)
+    options: dict[str, object] = {} if agent is None else {"agent": agent}
+    if "flows" in keep:
+        if not ENGINES[engine].flows:
+            raise InputError(f'The {engine} engine does not count flows; use engine="fast".')
+        options["flows"] = True
+    return ENGINES[engine].prepare(scenario, history=follows_people(keep), **options)
 
 
 def _most_events(scenario: Scenario) -> float:

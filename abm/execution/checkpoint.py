@@ -91,8 +91,8 @@ class Checkpoint:
     def write(self, first: int, batch: Batch) -> None:
         """Save a batch."""
         arrays: dict[str, Any] = {name: getattr(batch, name) for name in PER_RUN}
-        for name in ("counts", "incidence"):
-            arrays[name] = arrays[name].astype(np.min_scalar_type(arrays[name].max()))
+        for name in ("counts", "incidence", "arrivals"):
+            arrays[name] = arrays[name].astype(np.min_scalar_type(arrays[name].max(initial=0)))
         if batch.infected is not None:
             arrays["infected"] = batch.infected.astype(np.min_scalar_type(len(batch.peak)))
         if batch.histories:
@@ -140,7 +140,9 @@ def _read_batch(path: Path, runs: int) -> Batch:
     """A saved batch. A damaged file raises, since the zip format has a checksum for each array."""
     with path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
         arrays = {name: saved[name] for name in saved.files}
-    for name in {"counts", "incidence", "infected"} & set(arrays):
+    # A job that keeps no flows may have none in its files.
+    arrays.setdefault("arrivals", arrays["counts"][..., :0])
+    for name in {"counts", "incidence", "arrivals", "infected"} & set(arrays):
         arrays[name] = arrays[name].astype(np.int64)
     batch = Batch(**{name: arrays[name] for name in PER_RUN}, infected=arrays.get("infected"))
     if len(batch.peak) != runs:

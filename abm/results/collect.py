@@ -40,22 +40,25 @@ def label_runs(realized: Scenario, batch: Batch, runs: NDArray[Any]) -> xr.Datas
         "events": batch.events,
     }
     series = batch.counts, batch.incidence
-    return make_result(realized, *series, batch.peak, batch.peak_time, runs=runs, extras=extras)
+    arrivals = batch.arrivals if batch.arrivals.shape[-1] else None
+    return make_result(
+        realized, *series, batch.peak, batch.peak_time, arrivals=arrivals, runs=runs, extras=extras
+    )
 
 
 class Collector:
     """Keeps the curves of every run, and their histories if there are any."""
 
-    def __init__(self, realized: Scenario, runs: range) -> None:
+    def __init__(self, realized: Scenario, runs: range, flows: bool = False) -> None:
         self._scenario, self._runs = realized, runs
-        self._all = Batch.zeros(plan_of(realized), len(runs))
+        self._all = Batch.zeros(plan_of(realized), len(runs), flows)
         self._histories: dict[int, History] = {}
         self._changes = 0
 
     @staticmethod
-    def check_memory(scenario: Scenario, runs: int) -> None:
+    def check_memory(scenario: Scenario, runs: int, flows: bool = False) -> None:
         """Refuse an ensemble that would not fit in memory."""
-        if (size := runs * run_bytes(scenario)) > _SURELY_FITS:
+        if (size := runs * run_bytes(scenario) * (1 + flows)) > _SURELY_FITS:
             require_memory(
                 size,
                 f"{runs:,} runs of {len(scenario.times):,} rows",

@@ -70,8 +70,15 @@ def needs_graph(name: str) -> bool:
     return name != "homogeneous"
 
 
-def build(name: str, plan: "Plan") -> "System":
-    """A closure's equations for a plan. Raises `InputError` if the closure does not cover it."""
+def build(name: str, plan: "Plan", flows: bool = False) -> "System":
+    """A closure's equations for a plan. Raises `InputError` if the closure does not cover it.
+
+    With `flows` they also count the arrivals in each compartment.
+    """
+    if flows:
+        from meanfield.closures.flows import with_flows
+
+        return with_flows(name, plan)
     if needs_graph(name) and plan.graph is None:
         raise InputError(
             f'The {name} closure needs a contact graph, such as contacts="er:10". '

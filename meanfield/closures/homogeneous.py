@@ -16,27 +16,32 @@ from outbreak.plan.campaigns import Campaign
 class Homogeneous(System):
     """The state vector is the variables of `reactions`, then each group's infections so far.
 
+    With `flows`, the arrivals so far in each group and compartment follow them.
     `counts`, if given, are (group, compartment) people to start from in place of the plan's.
-    `changes` is the (variable, reaction) stoichiometry, with a row for each group's infections.
+    `changes` is the (variable, reaction) stoichiometry, with rows for those counts too.
     """
 
     tolerance = 1e-11
 
-    def __init__(self, plan: Plan, counts: Array | None = None) -> None:
+    def __init__(self, plan: Plan, counts: Array | None = None, flows: bool = False) -> None:
         self.reactions = reactions = Reactions(plan, living=plan.living)
         self._n = n = reactions.size
         groups = len(plan.members.names)
         people = reactions.place(plan.seeding.expected if counts is None else counts)
-        self.start = np.concatenate([people, np.zeros(groups)])
-        self.vanishing = np.concatenate([plan.infected[reactions.compartment], [False] * groups])
+        self._flows, self._arrived = flows, n + groups
+        counters = groups + flows * reactions.first.size
+        self.start = np.concatenate([people, np.zeros(counters)])
+        self.vanishing = np.concatenate([plan.infected[reactions.compartment], [False] * counters])
 
         signs, variables, columns = reactions.changes()
         infecting = np.flatnonzero(reactions.is_infection)
+        entering = np.flatnonzero(flows & (reactions.entered >= 0))
+        rows = n + reactions.reaction_group[infecting], self._arrived + reactions.entered[entering]
         self.changes = matrix(
-            np.concatenate([signs, np.ones(len(infecting))]),
-            np.concatenate([variables, n + reactions.reaction_group[infecting]]),
-            np.concatenate([columns, infecting]),
-            (n + groups, len(reactions.source)),
+            np.concatenate([signs, np.ones(len(infecting) + len(entering))]),
+            np.concatenate([variables, *rows]),
+            np.concatenate([columns, infecting, entering]),
+            (n + counters, len(reactions.source)),
         )
         self.notices = [*reactions.notices, *_left_out(plan)]
 
@@ -47,17 +52,24 @@ class Homogeneous(System):
         return self.reactions.counts(states[..., : self._n])
 
     def infections(self, states: Array) -> Array:
-        return states[..., self._n :]
+        return states[..., self._n : self._arrived]
+
+    def arrivals(self, states: Array) -> Array | None:
+        shape = states.shape[:-1] + self.reactions.first.shape
+        return states[..., self._arrived :].reshape(shape) if self._flows else None
 
     def vaccinate(self, state: Array, campaign: Campaign, share: float) -> Array:
         people = self.reactions.vaccinate(state[: self._n], campaign, share)
-        return np.r_[people, state[self._n :]]
+        after = np.r_[people, state[self._n :]]
+        if self._flows and campaign.day > 0:
+            after[self._arrived :] += np.maximum(self.counts(after - state), 0.0).ravel()
+        return after
 
     def tables(self) -> Equations | None:
         # The tables stand for this class's `derivative`, and would silently undo a subclass's own.
         if type(self).derivative is not Homogeneous.derivative or len(self.start) > MAX_VARIABLES:
             return None
-        return equations(self.reactions)
+        return equations(self.reactions, self._flows)
 
     def jacobian(self, day: float, state: Array, segment: int) -> Any:
         fluxes = self.reactions.flux_jacobian(day, state[: self._n], segment)

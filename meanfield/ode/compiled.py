@@ -39,7 +39,7 @@ _METHOD = _tableau()
 
 
 class Equations(NamedTuple):
-    """`Reactions` as arrays. The state is its variables, then each group's infections so far."""
+    """`Reactions` as arrays, over the state of `Homogeneous`."""
 
     rates: Array
     """(segment, reaction, 5): the level, slope, amplitude, frequency and peak of `Timeline`."""
@@ -54,12 +54,13 @@ class Equations(NamedTuple):
     group: NDArray[np.int64]
     """(variable)."""
     links: NDArray[np.int64]
-    """(reaction, 6): source, target, group, contact, whether per head, whether an infection."""
+    """(reaction, 7): source, target, group, contact, whether per head, whether an infection, and
+    the variable that counts its arrivals."""
     case: NDArray[np.int64]
     """(state): for the infected, the first variable of their compartment; for others `NONE`."""
 
 
-def equations(reactions: Reactions) -> Equations:
+def equations(reactions: Reactions, flows: bool = False) -> Equations:
     """Lay out the reactions for the kernel."""
     plan, j, g = reactions.plan, reactions.transition, reactions.reaction_group
     timeline, transitions = plan.timeline, plan.model.transitions
@@ -71,8 +72,18 @@ def equations(reactions: Reactions) -> Equations:
     contacts = np.flatnonzero([bool(t.by) for t in transitions])
     contact = np.where(reactions.is_contact, contacts.searchsorted(j), NONE)
     per_head = np.array([t.per_capita for t in transitions])[j]
-    links = reactions.source, reactions.target, g, contact, per_head, reactions.is_infection
-    case = np.full(reactions.size + len(reactions.first), NONE)
+    counters = reactions.size + len(reactions.first)
+    counter = np.where(flows & (reactions.entered >= 0), counters + reactions.entered, NONE)
+    links = (
+        reactions.source,
+        reactions.target,
+        g,
+        contact,
+        per_head,
+        reactions.is_infection,
+        counter,
+    )
+    case = np.full(counters + flows * reactions.first.size, NONE)
     firsts = reactions.first[reactions.group, reactions.compartment]
     case[: reactions.size] = np.where(plan.infected[reactions.compartment], firsts, NONE)
     return Equations(

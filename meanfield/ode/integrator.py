@@ -35,6 +35,8 @@ class Path:
     """(time, group, compartment)."""
     infections: Array
     """(time, group), since day 0."""
+    arrivals: Array | None = None
+    """(time, group, compartment), since day 0, if the system counts them."""
     steps: int = 0
     negative_day: float = math.nan
     """When a fixed step first made a count negative."""
@@ -51,6 +53,8 @@ def integrate(
     require_memory(32.0 * math.prod(shape), "The solution", "Use a larger spacing or fewer days.")
     path = Path(np.full(shape, math.nan), np.full(shape[:2], math.nan))
     state, row = system.start, 0
+    if system.arrivals(state) is not None:
+        path.arrivals = np.full(shape, math.nan)
     # A fixed step may overflow, which is reported; an adaptive solver rejects trials that do.
     with np.errstate(all="ignore"):
         for rhs.segment, (day, end) in enumerate(zip(timeline.starts, timeline.ends, strict=True)):
@@ -67,7 +71,7 @@ def integrate(
                     tracker.observe(step)
             if tracker:
                 tracker.close(end)
-    path.counts[row:], path.infections[row:] = system.counts(state), system.infections(state)
+    _fill(path, slice(row, None), system, state)
     return path
 
 
@@ -101,10 +105,15 @@ def _record(path: Path, system: System, times: Array, row: int, state: Array, st
         else:
             stop = min(int(times.searchsorted(step.end)), row + 1 + _CHUNK // len(state))
             states = step.path(times[row:stop])
-        path.counts[row:stop] = system.counts(states)
-        path.infections[row:stop] = system.infections(states)
+        _fill(path, slice(row, stop), system, states)
         row = stop
     return row
+
+
+def _fill(path: Path, rows: slice, system: System, states: Array) -> None:
+    path.counts[rows], path.infections[rows] = system.counts(states), system.infections(states)
+    if path.arrivals is not None:
+        path.arrivals[rows] = system.arrivals(states)
 
 
 def _check_step(path: Path, counts: Array, day: float, plan: Plan) -> bool:

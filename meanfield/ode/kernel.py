@@ -34,7 +34,7 @@ def march(
     opened, day, wanted, relative = control[0], control[1], control[2], control[3]
     absolute, level, most = control[4], control[5], control[6]
     n, people, groups = len(here), len(group), len(fixed)
-    contacts, reactions = len(infectiousness) // people, len(links) // 6
+    contacts, reactions = len(infectiousness) // people, len(links) // 7
     dense = records.shape[1] == TERMS
     made = evaluations = steps = stop = first = 0
     rejected = False
@@ -101,7 +101,7 @@ def march(
                     forces[c * groups + a] = force
             now = day + nodes[s] * h
             for r in range(reactions):
-                piece, link = 5 * r, 6 * r
+                piece, link = 5 * r, 7 * r
                 flux = rates[piece] + rates[piece + 1] * now
                 if rates[piece + 2]:
                     phase = rates[piece + 3] * (opened + now - rates[piece + 4])
@@ -124,6 +124,8 @@ def march(
                     slopes[at + target] += flux
                 if links[link + 5]:
                     slopes[at + people + a] += flux
+                if links[link + 6] != NONE:
+                    slopes[at + links[link + 6]] += flux
 
         first = 1
         gain = 0.9 / math.sqrt(math.sqrt(math.sqrt(error + 1e-30))) if error < 1e5 else 0.2

@@ -30,6 +30,7 @@ class Reactions:
         first: (group, compartment): the variable that people enter.
         transition, reaction_group: (reaction): the model's transition, and the group it acts in.
         is_contact, is_infection: (reaction): whether it needs a contact, and makes a new case.
+        entered: (reaction): the flat (group, compartment) that it leads into, or `OUTSIDE`.
         stage_rates: (reaction): the rate at which it ends a stage of a timed stay, or else zero.
         is_exact: Whether every stay has exactly the distribution of its chain.
         notices: One for each stay that its chain only approximates.
@@ -61,6 +62,8 @@ class Reactions:
         infects = np.array([model.is_infection(t) for t in model.transitions])[self.transition]
         same = self.compartment[self.source] == self.compartment[self.target]
         self.is_infection = infects & ~(same & (self.source != OUTSIDE))
+        enters = (self.target != OUTSIDE) & np.isin(self.target, self.first)
+        self.entered = np.where(enters, cell[self.target], OUTSIDE)
         self._plan_factors()
         self._smooth = plan.timeline.is_smooth
         self._rates_cache: tuple[int, Array] = (-1, np.empty(0))

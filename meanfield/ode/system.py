@@ -53,6 +53,10 @@ class System(ABC):
     def infections(self, states: Array) -> Array:
         """(..., group): the infections since day 0, without the initial cases."""
 
+    def arrivals(self, states: Array) -> Array | None:
+        """(..., group, compartment): those who have entered, if the state counts them."""
+        return None
+
     @abstractmethod
     def vaccinate(self, state: Array, campaign: Campaign, share: float) -> Array:
         """A new state in which that `share` of those eligible has moved."""

@@ -18,11 +18,13 @@ from abm.engines.base import Batch, Engine, Stop
 from outbreak import Scenario
 
 
-def prepare(scenario: Scenario, *, history: bool, agent: type[Person] | None = None) -> Engine:
+def prepare(
+    scenario: Scenario, *, history: bool, flows: bool = False, agent: type[Person] | None = None
+) -> Engine:
     """Make a realized scenario ready to run with people of the class `agent`."""
     agent = Person if agent is None else agent
     check(scenario, agent)
-    return _MesaEngine(Rules(scenario), agent, history)
+    return _MesaEngine(Rules(scenario), agent, history, flows)
 
 
 class _Stopped(BaseException):
@@ -50,15 +52,15 @@ def _garbage_collection_paused(wanted: bool) -> Iterator[None]:
 class _MesaEngine:
     """Makes each run with a new `EpidemicModel`, and copies its counts into the batch."""
 
-    def __init__(self, rules: Rules, agent: type[Person], history: bool) -> None:
-        self._rules, self._agent, self._history = rules, agent, history
+    def __init__(self, rules: Rules, agent: type[Person], history: bool, flows: bool) -> None:
+        self._rules, self._agent, self._history, self._flows = rules, agent, history, flows
 
     def run(self, seed: int, first: int, count: int, stop: Stop) -> Batch:
         def check_stop() -> None:
             if stop[0]:
                 raise _Stopped
 
-        batch = Batch.zeros(self._rules.plan, count)
+        batch = Batch.zeros(self._rules.plan, count, self._flows)
         with suppress(_Stopped):
             for k in range(count):
                 with _garbage_collection_paused(self._agent is Person):
@@ -76,17 +78,22 @@ class _MesaEngine:
         queue, recorder = model._process.queue, model._process.recorder
         counts: list[int] = []
         infections: list[int] = []
+        arrivals: list[int] = []
         for row, day in enumerate(self._rules.times):
             queue.run_until(day)
             for group in recorder.counts:
                 counts += group
             infections += recorder.infections
+            for group in recorder.arrivals if self._flows else ():
+                arrivals += group
             if not row & 63:
                 check_stop()
         shape = batch.incidence[k].shape
         # The last state is OUTSIDE, which is no compartment.
         batch.counts[k] = np.reshape(counts, (*shape, -1))[..., :-1]
         batch.incidence[k, 1:] = np.diff(np.reshape(infections, shape), axis=0)
+        if self._flows:
+            batch.arrivals[k, 1:] = np.diff(np.reshape(arrivals, (*shape, -1))[..., :-1], axis=0)
         batch.peak[k], batch.peak_time[k], batch.duration[k] = recorder.peak_and_duration()
         batch.events[k] = recorder.events
         if self._history:

@@ -21,6 +21,8 @@ class Recorder:
         """By group and state."""
         self.infections = [0] * len(self.counts)
         """By group, so far."""
+        self.arrivals = [[0] * len(rules.names) for _ in self.counts]
+        """By group and state, so far."""
         self.events = 0
         self.changes: list[tuple[float, int, int, int]] | None = [] if history else None
         """The rows of a `History`, if one is kept."""
@@ -35,6 +37,7 @@ class Recorder:
         counts = self.counts[group]
         counts[old] -= 1
         counts[new] += 1
+        self.arrivals[group][new] += 1
         self._now_infectious += self._infectious[new] - self._infectious[old]
         if change := self._infected[new] - self._infected[old]:
             self._now_infected += change

@@ -20,8 +20,8 @@ from outbreak.plan import Plan
 class CountsEngine:
     """Runs a well-mixed plan without timed stays or individual infectiousness."""
 
-    def __init__(self, plan: Plan, *, history: bool, leaping: bool) -> None:
-        self._plan, self._history = plan, history
+    def __init__(self, plan: Plan, *, history: bool, leaping: bool, flows: bool = False) -> None:
+        self._plan, self._history, self._flows = plan, history, flows
         self._leaping = leaping or None
         self._network, self._moves = reaction_network(plan), placements(plan)
         self._segments = segments(plan.timeline, self._network.rates)
@@ -39,9 +39,10 @@ class CountsEngine:
         self, seed: int, first: int, count: int, log: Table, stop: NDArray[np.uint8]
     ) -> tuple[Batch, Placements]:
         network, moves = self._network.copy(), self._moves.copy()
-        batch, runs = Batch.zeros(self._plan, count), np.zeros(count, dtype=RUN)
+        batch, runs = Batch.zeros(self._plan, count, self._flows), np.zeros(count, dtype=RUN)
         counts = batch.counts.reshape(*batch.counts.shape[:2], len(network.slots) - 1)
-        out = Output(self._times, counts, batch.incidence, log)
+        arrivals = batch.arrivals.reshape(*counts.shape[:2], self._flows * counts.shape[2])
+        out = Output(self._times, counts, batch.incidence, arrivals, log)
         tables = network, self._segments, moves, RssaBuffers.empty(network), out, runs
         run_counts(*tables, self._leaping, np.uint64(seed), first, stop)
         if runs["overflow"].any():

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from abm.engines.counts.direct import direct_steps
 from abm.engines.counts.recorder import Output, prevalence, update_duration, write_rows
 from abm.engines.counts.rssa import RssaBuffers, resolve_peak_time, rssa_interval
-from abm.engines.counts.seeding import Placements, place_first, vaccinate
+from abm.engines.counts.seeding import Placements, count_vaccinated, place_first, vaccinate
 from abm.engines.counts.tables import NOW, ReactionNetwork
 from abm.engines.counts.tau_leap import take_leap
 from abm.engines.jit.compiling import inline, kernel, wide
@@ -49,6 +49,8 @@ def run_counts(
             run.segment, span = segment, segments[segment]
             while k < len(moves.campaigns) and moves.campaigns[k].day <= run.time:
                 vaccinate(moves, network.counts[NOW], k, rng)
+                if run.time > 0 and out.arrivals.shape[2]:
+                    count_vaccinated(moves, out.arrivals[index, run.row], k)
                 k += 1
             while run.time < span.end:
                 if stop[0] or run.overflow:

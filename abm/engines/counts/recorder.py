@@ -37,6 +37,8 @@ class Output(NamedTuple):
     """(run, time, slot)"""
     incidence: Ints
     """(run, time, group)"""
+    arrivals: Ints
+    """(run, time, slot), with no slots unless flows are kept."""
     log: Table
     """The events of the latest run, as many as fit."""
 
@@ -80,6 +82,8 @@ def write_rows(network: ReactionNetwork, out: Output, run: Record, before: float
         for r in range(len(network.reactions)):
             reaction = network.reactions[r]
             out.incidence[run.index, run.row, reaction.group] += reaction.infects * reaction.fired
+            if reaction.target < out.arrivals.shape[2]:
+                out.arrivals[run.index, run.row, reaction.target] += reaction.fired
             reaction.fired = 0
     while run.due < before:
         for slot in range(out.counts.shape[2]):

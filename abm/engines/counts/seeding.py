@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.engines.counts.tables import Ints
-from abm.engines.counts.variates import multivariate_hypergeometric
 from abm.engines.jit.compiling import helper, inline
 from abm.engines.jit.doses import count_doses
 from abm.engines.jit.random import Stream
 from abm.engines.jit.records import Table, layout, table
+from abm.engines.jit.variates import multivariate_hypergeometric
 from outbreak.plan import Plan
 
 CAMPAIGN = layout(target="i8", day="f8", coverage="f8")
@@ -89,6 +89,13 @@ def vaccinate(moves: Placements, counts: Ints, k: int, rng: Stream) -> None:
     _move(moves, counts, moves.campaigns[k].target, doses, rng)
     for g in range(len(moves.free)):
         moves.doses[GIVEN, k, g] = moves.scratch[1, g]
+
+
+@inline
+def count_vaccinated(moves: Placements, arrivals: Ints, k: int) -> None:
+    """Add those whom campaign k moved to a row of (slot) arrivals."""
+    for g in range(len(moves.free)):
+        arrivals[g * len(moves.anywhere) + moves.campaigns[k].target] += moves.doses[GIVEN, k, g]
 
 
 @inline

@@ -16,11 +16,11 @@ import numpy as np
 from abm.engines.counts.propensities import propensity_factor, update_sizes
 from abm.engines.counts.recorder import Output, fire, prevalence, update_duration, write_rows
 from abm.engines.counts.tables import AHEAD, NOW, ReactionNetwork
-from abm.engines.counts.variates import poisson
 from abm.engines.jit.compiling import helper, inline
 from abm.engines.jit.random import Stream, exponential, uniform
 from abm.engines.jit.rates import rate_at
 from abm.engines.jit.records import Record, Table
+from abm.engines.jit.variates import poisson
 
 _CRITICAL_COUNT = 1000
 """A reaction is critical if it changes a watched count below this."""

@@ -53,7 +53,7 @@ _latest: WeakKeyDictionary[Plan, _Prepared] = WeakKeyDictionary()
 _lock = Lock()
 
 
-def prepare(plan: Plan, *, history: bool, paired: bool = False) -> Engine:
+def prepare(plan: Plan, *, history: bool, flows: bool = False, paired: bool = False) -> Engine:
     """Make a realized scenario ready to run, on its graph or well mixed."""
     with _lock:
         prepared = _latest.pop(plan, None)
@@ -69,17 +69,18 @@ def prepare(plan: Plan, *, history: bool, paired: bool = False) -> Engine:
         _latest[plan] = prepared
         for older in list(_latest)[:-2]:
             del _latest[older]
-    return _Individuals(plan, prepared)
+    return _Individuals(plan, prepared, flows)
 
 
 @dataclass
 class _Individuals:
     plan: Plan
     prepared: _Prepared
+    flows: bool
 
     def run(self, seed: int, first: int, count: int, stop: NDArray[np.uint8]) -> Batch:
         """See `Engine.run`."""
-        batch, disease = Batch.zeros(self.plan, count), self.prepared.disease
+        batch, disease = Batch.zeros(self.plan, count, self.flows), self.prepared.disease
         thread, done = self._borrow(), 0
         while True:
             capacity, work, contacts = thread
@@ -94,7 +95,7 @@ class _Individuals:
                 return batch
             if needed := _larger_capacity(thread, finished=done + made == last):
                 done += 0 if capacity.log else made
-                batch.incidence[done] = 0
+                batch.incidence[done] = batch.arrivals[done] = 0
                 del thread, work, contacts
                 thread = self._build(needed)
                 continue

@@ -38,6 +38,7 @@ class Outcome(NamedTuple):
     peak_time: NDArray[np.float64]
     duration: NDArray[np.float64]
     events: NDArray[np.int64]
+    arrivals: NDArray[np.int64]
 
 
 class Recorder(NamedTuple):
@@ -115,6 +116,8 @@ def count_move(recorder: Recorder, out: Outcome, time: float, old: int, new: int
     if time > 0:
         state.events += 1
         out.incidence[state.run, state.row, after.group] += after.infected > before.infected
+        if 0 <= after.compartment < out.arrivals.shape[3]:
+            out.arrivals[state.run, state.row, after.group, after.compartment] += 1
 
 
 @inline

@@ -7,8 +7,8 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 import abm
-from abm.engines.counts.variates import binomial, poisson
 from abm.engines.jit.random import stream
+from abm.engines.jit.variates import binomial, poisson
 from outbreak import Disease, Gamma, Groups, InputError, Notice, Scenario, Seasonal, sir
 from tests.abm.cases import everything, fast, flu, follows
 from tests.statistics import limit, mean_matches, same_distribution

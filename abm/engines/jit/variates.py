@@ -2,7 +2,9 @@
 
 import math
 
-from abm.engines.counts.tables import Ints
+import numpy as np
+from numpy.typing import NDArray
+
 from abm.engines.jit.compiling import helper
 from abm.engines.jit.random import Stream, exponential, gamma, uniform
 
@@ -63,7 +65,7 @@ def binomial(rng: Stream, trials: int, chance: float) -> int:
 
 
 @helper
-def multivariate_hypergeometric(rng: Stream, scratch: Ints, wanted: int) -> None:
+def multivariate_hypergeometric(rng: Stream, scratch: NDArray[np.int64], wanted: int) -> None:
     """Draw `wanted` of the people in `scratch[0]`, without replacement, into `scratch[1]`.
 
     Both rows count people by group. Each person is marked with the same chance. If too many are,
