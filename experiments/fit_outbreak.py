@@ -52,7 +52,12 @@ def main(
     interval: Annotated[
         str | None, flag("The days that a row of new cases covers, or: previous.", "DAYS")
     ] = None,
-    reporting: Annotated[str, flag("The share of people that the table counts.", "SHARE")] = "1",
+    reporting: Annotated[
+        str, flag("The share of people counted, or each series', like new_I=10%,new_H=1.", "SHARE")
+    ] = "1",
+    delay: Annotated[
+        str, flag("Days from an event to its count, or each series', like new_D=7.", "DAYS")
+    ] = "0",
 ) -> None:
     """Fit the equations to a table of cases, and lay the data over them and the agents.
 
@@ -70,7 +75,8 @@ def main(
         "interval": interval
         if interval in (None, "previous")
         else flags.real(interval, "--interval", positive=True),
-        "reporting": reporting if reporting.endswith("%") else flags.real(reporting, "--reporting"),
+        "reporting": _by_series(reporting, "--reporting"),
+        "delay": _by_series(delay, "--delay"),
     }
     from experiments.studies.fit_outbreak.report import run
     from experiments.studies.fit_outbreak.task import prepare
@@ -83,6 +89,14 @@ def _choice(text: str, kind: str, known: tuple[str, ...]) -> str:
     if name not in known:
         raise unknown(kind, text, known)
     return name
+
+
+def _by_series(text: str, name: str) -> object:
+    """One number or percentage for all series, or a dict from QUANTITY=VALUE,QUANTITY=VALUE."""
+    if "=" not in text:
+        return text if text.endswith("%") else flags.real(text, name)
+    pairs = flags.assignments(text.split(","), name, form="QUANTITY=VALUE,QUANTITY=VALUE")
+    return {series: _by_series(value, name) for series, value in pairs.items()}
 
 
 def _bounds(items: Texts) -> dict[str, tuple[float, ...]]:

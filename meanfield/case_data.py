@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from outbreak.arrays import Array
-from outbreak.errors import InputError
+from outbreak.errors import InputError, row_name
 
 _DAY = pd.Timedelta(days=1)
 
@@ -36,10 +36,10 @@ def days_of(index: pd.Index, start: date | None) -> Array:
     return days
 
 
-def numbers_of(column: pd.Series, name: str) -> Array:
-    """Counts of zero or more, with NaN where one is missing."""
+def numbers_of(column: pd.Series, name: str, *, signed: bool = False) -> Array:
+    """Counts, of zero or more unless `signed`, with NaN where one is missing."""
     values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    wrong = column.notna().to_numpy() & ~(np.isfinite(values) & (values >= 0))
+    wrong = column.notna().to_numpy() & ~(np.isfinite(values) & (signed | (values >= 0)))
     if wrong.any():
         row = int(wrong.argmax())
         raise InputError(
@@ -76,8 +76,3 @@ def rescaling(population: int) -> str:
         f"To get people, multiply shares by {population:,}, percentages by {population / 100:,.10g}"
         f", and rates per 100,000 by {population / 1e5:,.10g}."
     )
-
-
-def row_name(label: object) -> str:
-    """A row's date or day, as a message shows it."""
-    return f"{label:g}" if isinstance(label, float) else str(label).removesuffix(" 00:00:00")

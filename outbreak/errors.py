@@ -71,6 +71,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def row_name(label: object) -> str:
+    """A row's date or day, as a message shows it."""
+    return f"{label:g}" if isinstance(label, float) else str(label).removesuffix(" 00:00:00")
+
+
 def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     names = [str(item) for item in known]

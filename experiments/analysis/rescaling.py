@@ -85,7 +85,7 @@ class ScalableOde:
         """(time): just the infections since day 0, for a search that solves hundreds of times."""
         scenario = self.at(factors)
         if factors.p == factors.q == 1:
-            path = sample(Setting(scenario, self.counts(factors), 1.0), scenario.times)
+            path = sample(Setting(scenario, self.counts(factors)), scenario.times)
         else:
             path = lsoda_path(self._system(scenario, factors), scenario.times)
         return np.asarray(path.infections.sum(axis=1))

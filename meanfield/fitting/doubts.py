@@ -156,7 +156,10 @@ class IgnoresGraph(Doubt):
     brief = "it ignores the graph"
 
     def __str__(self) -> str:
-        return "The fit uses the equations of homogeneous mixing, which ignore the graph."
+        return (
+            "The fit uses the equations of homogeneous mixing, which ignore the graph. A closure, "
+            'such as closure="edge_based", fits the graph\'s own.'
+        )
 
 
 @dataclass(frozen=True)

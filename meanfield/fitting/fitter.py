@@ -12,22 +12,24 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from meanfield.case_data import days_of, fraction_notice
-from meanfield.closures.homogeneous import Homogeneous
+from meanfield.closures import CLOSURES, needs_graph
 from meanfield.fitting import search
+from meanfield.fitting.closure_paths import closure_system, graph_r0
 from meanfield.fitting.diagnostics import diagnose
 from meanfield.fitting.doubts import Doubt, IgnoresGraph, NotConverged, verdict
+from meanfield.fitting.lookup import Delay
 from meanfield.fitting.losses import LOSSES, counted
 from meanfield.fitting.observations import Observations
-from meanfield.fitting.plausibility import implausible
+from meanfield.fitting.plausibility import implausible, too_sure
 from meanfield.fitting.problem import Problem
 from meanfield.fitting.profile import Profile
-from meanfield.fitting.trajectory import sample
-from meanfield.fitting.unknowns import Unknowns
+from meanfield.fitting.unknowns import Unknowns, check_free
 from meanfield.formulas.thresholds import mixed_reproduction_number
 from outbreak import checks
 from outbreak.arrays import Array
 from outbreak.errors import InputError, Notice, notify, unknown
-from outbreak.scenario import Scenario, plan_of, require_scenario
+from outbreak.graphs.recipe import Recipe
+from outbreak.scenario import Scenario, require_scenario
 
 MAX_STARTS = 1000
 
@@ -40,7 +42,7 @@ class Fit:
     intervals: dict[str, tuple[float, float]]
     """95%, for each of the parameters."""
     r0: float
-    """As `reproduction_number` gives it."""
+    """As `reproduction_number` gives it; with a graph's closure, as `graph_threshold` does."""
     r0_interval: tuple[float, float]
     loss: float
     """The sum of squares, or the negative logarithm of the likelihood."""
@@ -56,11 +58,12 @@ class Fit:
     """The values and the `loss` after each step of the search that won."""
     evidence: tuple[Doubt, ...]
     """The numbers behind each of the `doubts`."""
-    reporting: float
-    """The share of people counted, whether it was given or fitted."""
+    reporting: float | dict[str, float]
+    """The share of people counted, given or fitted; by column if theirs differ."""
     days_per_row: float | None
     """The days that a row of new cases covers; `None` if it covers all since the row before."""
     _problem: Problem
+    _too_sure: tuple[str, ...]
 
     @property
     def doubts(self) -> tuple[str, ...]:
@@ -75,7 +78,7 @@ class Fit:
         ]
         if self.evidence:
             lines[:0] = [f"{verdict(self.evidence)}.", *(f"- {text}" for text in self.doubts)]
-        return "\n".join(lines)
+        return "\n".join([*lines, *self._too_sure])
 
     def counted(self, means: Array, rng: np.random.Generator) -> Array:
         """Counts drawn about these `means`, with the error of counting that the loss assumes."""
@@ -88,13 +91,10 @@ class Fit:
         times = days_of(pd.Index(np.atleast_1d(days)), self.scenario.start)
         if not len(times) or times[0] < 0 or (np.diff(times) <= 0).any():
             raise InputError("The days to predict must rise, from day 0 or later.")
-        observations, unknowns = self._problem.observations, self._problem.unknowns
-        with _quietly():
-            setting = unknowns.setting(unknowns.logs(list(self.parameters.values())))
-            longer = setting.scenario.replace(days=max(times[-1], self.scenario.days))
-        lookup = observations.at(times)
-        values = lookup.read(sample(setting._replace(scenario=longer), lookup.times))
-        columns = setting.reporting * values.reshape(-1, len(times)).T
+        observations, values = self._problem.observations, list(self.parameters.values())
+        with quietly():
+            cells = self._problem.predict(observations.at(times), np.array([values]))
+        columns = cells.reshape(-1, len(times)).T
         return pd.DataFrame(columns, pd.Index(times, name="day"), list(observations.quantities))
 
 
@@ -108,9 +108,11 @@ def fit(
     starts: int | None = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
     interval: float | str | None = None,
-    reporting: float = 1.0,
+    reporting: float | Mapping[str, float] = 1.0,
+    delay: Delay | Mapping[str, Delay] = 0.0,
+    closure: str = "homogeneous",
 ) -> Fit:
-    """Fit the homogeneous equations to counts, starting from the scenario's own values.
+    """Fit the equations to counts, starting from the scenario's own values.
 
     Read the result's `doubts` before its numbers: a curve can meet the counts and be nonsense.
 
@@ -123,16 +125,20 @@ def fit(
     Args:
         table: Indexed by days or dates, with NaN for a gap. A column is named as a compartment,
             "prevalence", "incidence", "cumulative" (infections, the first cases included), or
-            like "new_D" for arrivals in a last compartment. "I@child" is for one group.
-        free: Parameters; compartments, for their initial counts; "reporting"; or one number of a
-            parameter, like "beta@43" (the step of that day), "beta@child" or "beta@amplitude".
+            like "new_I" for arrivals in a compartment. "I@child" is for one group.
+        free: Parameters; compartments, for their initial counts; "reporting", or one column's,
+            like "reporting@new_H"; or one number of a parameter, like "beta@43" (the step of that
+            day), "beta@43:day" (when it falls), "beta@child" or "beta@amplitude".
         loss: "least_squares", "poisson" or "negative_binomial".
         method: "trust_region", or for teaching "steepest_descent".
         starts: How many searches to make: by default 4, or 1 of steepest descent.
         bounds: `{name: (low, high)}`, in place of the wide default ones.
         interval: The days that a row of new cases covers, or "previous" for all since the row
             before. By default it is read from the rows, with a notice if they are uneven.
-        reporting: The share of the people that every column counts.
+        reporting: The share of the people counted, or `{column: share}`.
+        delay: The days from an event to its count, as a number or a distribution such as
+            `eg.Gamma(5, 2)`, or `{column: delay}`.
+        closure: The equations, as in `solve`. A family of graphs stands for that of seed 0.
     """
     require_scenario(scenario)
     if loss not in LOSSES:
@@ -143,49 +149,72 @@ def fit(
     starts = usual if starts is None else checks.whole(starts, "starts", least=1)
     if starts > MAX_STARTS:
         raise InputError(f"{starts:,} starts exceed the limit of {MAX_STARTS:,}; use fewer.")
-    share = checks.number(checks.share(reporting, "reporting"), "reporting", positive=True)
-    observations = Observations(table, scenario, interval)
-    with _quietly():
-        spanning = scenario.replace(days=observations.times[-1], spacing=observations.times[-1])
-        problem = Problem(Unknowns(spanning, free, bounds, share), observations, loss)
-        _check(problem, scenario, share)
-        result = _conclude(problem, scenario, *search.search(problem, method, starts))
+    if not isinstance(closure, str) or closure not in CLOSURES:
+        raise unknown("closure", closure, CLOSURES)
+    if needs_graph(closure) and isinstance(scenario.contacts, Recipe):
+        notify(f"The fit is on one graph of {str(scenario.contacts)!r}: scenario.realize(0).")
+        scenario = scenario.realize(0)
+    observations = Observations(table, scenario, interval, delay)
+    with quietly():
+        unknowns = unknowns_for(scenario, observations, check_free(free), bounds, reporting)
+        problem = Problem(unknowns, observations, loss, closure)
+        problem.trajectories.at(unknowns.values(unknowns.guess))
+        result = conclude(problem, scenario, *search.search(problem, method, starts))
     for notice in result.notices:
         notify(notice)
     return result
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     """The scenario gave its notices when it was made; its many copies need not repeat them."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", Notice)
         yield
 
 
-def _check(problem: Problem, scenario: Scenario, reporting: float) -> None:
-    cells, unknowns = problem.observations.cells, problem.unknowns
+def unknowns_for(
+    scenario: Scenario,
+    observations: Observations,
+    free: Sequence[str],
+    bounds: Mapping[str, tuple[float, float]] | None,
+    reporting: object,
+) -> Unknowns:
+    """What is to be fitted, in a scenario that ends with the table; refused if it cannot be."""
+    shares = {
+        name: checks.number(checks.share(share, "reporting"), "reporting", positive=True)
+        for name, share in observations.by_column(reporting, 1.0).items()
+    }
+    spanning = scenario.replace(days=observations.last, spacing=observations.last)
+    unknowns = Unknowns(spanning, free, bounds, shares)
     unknowns.setting(unknowns.guess)
-    if len(cells) < len(unknowns.names):
+    if len(observations.cells) < len(free):
         raise InputError(
-            f"{len(cells)} counts cannot fix {len(unknowns.names)} numbers; fit fewer."
+            f"{len(observations.cells)} counts cannot fix {len(free)} numbers; fit fewer."
         )
     susceptible = scenario.disease.susceptible
-    if (unknowns.reports or reporting < 1) and susceptible in problem.observations.quantities:
-        raise InputError(
-            f"`reporting` scales every column, which makes no sense for {susceptible}; drop either."
-        )
-    fall = cells[cells["observed"] < 0]
-    if len(fall) and problem.kind != "least_squares":
-        raise InputError(
-            f"The cumulative count falls on day {fall['day'].iloc[0]:g}, which has no likelihood; "
-            "correct that row, or leave it empty."
-        )
+    for (name, share), k in zip(shares.items(), unknowns.share_of, strict=True):
+        if name == susceptible and (share < 1 or k >= 0):
+            raise InputError(
+                f"A share counted makes no sense for {susceptible}; give `reporting` by column, "
+                'like {"I": 0.5}, and free it as "reporting@I".'
+            )
+    return unknowns
 
 
-def _conclude(
+def remarks_on(observations: Observations, population: int) -> list[str]:
+    """The notices of columns that may hold no counts of people."""
+    return [
+        notice
+        for name, cells in observations.cells.groupby("column", sort=False)
+        for notice in fraction_notice(cells["observed"].to_numpy(), f"Column {name}", population)
+    ]
+
+
+def conclude(
     problem: Problem, scenario: Scenario, best: search.Minimum, minima: list[Array]
 ) -> Fit:
+    """The fit at the `best` minimum, with its intervals and doubts."""
     unknowns, observations, names = problem.unknowns, problem.observations, problem.unknowns.names
     profile = Profile(problem, best.logs)
     other_minima = profile.other_minima(minima)
@@ -194,11 +223,14 @@ def _conclude(
     fitted = unknowns.whole(setting).replace(
         days=max(scenario.days, setting.scenario.days), spacing=scenario.spacing
     )
+    on_graph = needs_graph(problem.closure)
 
     @cache
     def r0_with(parameters: tuple[float, ...]) -> float:
         try:
-            return mixed_reproduction_number(unknowns.scenario(parameters))
+            return (graph_r0 if on_graph else mixed_reproduction_number)(
+                unknowns.scenario(parameters)
+            )
         except InputError:
             return math.nan
 
@@ -207,16 +239,18 @@ def _conclude(
 
     r0_interval = profile.derived(r0)
     evidence = list(implausible(problem, best.logs, fitted, r0_interval))
-    evidence += [IgnoresGraph()] * (scenario.contacts is not None)
+    evidence += [IgnoresGraph()] * (scenario.contacts is not None and not on_graph)
     evidence += [NotConverged(len(best.iterates) - 1)] * (not best.converged)
     evidence += diagnose(problem, profile, ends, other_minima)
     means = problem.means(best.logs)
-    remarks = [*observations.notices, *Homogeneous(plan_of(fitted)).notices]
+    narrow = too_sure(problem, best.logs)
+    remarks = [*observations.notices, *closure_system(setting, problem.closure, False).notices]
+    remarks += ["R0 is that on the graph, as eg.graph_threshold gives it."] * on_graph
     # Fractions that the equations reproduce are a solution's own, and no rates.
     if np.abs(observations.observed - means).max() > 1e-3 * observations.observed.max():
-        for name, cells in observations.cells.groupby("column", sort=False):
-            values = cells["observed"].to_numpy()
-            remarks += fraction_notice(values, f"Column {name}", scenario.population)
+        remarks += remarks_on(observations, scenario.population)
+    shares = unknowns.reporting(unknowns.values(best.logs)).tolist()
+    by_column = dict(zip(observations.quantities, shares, strict=True))
     steps = pd.DataFrame(
         [[*unknowns.values(logs), loss] for logs, loss in best.iterates], columns=[*names, "loss"]
     )
@@ -227,12 +261,13 @@ def _conclude(
         r0_interval=r0_interval,
         loss=best.loss,
         dispersion=problem.dispersion(best.logs),
-        notices=(*map(str, evidence), *map(str, remarks)),
+        notices=(*map(str, evidence), *map(str, remarks), *narrow),
         scenario=fitted,
         residuals=observations.cells.assign(fitted=means, residual=profile.residuals),
         iterates=steps.rename_axis("step"),
         evidence=tuple(evidence),
-        reporting=setting.reporting,
+        reporting=by_column if len(set(shares)) > 1 else shares[0],
         days_per_row=observations.interval,
         _problem=problem,
+        _too_sure=tuple(narrow),
     )

@@ -1,62 +1,18 @@
 """A table of counts, and what the equations say of each of its cells."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from meanfield.case_data import days_of, is_dated, numbers_of, require_people, row_name
-from meanfield.ode.integrator import Path
+from meanfield.case_data import days_of, is_dated, numbers_of, require_people
+from meanfield.fitting.lookup import Lookup, lags_of
+from meanfield.fitting.quantities import Quantity, quantity
 from outbreak import checks
 from outbreak.arrays import Array
-from outbreak.errors import InputError, unknown
-from outbreak.model.disease import Disease
-from outbreak.scenario import Scenario, model_of, plan_of
-
-
-class Quantity(NamedTuple):
-    """What a column counts: people in some compartments, or infections so far."""
-
-    compartments: NDArray[np.bool_]
-    """Marks the compartments counted; all False if the column counts infections."""
-    groups: NDArray[np.bool_]
-    is_new: bool
-    """Whether a row holds the rise over an interval."""
-    is_total: bool
-    """Whether it is the running total of infections, the first cases included."""
-
-    def level(self, counts: Array, infections: Array) -> Array:
-        """(..., time): the quantity, as a running total if it is one of new cases.
-
-        `counts` are (..., time, group, compartment), and `infections` (..., time, group).
-        """
-        if self.compartments.any():
-            return counts[..., self.compartments].sum(axis=-1) @ self.groups
-        return infections @ self.groups
-
-
-def quantities(model: Disease) -> list[str]:
-    """The names that a column may have."""
-    left = {t.source for t in model.transitions}
-    ends = [f"new_{name}" for name in model.compartments if name not in left]
-    return list(
-        dict.fromkeys([*model.compartments, "prevalence", "incidence", "cumulative", *ends])
-    )
-
-
-def quantity(column: object, scenario: Scenario) -> Quantity:
-    """Read a column's name, such as `I`, `incidence`, `new_D` or `I@child`."""
-    model, members = model_of(scenario), plan_of(scenario).members
-    name, _, group = str(column).partition("@")
-    if name not in quantities(model):
-        raise unknown("column", column, quantities(model))
-    groups = members.chosen([group] if group else [])
-    is_own = name in model.compartments
-    counted = model.infectious if name == "prevalence" else [name.removeprefix("new_")]
-    mask = np.isin(model.compartments, [name] if is_own else counted)
-    is_new = not is_own and (name == "incidence" or name.startswith("new_"))
-    return Quantity(mask, groups, is_new, not is_own and name == "cumulative")
+from outbreak.errors import InputError, counted, row_name, unknown
+from outbreak.scenario import Scenario, plan_of
 
 
 class Observations:
@@ -68,9 +24,13 @@ class Observations:
     Attributes:
         cells: A row for each count: `column`, `since` (NaN if no rise), `day`, `observed`.
         interval: The days that a row of new cases covers; `None` if those since the row before.
+        last: The day of the last count.
+        needs_flows: Whether a solution must count arrivals.
     """
 
-    def __init__(self, table: pd.DataFrame, scenario: Scenario, interval: object) -> None:
+    def __init__(
+        self, table: pd.DataFrame, scenario: Scenario, interval: object, delay: object = 0.0
+    ) -> None:
         if not isinstance(table, pd.DataFrame) or table.empty or table.columns.has_duplicates:
             raise InputError(
                 "The table must be a pandas DataFrame with rows, and with each column once: "
@@ -83,7 +43,16 @@ class Observations:
         order = np.argsort(days)
         table, days = table.iloc[order], days[order]
         self.interval = self._interval(days, table.attrs.get("step"), interval)
-        columns = {str(name): numbers_of(table[name], f"Column {name}") for name in table.columns}
+        self.needs_flows = any(kind.needs_flows for kind in self.quantities.values())
+        spacing = float(np.diff(days).min(initial=1.0))
+        delays = self.by_column(delay, 0.0)
+        self.lags = {name: lags_of(value, spacing) for name, value in delays.items()}
+        columns = {
+            name: numbers_of(table[given], f"Column {name}", signed=kind.is_new)
+            for given, (name, kind) in zip(table.columns, self.quantities.items(), strict=True)
+        }
+        self._names = dict(zip(days.tolist(), map(row_name, table.index), strict=True))
+        self._in_file = table.attrs.get("corrections", ())
         require_people(np.array(list(columns.values())), "The table", scenario.population)
         self.cells = pd.concat(
             [self._cells(*item, days) for item in columns.items()], ignore_index=True
@@ -92,20 +61,35 @@ class Observations:
             raise InputError("The table has no count after day 0; give some.")
         self._check_sums(columns, table.index, scenario)
         self.observed = self.cells["observed"].to_numpy()
-        self._lookup = Lookup(self.cells, self.quantities, self._infected)
-        self.times = self._lookup.times
+        self.lookup = self.lookup_of(self.cells)
+        self.last = float(self.cells["day"].max())
 
-    def expected(self, path: Path) -> Array:
-        """The counts that a solution at `times` gives."""
-        return self._lookup.read(path)
+    def by_column(self, given: Any, usual: Any) -> dict[str, Any]:
+        """A setting for each column, from one for all or from `{column: setting}`."""
+        if not isinstance(given, Mapping):
+            return dict.fromkeys(self.quantities, given)
+        for name in given:
+            if name not in self.quantities:
+                raise unknown("column of the table", name, self.quantities)
+        return {name: given.get(name, usual) for name in self.quantities}
 
-    def at(self, days: Array) -> "Lookup":
+    def lookup_of(self, cells: pd.DataFrame) -> Lookup:
+        """How to read any cells of the table's columns."""
+        return Lookup(cells, self.quantities, self.lags, self._infected)
+
+    def at(self, days: Array) -> Lookup:
         """A lookup of each column in turn on other days, with running totals not differenced."""
         cells = [
             pd.DataFrame({"column": name, "since": self._since(kind, days), "day": days})
             for name, kind in self.quantities.items()
         ]
-        return Lookup(pd.concat(cells), self.quantities, self._infected)
+        return self.lookup_of(pd.concat(cells))
+
+    def place(self, cell: int) -> str:
+        """A cell as a message names it."""
+        name, _, day, observed = self.cells.iloc[cell]
+        rise = "a rise of " * self.quantities[name].is_total
+        return f"row {self._names[day]} ({name}: {rise}{observed:,.10g})"
 
     def _days(self, table: pd.DataFrame, scenario: Scenario) -> Array:
         days = days_of(table.index, scenario.start)
@@ -157,16 +141,34 @@ class Observations:
     def _cells(self, name: str, values: Array, days: Array) -> pd.DataFrame:
         kind = self.quantities[name]
         since, kept = self._since(kind, days), ~np.isnan(values)
-        if kind.is_new and days[0] == 0:
-            kept[0] = False
-            if values[0] > 0:
-                self.notices.append(
-                    f"Day 0's {name} ({values[0]:g}) arose before the start, and is left out."
-                )
         since, days, values = since[kept], days[kept], values[kept]
+        counts = values
         if kind.is_total and len(days):
-            since, values = np.r_[np.nan, days[:-1]], np.diff(values, prepend=0.0)
-        return pd.DataFrame({"column": name, "since": since, "day": days, "observed": values})
+            since, counts = np.r_[np.nan, days[:-1]], np.diff(values, prepend=0.0)
+        early = ~np.isnan(since) & (days <= self.lags[name].days[0])
+        if (lost := counts[early].sum()) > 0:
+            day = days[early][-1]
+            what = f"The {name} up to day {day:g}" if day else f"Day 0's {name}"
+            self.notices.append(f"{what} ({lost:g}) arose before the start, and is left out.")
+        if (corrected := counts < 0).any():
+            self.notices.append(self._corrections(name, days[corrected], values[corrected]))
+        cells = pd.DataFrame({"column": name, "since": since, "day": days, "observed": counts})
+        return cells[~early & ~corrected]
+
+    def _corrections(self, name: str, days: Array, values: Array) -> str:
+        """The notice of counts that are negative or fall, by the file's own words if it has any."""
+        in_file = {(row, value): (column, line) for column, row, value, line in self._in_file}
+        fault = "falls to" if self.quantities[name].is_total else "is"
+        places = []
+        for day, value in zip(days[:5], values[:5], strict=True):
+            row = self._names[day]
+            column, line = in_file.get((row, value), (name, f"row {row}"))
+            places.append(f"{column!r} {fault} {value:,.10g} in {line.lower()}")
+        more = f", and {len(days) - 5:,} more" * (len(days) > 5)
+        return (
+            f"{counted(len(days), 'correction')} left out: {'; '.join(places)}{more}. The earlier "
+            "counts that were too high stay as they are; correct those if you can."
+        )
 
     def _check_sums(self, columns: dict[str, Array], rows: pd.Index, scenario: Scenario) -> None:
         present = [name for name in scenario.compartments if name in columns]
@@ -182,24 +184,3 @@ class Observations:
             self.notices.append(
                 f"These rows do not add up to the population of {people:,}: {shown}{more}."
             )
-
-
-class Lookup:
-    """Reads the model's value for each cell of a table from a solution at `times`."""
-
-    def __init__(
-        self, cells: pd.DataFrame, kinds: dict[str, Quantity], infected: NDArray[np.bool_]
-    ) -> None:
-        self._kinds, self._infected = list(kinds.values()), infected
-        day, since = cells["day"].to_numpy(), cells["since"].to_numpy()
-        self._rises = ~np.isnan(since)
-        self.times = np.unique(np.r_[0.0, day, since[self._rises]])
-        self._column = pd.Index(kinds).get_indexer(cells["column"])
-        self._end, self._start = self.times.searchsorted([day, np.nan_to_num(since)])
-
-    def read(self, path: Path) -> Array:
-        """The value of each cell."""
-        ever = path.infections + path.counts[0][:, self._infected].sum(axis=-1)
-        levels = np.array([kind.level(path.counts, ever) for kind in self._kinds])
-        values = levels[self._column, self._end] - self._rises * levels[self._column, self._start]
-        return np.maximum(values, 0.0)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from meanfield.closures import needs_graph
 from meanfield.fitting import doubts
 from meanfield.fitting.doubts import Doubt
 from meanfield.fitting.observations import Observations
@@ -29,6 +30,8 @@ RARE = 0.05
 """A model that takes off less often is rejected, at this level, by an outbreak that did."""
 PINNED = 0.05
 """R0's whole interval is within this of 1."""
+FEW_FIRST, SMALL_COUNT = 30, 100
+"""With fewer first cases, or no count of so many people, chance is a tenth of the curve or more."""
 
 
 def implausible(
@@ -47,8 +50,10 @@ def implausible(
     # One group that runs short of the susceptible is enough to turn an epidemic over.
     share = float((infections / np.maximum(susceptible, 1.0)).max())
     is_constant = plan_of(setting.scenario).timeline.is_constant
-    if spreads and share < FEW and is_constant and turns_over(problem.observations, fitted):
-        yield doubts.TurnsOverEarly(share, setting.reporting == 1)
+    # On a graph it is enough to run short of hubs.
+    early = share < FEW and is_constant and not needs_graph(problem.closure)
+    if spreads and early and turns_over(problem.observations, fitted):
+        yield doubts.TurnsOverEarly(share, unknowns.reporting(unknowns.values(logs)).min() == 1)
 
     stays = _fitted_stays(setting, unknowns.names)
     longest = max(10 * setting.scenario.days, 365.0)
@@ -63,6 +68,24 @@ def implausible(
         yield doubts.PinnedAtOne(low, high)
     if spreads and 0 < first < 0.1:
         yield doubts.FractionOfACase(first)
+
+
+def too_sure(problem: Problem, logs: Array) -> list[str]:
+    """The remark on an outbreak so small that chance shapes it, which no ODE's interval knows."""
+    unknowns, cells = problem.unknowns, problem.observations.cells
+    scenario, counts = unknowns.setting(logs)
+    first = float(counts[:, plan_of(scenario).infected].sum())
+    shares = unknowns.reporting(unknowns.values(logs))[problem.observations.lookup.column]
+    most = float((cells["observed"] / np.maximum(shares, 1e-9)).max())
+    if first >= FEW_FIRST and most >= SMALL_COUNT:
+        return []
+    why = f"the first cases are few ({first:.2g})"
+    why = why if first < FEW_FIRST else f"the counts are small (at most {most:.0f} people)"
+    instead = "" if scenario.contacts is None else ", though only for a well-mixed population"
+    return [
+        f"The intervals are probably too narrow: {why}, so chance shapes this outbreak, and the "
+        f"equations have none. eg.infer, or fit_outbreak --stochastic, allows for it{instead}."
+    ]
 
 
 def turns_over(observations: Observations, scenario: Scenario) -> bool:

@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from meanfield.closures import needs_graph
 from meanfield.fitting import losses
+from meanfield.fitting.closure_paths import ClosurePaths
+from meanfield.fitting.lookup import Lookup
 from meanfield.fitting.observations import Observations
 from meanfield.fitting.trajectory import Trajectories
 from meanfield.fitting.unknowns import Unknowns
@@ -22,12 +25,34 @@ class Problem:
     Values that the scenario refuses, such as a share above 1, have an infinite loss.
     """
 
-    def __init__(self, unknowns: Unknowns, observations: Observations, loss: str) -> None:
+    def __init__(
+        self,
+        unknowns: Unknowns,
+        observations: Observations,
+        loss: str,
+        closure: str = "homogeneous",
+    ) -> None:
         self.unknowns, self.observations, self.kind = unknowns, observations, loss
         self._counts = observations.observed
-        self.trajectories = Trajectories(unknowns, observations.times)
+        self.closure = closure
+        self.trajectories = self.paths(unknowns, observations.lookup.times)
         self._solved = lru_cache(maxsize=256)(self._solve)
         self._dispersions = lru_cache(maxsize=256)(self._best_dispersion)
+
+    def paths(self, unknowns: Unknowns, times: Array) -> Trajectories | ClosurePaths:
+        """The same equations for other days, which the scenario of the `unknowns` must span."""
+        flows = self.observations.needs_flows
+        if needs_graph(self.closure):
+            return ClosurePaths(unknowns, times, self.closure, flows)
+        return Trajectories(unknowns, times, flows)
+
+    def predict(self, lookup: Lookup, draws: Array) -> Array:
+        """(draw, cell): the counts that (draw, unknown) values give in any other cells."""
+        unknowns = self.unknowns.until(lookup.times[-1])
+        paths = self.paths(unknowns, lookup.times)
+        return np.array(
+            [unknowns.reporting(row)[lookup.column] * lookup.read(paths.at(row)) for row in draws]
+        )
 
     def means(self, logs: Array) -> Array:
         """The counts that the equations give."""
@@ -36,10 +61,11 @@ class Problem:
     def _solve(self, logs: bytes) -> Array:
         values = self.unknowns.values(np.frombuffer(logs))
         try:
-            path, share = self.trajectories.at(values), self.unknowns.reporting(values)
+            path, shares = self.trajectories.at(values), self.unknowns.reporting(values)
         except InputError:
             return np.full(len(self._counts), math.nan)
-        return share * self.observations.expected(path)
+        lookup = self.observations.lookup
+        return shares[lookup.column] * lookup.read(path)
 
     def dispersion(self, logs: Array) -> float | None:
         """The negative binomial's likeliest k at these values."""

@@ -159,6 +159,8 @@ class Profile:
         It is widened to the function's values at the ends of the unknowns' own intervals.
         """
         values = [value for point in self._inside if not math.isnan(value := quantity(point))]
+        if not values:
+            return math.nan, math.nan
         centre = values[0]
         if not 0 < centre < math.inf:
             return min(values), max(values)

@@ -30,10 +30,10 @@ class Model(NamedTuple):
     arrays: Equations
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Model":
+    def of(cls, scenario: Scenario, flows: bool = False) -> "Model":
         """Build both from the scenario's plan."""
-        system = Homogeneous(plan_of(scenario))
-        return cls(system, equations(system.reactions))
+        system = Homogeneous(plan_of(scenario), flows=flows)
+        return cls(system, equations(system.reactions, flows))
 
     def path(self, counts: Array, times: Array) -> Path | None:
         """The compiled solution from (group, compartment) `counts`; `None` if it gave up."""
@@ -53,20 +53,22 @@ class Trajectories:
     the rates are `PowerLaws` of the unknowns, and otherwise done once for each set of parameters.
     """
 
-    def __init__(self, unknowns: Unknowns, times: Array) -> None:
-        self._unknowns, self._times = unknowns, times
-        self._planned = lru_cache(maxsize=8)(lambda key: Model.of(unknowns.scenario(key)))
+    def __init__(self, unknowns: Unknowns, times: Array, flows: bool = False) -> None:
+        self._unknowns, self._times, self._flows = unknowns, times, flows
+        self._planned = lru_cache(maxsize=8)(lambda key: Model.of(unknowns.scenario(key), flows))
         self.laws = PowerLaws.find(self._planned, *unknowns.parameter_ranges())
 
     def at(self, values: Array) -> Path:
         """Raises `InputError` where the values make no sense together."""
-        unknowns = self._unknowns
-        counts, parameters = unknowns.counts(values), unknowns.parameters(values)
+        path = self.model(values).path(self._unknowns.counts(values), self._times)
+        return path or _stiff_path(self._unknowns.setting_at(values), self._times, self._flows)
+
+    def model(self, values: Array) -> Model:
+        """The equations at these values. Only their `arrays` need have the right rates."""
+        parameters = self._unknowns.parameters(values)
         if min(parameters, default=0.0) < 0:
             raise InputError("A parameter cannot be negative; bound it.")
-        model = self.laws.model(parameters) if self.laws else self._planned(parameters)
-        path = model.path(counts, self._times)
-        return path or _stiff_path(unknowns.scenario(parameters), counts, self._times)
+        return self.laws.model(parameters) if self.laws else self._planned(parameters)
 
 
 class PowerLaws(NamedTuple):
@@ -98,6 +100,9 @@ class PowerLaws(NamedTuple):
             same = map(np.array_equal, probe.arrays[1:], base.arrays[1:])
             if probe.arrays.rates.shape != rates.shape or not all(same):
                 return None
+            ours, theirs = (m.system.reactions.plan.timeline.starts for m in (base, probe))
+            if not np.array_equal(ours, theirs):
+                return None
         powers = np.zeros((*rates.shape, len(centre)))
         with np.errstate(all="ignore"):
             for k, rise in enumerate(np.log(high / centre)):
@@ -112,18 +117,17 @@ class PowerLaws(NamedTuple):
     def model(self, parameters: Array | tuple[float, ...]) -> Model:
         """The equations at these values."""
         system, arrays = self.base
-        factors = ((parameters / self.centre) ** self.powers).prod(axis=-1)
+        factors = ((np.asarray(parameters) / self.centre) ** self.powers).prod(axis=-1)
         return Model(system, Equations(arrays.rates * factors, *arrays[1:]))
 
 
 def sample(setting: Setting, times: Array) -> Path:
     """Solve one setting at sorted `times`, which lie within its scenario's days."""
-    scenario, counts, _ = setting
-    return Model.of(scenario).path(counts, times) or _stiff_path(scenario, counts, times)
+    return Model.of(setting.scenario).path(setting.counts, times) or _stiff_path(setting, times)
 
 
-def _stiff_path(scenario: Scenario, counts: Array, times: Array) -> Path:
-    return lsoda_path(Homogeneous(plan_of(scenario), counts), times)
+def _stiff_path(setting: Setting, times: Array, flows: bool = False) -> Path:
+    return lsoda_path(Homogeneous(plan_of(setting.scenario), setting.counts, flows), times)
 
 
 def lsoda_path(system: Homogeneous, times: Array) -> Path:
@@ -158,4 +162,4 @@ def _by_segments(
             return None
         rows.append(states[1:-1])
     states = np.concatenate(rows)
-    return Path(system.counts(states), system.infections(states))
+    return Path(system.counts(states), system.infections(states), system.arrivals(states))

@@ -1,12 +1,13 @@
 """The numbers to be fitted: where each lies in the scenario, and what values it may take."""
 
+import copy
 import dataclasses
 from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from outbreak import checks
 from outbreak.arrays import Array
@@ -18,6 +19,8 @@ from outbreak.model.parameters import ByGroup, Points
 from outbreak.scenario import Scenario, plan_of
 
 REPORTING = "reporting"
+DAY = ":day"
+"""Ends the name of the day on which a step of a schedule falls, like "beta@43:day"."""
 _SHARES = ("amplitude", "chance")
 
 
@@ -27,6 +30,8 @@ class Unknown(NamedTuple):
     guess: float
     bounds: tuple[float, float]
     likely: tuple[float, float]
+    is_even: bool = False
+    """Whether it is a share or a day, and so has no order of magnitude to be unsure of."""
 
 
 class Setting(NamedTuple):
@@ -34,7 +39,6 @@ class Setting(NamedTuple):
 
     scenario: Scenario
     counts: Array
-    reporting: float
 
 
 class Unknowns:
@@ -44,7 +48,9 @@ class Unknowns:
     search can reach it, and leave it again.
 
     Attributes:
+        ranges: The `Unknown` of each name.
         are_people: (unknown): whether it is an initial count.
+        share_of: (column): the unknown that is its share counted, or -1.
         scenario: A function from `parameters(values)` to the scenario that has them.
     """
 
@@ -53,25 +59,27 @@ class Unknowns:
         scenario: Scenario,
         free: Sequence[str],
         bounds: Mapping[str, tuple[float, float]] | None,
-        reporting: float,
+        reporting: Mapping[str, float],
     ) -> None:
-        self.names = checks.names(free, "free")
-        if not self.names or len(set(self.names)) < len(self.names):
-            raise InputError('Name each thing to fit once in `free`, such as ["beta", "gamma"].')
+        """`reporting` is the share that each column counts, or the first guess at it."""
+        self.names = tuple(free)
         if bounds is not None and not isinstance(bounds, Mapping):
             raise InputError('Give the bounds by name, such as {"beta": (0.1, 2)}.')
         for name in bounds or ():
             if name not in self.names:
                 raise unknown("free parameter", name, self.names)
-        self._scenario, self._reporting = scenario, reporting
+        self._scenario, self._shares = scenario, np.array(list(reporting.values()))
         self._values: dict[str, Any] = dict(scenario.disease.parameters)
+        self.share_of = self._find_shares(list(reporting))
         self._check_synonyms()
         found = [_bounded(self._find(name), name, (bounds or {}).get(name)) for name in self.names]
+        self.ranges = dict(zip(self.names, found, strict=True))
         self._shift = np.array([item.likely[0] / 10 for item in found])
-        self._bounds = np.array([item.bounds for item in found]).T
+        self._bounds = np.reshape([item.bounds for item in found], (-1, 2)).T
         self.guess = self.logs([item.guess for item in found])
         self.low, self.high = self.logs(self._bounds)
-        self.likely = self.logs(np.array([np.clip(item.likely, *item.bounds) for item in found]).T)
+        likely = [np.clip(item.likely, *item.bounds) for item in found]
+        self.likely = self.logs(np.reshape(likely, (-1, 2)).T)
         compartments = scenario.compartments
         self._expected = plan_of(scenario).seeding.expected
         self._of_start = [
@@ -80,9 +88,16 @@ class Unknowns:
             if name in compartments
         ]
         self.are_people = np.isin(self.names, compartments)
-        others = {*compartments, *[REPORTING] * self.reports}
+        others = {*compartments, *(self.names[k] for k in self.share_of if k >= 0)}
         self._of_disease = np.flatnonzero([name not in others for name in self.names])
         self.scenario = lru_cache(maxsize=16)(self._scenario_with)
+
+    def until(self, day: float) -> "Unknowns":
+        """The same, in a scenario that lasts beyond that day."""
+        longer, days = copy.copy(self), max(day, self._scenario.days) * (1 + 1e-9)
+        longer._scenario = self._scenario.replace(days=days, spacing=days)
+        longer.scenario = lru_cache(maxsize=16)(longer._scenario_with)
+        return longer
 
     def logs(self, values: ArrayLike) -> Array:
         """(..., unknown): values on the scale of the search."""
@@ -93,17 +108,33 @@ class Unknowns:
         values = np.where(logs == self.low, self._bounds[0], np.exp(logs) - self._shift)
         return np.where(logs == self.high, self._bounds[1], values)
 
-    @cached_property
-    def reports(self) -> bool:
-        """Whether the share of people reported is one of the unknowns."""
-        own = REPORTING in self._values or REPORTING in self._scenario.compartments
-        return REPORTING in self.names and not own
+    def _find_shares(self, columns: list[str]) -> NDArray[np.int64]:
+        """A column's share is "reporting@column" if that is free, or else "reporting"."""
+        if REPORTING in self._values or REPORTING in self._scenario.compartments:
+            return np.full(len(columns), -1)
+        index = {name: k for k, name in enumerate(self.names)}
+        found = np.array([index.get(f"{REPORTING}@{c}", index.get(REPORTING, -1)) for c in columns])
+        for k, name in enumerate(self.names):
+            key, _, column = name.partition("@")
+            if key == REPORTING and k not in found:
+                if column:
+                    raise unknown("column of the table", column, columns)
+                raise InputError(f"Every column has a free share of its own; drop {REPORTING}.")
+            if key == REPORTING and np.ptp(self._shares[found == k]):
+                raise InputError(
+                    f"The columns are given different shares, and {REPORTING} would fit one for "
+                    f"all; free that of a column instead, like {REPORTING}@{columns[0]}."
+                )
+        return found
 
     def setting(self, logs: Array) -> Setting:
         """The scenario with these values; `InputError` where they make no sense together."""
-        values = self.values(logs)
+        return self.setting_at(self.values(logs))
+
+    def setting_at(self, values: Array) -> Setting:
+        """As `setting`, from the values themselves."""
         counts = self.counts(values)
-        return Setting(self.scenario(self.parameters(values)), counts, self.reporting(values))
+        return Setting(self.scenario(self.parameters(values)), counts)
 
     def parameters(self, values: Array) -> tuple[float, ...]:
         """Those of the values that belong to the disease."""
@@ -117,10 +148,17 @@ class Unknowns:
 
     def _scenario_with(self, parameters: tuple[float, ...]) -> Scenario:
         changes: dict[str, Any] = {}
+        moves: dict[str, dict[str, float]] = {}
         for k, value in zip(self._of_disease, parameters, strict=True):
             key, _, part = self.names[k].partition("@")
             whole = changes.get(key, self._values.get(key))
-            changes[key] = self._with_part(whole, part, value) if part else value
+            if part.endswith(DAY):
+                moves.setdefault(key, {})[self._part(part.removesuffix(DAY))] = value
+            else:
+                changes[key] = self._with_part(whole, part, value) if part else value
+        # Steps are named by their given days, so they move last.
+        for key, days in moves.items():
+            changes[key] = self._moved(changes.get(key, self._values[key]), days)
         return self._scenario.replace(**changes) if changes else self._scenario
 
     def counts(self, values: Array) -> Array:
@@ -132,12 +170,13 @@ class Unknowns:
             raise InputError("The initial counts do not fit in the population; bound them.")
         return counts
 
-    def reporting(self, values: Array) -> float:
-        """The share of people counted."""
-        share = float(values[self.names.index(REPORTING)]) if self.reports else self._reporting
-        if share < 0:
+    def reporting(self, values: Array) -> Array:
+        """(column): the share of people counted."""
+        shares, free = self._shares.copy(), self.share_of >= 0
+        shares[free] = values[self.share_of[free]]
+        if shares.min() < 0:
             raise InputError("The share reported cannot be negative; bound it.")
-        return share
+        return shares
 
     def whole(self, setting: Setting) -> Scenario:
         """The scenario with fitted initial counts rounded, and never rounded to no cases."""
@@ -174,9 +213,11 @@ class Unknowns:
         key, _, part = name.partition("@")
         if name in scenario.compartments:
             return self._initial(name)
-        if name == REPORTING and self.reports:
-            return Unknown(self._reporting, (0.0, 1.0), (0.003, 1.0))
+        if (columns := self.share_of == self.names.index(name)).any():
+            return Unknown(float(self._shares[columns][0]), (0.0, 1.0), (0.003, 1.0), True)
         value = self._values[key] if key in self._values else self._converted(key)
+        if part.endswith(DAY):
+            return self._step_day(key, self._part(part.removesuffix(DAY)), value)
         if part or not isinstance(value, float | Distribution):
             parts = self._parts(value)
             if self._part(part) not in parts:
@@ -195,7 +236,7 @@ class Unknowns:
         days = self._scenario.days
         timed = isinstance(self._values.get(key), Distribution) or key in periods.PERIODS.values()
         if part in _SHARES:
-            return Unknown(guess, (0.0, 1.0), (0.01, 1.0))
+            return Unknown(guess, (0.0, 1.0), (0.01, 1.0), True)
         if key == "r0" or part == "shape":
             low, high = 0.5, 20.0
         elif timed or part in ("peak", "period"):
@@ -206,6 +247,26 @@ class Unknowns:
             low, high = 1 / days / pairs, 100 / days / pairs
         lowest = min(low / 20, guess / 10) if timed or part == "period" else 0.0
         return Unknown(guess, (lowest, max(20 * high, 10 * guess)), (low, high))
+
+    def _step_day(self, key: str, day: str, value: Any) -> Unknown:
+        """A step may fall anywhere between its neighbours, up to the table's last day."""
+        end = self._scenario.days
+        days = value.dated(self._scenario.start, key).days if isinstance(value, Points) else []
+        movable = {f"{each:g}": k for k, each in enumerate(days) if 0 < each < end}
+        if day not in movable:
+            choices = ", ".join(f"{key}@{each}{DAY}" for each in movable)
+            mend = f"fit {choices}" if choices else f"give it one, like {key}={{0: 0.5, 20: 0.2}}"
+            raise InputError(f"{key} has no step on day {day} within the table's days; {mend}.")
+        before, guess, after = [*days, end][movable[day] - 1 : movable[day] + 2]
+        ends = (before + 1e-3 * end, min(after, end) - 1e-3 * end)
+        return Unknown(float(np.clip(guess, *ends)), ends, ends, True)
+
+    def _moved(self, value: Points, days: Mapping[str, float]) -> Points:
+        given = value.dated(self._scenario.start, "a rate").points
+        points = [(days.get(f"{day:g}", day), x) for day, x in given]
+        if (np.diff([day for day, _ in points]) <= 0).any():
+            raise InputError("The steps of a schedule must stay in order; bound their days.")
+        return type(value)(dict(points))
 
     def _initial(self, name: str) -> Unknown:
         scenario, names = self._scenario, self._scenario.compartments
@@ -223,7 +284,7 @@ class Unknowns:
             raise InputError(f"Nobody is left to start in {name}; place fewer people elsewhere.")
         if name in scenario.disease.infected:
             return Unknown(now or 1.0, (0.0, most), (0.3, max(most**0.5, 1)))
-        return Unknown(now, (0.0, most), (most / 50, most))
+        return Unknown(now, (0.0, most), (most / 50, most), True)
 
     def _converted(self, name: str) -> float:
         """The value of another way to give a parameter, like `r0` for `beta`."""
@@ -278,6 +339,14 @@ class Unknowns:
         return dataclasses.replace(value, **{part: number})
 
 
+def check_free(free: object) -> tuple[str, ...]:
+    """The user's names of what to fit."""
+    names = checks.names(free, "free")
+    if not names or len(set(names)) < len(names):
+        raise InputError('Name each thing to fit once in `free`, such as ["beta", "gamma"].')
+    return names
+
+
 def _bounded(item: Unknown, name: str, given: Any) -> Unknown:
     """Apply the user's bounds, in which zero and infinity stand for the usual ones."""
     if given is None:
@@ -293,4 +362,4 @@ def _bounded(item: Unknown, name: str, given: Any) -> Unknown:
         )
     high = max(item.bounds[1], 10 * low) if high == np.inf else high
     low = low or min(item.bounds[0], high / 100)
-    return Unknown(float(np.clip(item.guess, low, high)), (low, high), item.likely)
+    return Unknown(float(np.clip(item.guess, low, high)), (low, high), *item[2:])

@@ -80,7 +80,7 @@ def _ideas(task: Task, fit: Fit) -> Iterator[_Idea]:
         free += disease.infectious[:1]
         yield _Idea("first cases fitted", scenario, free)
     may_scale = disease.susceptible not in task.table and "reporting" not in disease.parameters
-    is_given = fit.reporting < 1 and "reporting" not in free
+    is_given = fit.reporting != 1 and "reporting" not in free
     scaled = (
         [*free, "reporting"] if may_scale and not is_given and "reporting" not in free else free
     )

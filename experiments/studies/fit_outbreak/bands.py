@@ -8,7 +8,7 @@ from scipy.interpolate import make_interp_spline
 
 from experiments.studies.fit_outbreak.task import Task
 from meanfield.fitting.fitter import Fit
-from meanfield.fitting.observations import quantity
+from meanfield.fitting.quantities import quantity
 from outbreak.arrays import Array
 from outbreak.scenario import model_of
 
@@ -30,7 +30,11 @@ def bands_of(task: Task, fit: Fit, runs: xr.Dataset, name: str) -> Bands:
     """The bands of one column, from `runs` of the fitted scenario."""
     since, days = drawn_days(task, fit, name)
     level = make_interp_spline(runs["time"].values, _levels(runs, fit, name), k=1, axis=1)
-    agents = fit.reporting * (level(days) - (0 if since is None else level(since)))
+    agents = np.zeros((runs.sizes["run"], len(days)))
+    for lag, share in zip(*fit._problem.observations.lags[name], strict=True):
+        before = 0 if since is None else level(np.maximum(since - lag, 0.0))
+        agents += share * (level(np.maximum(days - lag, 0.0)) - before)
+    agents *= fit.reporting[name] if isinstance(fit.reporting, dict) else fit.reporting
     curve = fit.predict(days)[name].to_numpy()
     rng = np.random.default_rng(int(runs.attrs["seed"]))
     edges = (_edges(fit, name, means, rng) for means in (curve[None], agents))
@@ -75,4 +79,9 @@ def _levels(runs: xr.Dataset, fit: Fit, name: str) -> Array:
 
     counts = np.stack([by_group(c) for c in scenario.compartments], axis=-1)
     first = sum(by_group(c)[:, :1] for c in model_of(scenario).infected)
-    return quantity(name, scenario).level(counts, first + by_group("incidence").cumsum(axis=1))
+    kind, arrivals = quantity(name, scenario), None
+    if kind.needs_flows:
+        arrivals = np.stack([by_group(f"new_{c}") for c in scenario.compartments], -1).cumsum(
+            axis=1
+        )
+    return kind.level(counts, first + by_group("incidence").cumsum(axis=1), arrivals)

@@ -44,7 +44,9 @@ def run(task: Task, options: Mapping[str, Any], job: Invocation) -> None:
             tried = alternatives.attempts(task, fit, options)
     # The runs end with the data, by design.
     with without_notices(UnfinishedNotice):
-        runs = job.simulate(fit.scenario.replace(spacing=fit.scenario.days / ROWS), "Agents")
+        drawn = fit.scenario.replace(spacing=fit.scenario.days / ROWS)
+        keep = ["flows"] * fit._problem.observations.needs_flows
+        runs = job.simulate(drawn, "Agents", keep=keep)
     job.save_meanwhile({"agents": runs})
     estimates = _estimates(task, fit)
     conclusions = alternatives.conclusions(tried, options["loss"]) if tried else []
@@ -173,12 +175,18 @@ def _attempt_rows(tried: list[Attempt], loss: str) -> list[dict[str, str]]:
                 "Assumption": label,
                 "R0": number(fit.r0) if alternatives.gives_r0(fit) else MISSING,
                 "95% interval": MISSING if is_refuted(fit) else _span(*fit.r0_interval),
-                "Counted": percent(fit.reporting, 2),
+                "Counted": _counted(fit),
                 "Match": match if behind else "best",
                 "Doubt": fit.evidence[0].brief if fit.doubts else "none found",
             }
         )
     return rows
+
+
+def _counted(fit: Fit) -> str:
+    if isinstance(fit.reporting, dict):
+        return ", ".join(f"{name} {percent(share, 2)}" for name, share in fit.reporting.items())
+    return percent(fit.reporting, 2)
 
 
 def _alternatives_section(report: Report, task: Task, tried: list[Attempt], loss: str) -> None:

@@ -9,10 +9,10 @@ import pandas as pd
 from experiments.analysis.observed import check_people, guess, names_deaths
 from experiments.cli import ObservedFlags, ScenarioFlags
 from experiments.studies.fit_outbreak import sources
-from meanfield.case_data import days_of, is_dated, row_name
-from meanfield.fitting.observations import quantities, quantity
+from meanfield.case_data import days_of, is_dated
+from meanfield.fitting.quantities import last_compartments, quantities, quantity
 from outbreak import InputError, Scenario, checks
-from outbreak.errors import notify, unknown
+from outbreak.errors import notify, row_name, unknown
 from outbreak.model.disease import TRANSMISSION
 from outbreak.model.distributions import Distribution
 from outbreak.model.parameters import Steps
@@ -49,7 +49,7 @@ def prepare(
     if is_dated(table.index) and scenario.start is None:
         notify(f"The first date, {row_name(table.index[0])}, is day 0; --start sets another.")
         scenario = scenario.replace(start=table.index[0].date())
-    table = table.set_axis(days_of(table.index, scenario.start))
+    table = _by_day(table, scenario)
     if early := int((table.index < 0).sum()):
         notify(f"{early:,} rows are before day 0, and are left out.")
         table = table[table.index >= 0]
@@ -70,6 +70,15 @@ def prepare(
             notify(f"Day 0 has one case; set that with --infected, or add {unseen[0]} to --free.")
     source = file.name if file else sources.SCHOOL_SOURCE
     return Task(scenario, table, free or usual, labels, source, file is None)
+
+
+def _by_day(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    """The table with days in place of dates, also where it recalls the file's corrections."""
+    numbered = table.set_axis(days_of(table.index, scenario.start))
+    day = dict(zip(map(row_name, table.index), map(row_name, numbered.index), strict=True))
+    known = table.attrs.get("corrections", ())
+    numbered.attrs["corrections"] = [(column, day[row], *rest) for column, row, *rest in known]
+    return numbered
 
 
 def _labels(table: pd.DataFrame, scenario: Scenario, told: dict[str, str]) -> dict[str, str]:
@@ -116,9 +125,8 @@ def _new_deaths(column: str, table: pd.DataFrame, scenario: Scenario) -> str | N
     is_total = column in table.attrs.get("cumulative", ())
     if is_total or len(table.columns) > 1 or not names_deaths(column):
         return None
-    ends = [name for name in quantities(model_of(scenario)) if name.startswith("new_")]
-    homes = [f"new_{name}" for name in scenario.disease.dead] or ends
-    return homes[0] if len(homes) == 1 else None
+    homes = list(scenario.disease.dead) or last_compartments(model_of(scenario))
+    return f"new_{homes[0]}" if len(homes) == 1 else None
 
 
 def _usual_rates(scenario: Scenario) -> list[str]:

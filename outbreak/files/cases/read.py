@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from outbreak.errors import InputError, counted, notify, unknown
+from outbreak.errors import InputError, counted, notify, row_name, unknown
 from outbreak.files.cases.counts import Counts, from_rows, from_wide
 from outbreak.files.cases.times import Times, header_times, row_times
 from outbreak.files.tables import column_names
@@ -33,8 +33,9 @@ def read_series(
     """Read counts over time: floats, indexed by "date" or "day", as they stand in the file.
 
     A day that is absent has no row, and an empty cell is NaN. `attrs` holds `summary`, `notices`,
-    `cumulative` (the columns taken as running totals) and `step` (the days that a row covers,
-    ending at its own; `None` if they are uneven).
+    `cumulative` (the columns taken as running totals), `step` (the days that a row covers,
+    ending at its own; `None` if they are uneven) and `corrections` (the column, row, value and
+    line of each column's first counts that are negative, or totals that fall).
 
     Args:
         region: A name in any column of text, or several that must all match, or "all". The
@@ -76,6 +77,16 @@ def read_series(
         notify(notice)
     frame = counts.frame.set_axis(times.as_index(counts.frame.index.to_numpy()))
     frame.attrs = {"summary": notices[0], "notices": notices, "cumulative": totals, "step": step}
+    frame.attrs["corrections"] = [
+        (
+            name,
+            row_name(frame.index[k]),
+            float(frame[name].iloc[k]),
+            counts.place(counts.frame.index[k]),
+        )
+        for name in frame
+        for k in _corrected(frame[name], name in totals)[:5]
+    ]
     return frame
 
 
@@ -157,12 +168,17 @@ def _kinds(counts: Counts, totals: list[str], given: object) -> list[str]:
     )
 
 
+def _corrected(column: "pd.Series[float]", is_total: bool) -> NDArray[np.int64]:
+    """The rows at which a count is negative, or a running total falls."""
+    return np.flatnonzero((column.ffill().diff() if is_total else column) < 0)
+
+
 def _oddities(counts: Counts, times: Times, totals: list[str]) -> list[str]:
     """Note running totals that fall and negative counts. Both are kept: most are corrections."""
     notices = []
     for name in counts.frame:
-        values = counts.frame[name].dropna()
-        odd = np.flatnonzero((values.diff() if name in totals else values) < 0)
+        values = counts.frame[name].ffill()
+        odd = _corrected(counts.frame[name], name in totals)
         if len(odd):
             day, value = values.index[odd[0]], values.iloc[odd[0]]
             fault = f"{name!r} is {value:,.15g}"

@@ -90,7 +90,7 @@ def test_a_stay_without_end_and_a_fraction_of_a_case():
 
 def test_a_graph_is_a_doubt_and_how_the_table_was_read_is_not():
     result = fit(TOWN.replace(contacts="er:10"), CASES.drop([5, 9]), ["beta"], starts=1)
-    assert result.evidence == (doubts.IgnoresGraph(),) and len(result.notices) == 2
+    assert result.evidence == (doubts.IgnoresGraph(),) and len(result.notices) == 3
 
 
 def test_shares_are_refused_and_rates_are_remarked_on():
@@ -101,7 +101,7 @@ def test_shares_are_refused_and_rates_are_remarked_on():
     rare = pd.DataFrame({"I": [1, 1, 0, 1, 0]}, index=range(1, 6))
     assert not any("people" in text for text in fit(SCHOOL, rare, ["beta"], starts=1).notices)
     exact = solve(SCHOOL)[["I"]].to_dataframe()
-    assert fit(SCHOOL, exact, ["beta"], starts=1).notices == ()
+    assert not any("people" in text for text in fit(SCHOOL, exact, ["beta"], starts=1).notices)
 
 
 @pytest.mark.parametrize(("case", "grave"), [("All counted, Poisson noise", 0), ("2% counted", 3)])

@@ -49,7 +49,8 @@ def test_the_boarding_school_from_a_poor_guess():
     assert result.loss == approx(4121.94, abs=0.006)
     assert result.r0 == approx(1.669226 / 0.443450, rel=1e-5)
     assert result.r0_interval[0] < result.r0 < result.r0_interval[1]
-    assert not result.notices
+    assert not result.doubts
+    assert len(result.notices) == 1 and says(result, "too narrow: the first cases are few (1)")
     curve = solve(result.scenario)["I"].values[1:]
     assert result.residuals["residual"].values == approx(IN_BED["I"].values - curve, abs=1e-4)
     assert result.predict(IN_BED.index)["I"].values == approx(curve)
@@ -153,7 +154,10 @@ def tables():
 def test_each_kind_of_table_gives_the_truth_back(kind, table):
     result = fit(GUESS.replace(days=5), table, ["beta", "gamma"], starts=1)
     assert result.parameters == approx(RATES, rel=1e-5)
-    assert len(result.notices) == (kind in ("incidence with absent rows", "uneven incidence"))
+    assert len(result.notices) == (
+        kind in ("incidence with absent rows", "uneven incidence", "new recoveries")
+    )
+    assert says(result, "counts are small (at most 96") == (kind == "new recoveries")
     known = table.dropna().sort_index()
     assert result.predict(known.index).values[1:] == approx(known.values[1:], rel=1e-4)
 
@@ -295,10 +299,12 @@ def test_as_many_counts_as_unknowns_leave_the_noise_unknown():
         ({"table": IN_BED.set_axis([1, *range(1, 14)])}, "two rows for 1"),
         ({"table": IN_BED * np.nan}, "no count"),
         ({"table": IN_BED[:1], "free": ["beta", "gamma"]}, "cannot fix"),
-        (
-            {"table": IN_BED.rename(columns={"I": "cumulative"}), "loss": "poisson"},
-            "falls on day 7",
-        ),
+        ({"delay": -1}, "A delay"),
+        ({"delay": {"R": 1}}, "Unknown column"),
+        ({"reporting": {"R": 0.5}}, "Unknown column"),
+        ({"free": ["beta@5:day"]}, "no step on day 5"),
+        ({"closure": "pairwse"}, "Did you mean 'pairwise'"),
+        ({"closure": "pairwise"}, "graph"),
         ({"table": IN_BED.assign(S=5), "reporting": 0.5}, "no sense for S"),
         ({"loss": "poison"}, "Did you mean 'poisson'"),
         ({"method": "newton"}, "Unknown method"),

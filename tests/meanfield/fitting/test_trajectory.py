@@ -56,7 +56,7 @@ CASES = {
 def test_the_path_is_that_of_the_changed_scenario(name):
     disease, settings, changes, by_laws = CASES[name]
     scenario = Scenario(disease, 1000, initial={"I": 10}, days=20, spacing=2.5, **settings)
-    paths = Trajectories(Unknowns(scenario, list(changes), None, 1.0), scenario.times)
+    paths = Trajectories(Unknowns(scenario, list(changes), None, {"I": 1.0}), scenario.times)
     path, truth = paths.at(np.array(list(changes.values()))), solve(scenario.replace(**changes))
     assert (paths.laws is not None) == by_laws
     for c, compartment in enumerate(scenario.compartments):
