@@ -31,10 +31,11 @@ MEASUREMENTS = {
     "default": ("commands", "the default comparison, first and later, beside the first release"),
     "fit": ("commands", "a fit of three parameters, beside the first release"),
     "fitting": ("commands", "fit_outbreak, beside the first release"),
+    "particles": ("filtering", "the particle filter, beside pypomp (Linux)"),
     "edges": ("reading", "ten million edges, beside pandas"),
 }
 """Each is a function of that name, in that module, which yields rows."""
-_PEERS = ("EoN", "epiworldpy", "rebop")
+_PEERS = ("EoN", "epiworldpy", "pypomp", "rebop")
 
 
 def _versions() -> str:

@@ -29,7 +29,7 @@ _NAMES = {
         reproduction_number solve susceptible_at_peak vaccination_threshold
     """,
     "experiments": """
-        audit cases_averted compare explain_gap
+        audit cases_averted compare explain_gap infer log_likelihood
     """,
 }
 

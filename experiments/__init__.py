@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from experiments.analysis.averted import cases_averted
     from experiments.auditing.result import audit
     from experiments.comparison.compare import compare
+    from experiments.inference.likelihood import log_likelihood
+    from experiments.inference.posterior import infer
     from experiments.ladder.explain import explain_gap
 
 __path__ += users_folders(__name__)
@@ -17,8 +19,10 @@ __getattr__ = lazy_names(
         "audit": ".auditing.result",
         "compare": ".comparison.compare",
         "explain_gap": ".ladder.explain",
+        "infer": ".inference.posterior",
+        "log_likelihood": ".inference.likelihood",
         "cases_averted": ".analysis.averted",
     },
 )
 
-__all__ = ["audit", "cases_averted", "compare", "explain_gap"]
+__all__ = ["audit", "cases_averted", "compare", "explain_gap", "infer", "log_likelihood"]

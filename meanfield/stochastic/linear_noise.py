@@ -24,6 +24,7 @@ from outbreak.arrays import Array
 from outbreak.errors import InputError
 from outbreak.plan import Plan
 from outbreak.plan.campaigns import Campaign
+from outbreak.plan.seeding import Seeding
 from outbreak.results import add_notice
 from outbreak.scenario import Scenario, plan_of
 
@@ -127,7 +128,7 @@ class _Fluctuations(System):
         people = reactions.place(plan.seeding.expected)
         covariance = np.diag(np.r_[np.zeros(self._n), self._variance * people[self._infected], 0.0])
         first = reactions.first.ravel()
-        covariance[np.ix_(first, first)] = _placing_covariance(plan)
+        covariance[np.ix_(first, first)] = placing_covariance(plan, plan.seeding)
         self.start = np.r_[people, np.zeros(groups), covariance.ravel()]
         of_cases = np.r_[infected, np.ones(len(self._infected), dtype=bool), False]
         both = np.logical_or.outer(of_cases, of_cases).ravel()
@@ -217,9 +218,8 @@ def _multinomial_covariance(counts: Array) -> Array:
     return np.diag(counts) - np.outer(counts, counts) / counts.sum()
 
 
-def _placing_covariance(plan: Plan) -> Array | float:
+def placing_covariance(plan: Plan, seeding: Seeding) -> Array | float:
     """The covariance of the initial (group, compartment) counts, from placing people at random."""
-    seeding = plan.seeding
     free = (plan.members.sizes - seeding.placed.sum(axis=1)).astype(float)
     if len(free) == 1 or free.sum() < 2:
         return 0.0

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from scipy import sparse, special
 from scipy.integrate import solve_ivp
 
@@ -64,7 +65,7 @@ def master_equation(scenario: Scenario) -> xr.Dataset:
 def _solve(scenario: Scenario, reactions: Reactions, most_people: int) -> xr.Dataset | None:
     timeline, times = reactions.plan.timeline, scenario.times
     distribution, infections = (
-        state_space.initial_distribution(reactions),
+        state_space.initial_distribution(reactions, reactions.plan.seeding),
         np.zeros(len(reactions.first)),
     )
     rows: list[tuple[Array, Array, Array]] = []
@@ -111,18 +112,22 @@ class _Chain:
         headroom = (timeline.upper_bounds()[segment] - timeline.rates(day, segment))[of_reactions]
         upper_bounds = reactions.rates(day, segment) + headroom
 
-        def check(states: int, max_propensity: float) -> None:
-            if max(states, _FEWEST_STATES) * max_propensity * days > MAX_WORK:
+        steps, enters = state_space.jumps(reactions), reactions.source == OUTSIDE
+        most = min(state_space.MAX_STATES, state_space.MAX_ENTRIES // max(steps.shape))
+
+        def possible(states: state_space.Counts, found: int) -> NDArray[np.bool_]:
+            if found > most:
+                raise too_large(f"has over its limit of {most:,} states")
+            bounds = upper_bounds * reactions.propensities(states.astype(float), segment)
+            if max(found, _FEWEST_STATES) * (fastest := bounds.sum(axis=1).max()) * days > MAX_WORK:
                 raise too_large(
-                    f"would take too long, with at least {states:,} states and "
-                    f"{max_propensity:,.0f} events a day for {days:g} days"
+                    f"would take too long, with at least {found:,} states and "
+                    f"{fastest:,.0f} events a day for {days:g} days"
                 )
+            return (bounds > 0) & ~np.outer(states.sum(axis=1) >= most_people, enters)
 
-        def bounds(states: Array) -> Array:
-            return upper_bounds * reactions.propensities(states, segment)
-
-        self.states = state_space.reachable_states(
-            distribution.states, reactions, bounds, most_people, check
+        self.states = np.concatenate(
+            state_space.reachable_states(distribution.states, steps, possible)
         )
         self._totals = np.asarray(summing_matrix(reactions) @ self.states.T, dtype=float)
         self._link(reactions.propensities(self.states.astype(float), segment) * (upper_bounds > 0))
@@ -140,9 +145,8 @@ class _Chain:
         state, reaction = np.nonzero(propensities)
         known = state_space.keys(self.states)
         wanted = known[state] + state_space.keys(state_space.jumps(reactions))[reaction]
-        order = np.argsort(known)
-        after = order[np.minimum(np.searchsorted(known[order], wanted), n - 1)]
-        kept, infects = known[after] == wanted, reactions.is_infection[reaction]
+        after = state_space.positions(known, wanted)
+        kept, infects = after >= 0, reactions.is_infection[reaction]
         self.leaks = bool((reactions.source[reaction[~kept]] == OUTSIDE).any())
         flow = propensities[state, reaction]
         parts = [

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaln
 
-from meanfield.ode.reactions import OUTSIDE, Reactions
+from meanfield.ode.reactions import Reactions
 from outbreak.arrays import Array
 from outbreak.errors import InputError
 from outbreak.plan.campaigns import Campaign
+from outbreak.plan.seeding import Seeding
 
 MAX_STATES = 1_000_000
 MAX_ENTRIES = 50_000_000
@@ -50,10 +51,10 @@ def jumps(reactions: Reactions) -> Counts:
     return np.asarray(reactions.stoichiometry.T.toarray(), dtype=np.int64)
 
 
-def initial_distribution(reactions: Reactions) -> StateDistribution:
+def initial_distribution(reactions: Reactions, seeding: Seeding) -> StateDistribution:
     """The distribution on day 0. People placed at random fall into groups hypergeometrically."""
     plan, first = reactions.plan, reactions.first
-    seeding, s = plan.seeding, plan.model.compartments.index(plan.model.susceptible)
+    s = plan.model.compartments.index(plan.model.susceptible)
     # A last column for each group holds those not yet placed, who end up susceptible.
     start = np.r_[reactions.place(seeding.placed), plan.members.sizes - seeding.placed.sum(axis=1)]
     distribution = StateDistribution(start[None].astype(np.int64), np.ones(1))
@@ -113,33 +114,27 @@ def _merged(states: Counts, chances: Array) -> StateDistribution:
 
 
 def reachable_states(
-    start: Counts,
-    reactions: Reactions,
-    propensity_bounds: Callable[[Array], Array],
-    most_people: int,
-    check: Callable[[int, float], None],
-) -> Counts:
-    """All states reachable from `start` with at most `most_people`, by breadth-first search.
+    start: Counts, steps: Counts, possible: Callable[[Counts, int], NDArray[np.bool_]]
+) -> list[Counts]:
+    """The states that are first reached by 0, 1, 2... of the (reaction, variable) `steps`.
 
-    Those of `start` come first. `propensity_bounds` gives (state, reaction) upper bounds on the
-    propensities. `check` is called at each level with the number of states so far and the level's
-    largest total propensity, so that it can refuse early.
+    `possible(states, found)` marks the (state, reaction) steps that can be taken. It is told how
+    many states were `found` so far, so that it can refuse early.
     """
-    steps = jumps(reactions)
-    shifts, enters = keys(steps), reactions.source == OUTSIDE
-    found, frontier = [start], start
+    shifts, found, frontier = keys(steps), [start], start
     seen = set(keys(start).tolist())
     while len(frontier):
-        if len(seen) > MAX_STATES or len(seen) * max(steps.shape) > MAX_ENTRIES:
-            most = min(MAX_STATES, MAX_ENTRIES // max(steps.shape))
-            raise too_large(f"has over its limit of {most:,} states")
-        propensities = propensity_bounds(frontier.astype(float))
-        check(len(seen), float(propensities.sum(axis=1).max()))
-        full = frontier.sum(axis=1) >= most_people
-        row, reaction = np.nonzero((propensities > 0) & ~np.outer(full, enters))
+        row, reaction = np.nonzero(possible(frontier, len(seen)))
         after, one = np.unique(keys(frontier)[row] + shifts[reaction], return_index=True)
         new = one[np.array([key not in seen for key in after.tolist()], dtype=bool)]
         seen.update(after.tolist())
         frontier = frontier[row[new]] + steps[reaction[new]]
         found.append(frontier)
-    return np.concatenate(found)
+    return found
+
+
+def positions(known: NDArray[np.uint64], wanted: NDArray[np.uint64]) -> Counts:
+    """Where each of the `wanted` keys is among the `known`, or -1."""
+    order = np.argsort(known)
+    nearest = order[np.minimum(np.searchsorted(known[order], wanted), len(known) - 1)]
+    return np.where(known[nearest] == wanted, nearest, -1)

@@ -1,0 +1,1 @@
+"""The particle filter: many runs of a well-mixed epidemic, kept close to a table of counts."""

@@ -1,0 +1,1 @@
+"""Fitting the stochastic model: the choice of a likelihood, the sampler, and forecasts."""

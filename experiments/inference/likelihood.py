@@ -1,0 +1,297 @@
+"""The three likelihoods behind one front, and the choice among them."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from abm.engines.base import Stop, interruptibly, new_stop
+from abm.filtering.particle_filter import MAX_PARTICLES, NEVER_LEAPS, particle_filter
+from abm.options import check_seed, worker_count
+from meanfield.fitting.fitter import quietly, remarks_on, unknowns_for
+from meanfield.fitting.lookup import Delay
+from meanfield.fitting.observations import Observations
+from meanfield.fitting.unknowns import Unknowns
+from meanfield.likelihood.exact import Exact, TooManyStates
+from meanfield.likelihood.hidden import Hidden, require_markov
+from meanfield.likelihood.kalman import kalman_filter
+from meanfield.likelihood.readings import schedule
+from outbreak import checks
+from outbreak.arrays import Array
+from outbreak.errors import InputError, notify, unknown
+from outbreak.markov import NOISES, Counting
+from outbreak.scenario import Scenario, require_scenario
+
+METHODS = ("auto", "exact", "particle", "linear_noise")
+NAMES = {
+    "exact": "the exact likelihood",
+    "particle": "a particle filter",
+    "linear_noise": "the linear-noise approximation",
+}
+FEW_STATES, LITTLE_WORK = 20_000, 2e7
+"""Within these the exact likelihood is about as quick as a particle filter."""
+MANY_PEOPLE, MANY_FIRST = 100_000, 50
+USUAL_PARTICLES = 2000
+
+
+class Estimate(NamedTuple):
+    """One evaluation of a likelihood."""
+
+    log: float
+    seconds: float
+    """What it costs on a typical core, reckoned from its steps so that it repeats."""
+    hardest: int = 0
+    """The stop at which it failed or, for a particle filter, came nearest to failing."""
+    effective: float = math.inf
+    """The particles that carried the weight there."""
+
+
+class Likelihood:
+    """The chance of a table as a function of the unknowns.
+
+    Attributes:
+        method: One of `METHODS`, but never "auto".
+        reason: Why `auto` chose it; empty if the user did.
+    """
+
+    def __init__(
+        self, unknowns: Unknowns, observations: Observations, noise: str, method: str, values: Array
+    ) -> None:
+        """`values` are likely ones, by which `auto` judges the first cases."""
+        self.observations, self.noise, self.unknowns = observations, noise, unknowns
+        self.hidden = hidden = Hidden(
+            unknowns.until(observations.last), list(observations.quantities.values())
+        )
+        lookup, observed = observations.lookup, observations.observed
+        self.readings = schedule(lookup, observed, hidden.people, hidden.size, 0.0).past
+        is_whole = (unknowns.share_of < 0) & (unknowns.reporting(values) == 1)
+        self._is_certain = is_whole & (noise == "none")
+        self.method, self.reason = self._choose(values) if method == "auto" else (method, "")
+        if method == "exact":
+            self._exact = Exact(hidden, self.readings, self._is_certain)
+
+    def _choose(self, values: Array) -> tuple[str, str]:
+        plan = self.hidden.reactions.plan
+        people, first = plan.members.sizes.sum(), self.first_cases(values)
+        if people >= MANY_PEOPLE and first >= MANY_FIRST:
+            return (
+                "linear_noise",
+                f"the people ({people:,}) and the first cases ({first:,.0f}) are many",
+            )
+        if people >= MANY_PEOPLE:
+            return "particle", f"the first cases ({first:.2g}) are too few for linear noise"
+        if not self.unknowns.are_people.any() and (people < 200 or self._is_certain.any()):
+            try:
+                self._exact = Exact(
+                    self.hidden, self.readings, self._is_certain, FEW_STATES, LITTLE_WORK
+                )
+                return "exact", "the states between two rows are few"
+            except TooManyStates:
+                pass
+        return (
+            "particle",
+            "the exact likelihood would be slow, and the people are too few for linear noise",
+        )
+
+    def first_cases(self, values: Array) -> float:
+        """The infected on day 0."""
+        return float(self.unknowns.counts(values)[:, self.hidden.reactions.plan.infected].sum())
+
+    def notices(self, values: Array) -> list[str]:
+        """What was chosen, and what it approximates."""
+        notices = [f"This uses {NAMES[self.method]}, because {self.reason}."] * bool(self.reason)
+        if self.method == "linear_noise" and (first := self.first_cases(values)) < MANY_FIRST:
+            notices.append(
+                f"The linear-noise approximation needs about {MANY_FIRST} first cases or more, and "
+                f'there are {first:.2g}. It may be far off; method="particle" is not.'
+            )
+        if (
+            self.method == "particle"
+            and self.hidden.reactions.plan.members.sizes.sum() > NEVER_LEAPS
+        ):
+            notices.append(
+                "Where events are many the filter leaps over them, which is approximate."
+            )
+        return notices
+
+    def counting(self, values: Array, dispersion: float) -> Counting:
+        """The law of the counts; with a finite `dispersion`, the negative binomial."""
+        noise = NOISES.index(self.noise if dispersion == math.inf else "negative_binomial")
+        return Counting(noise, self.unknowns.reporting(values), dispersion)
+
+    def at(
+        self,
+        values: Array,
+        dispersion: float,
+        particles: int,
+        rng: np.random.Generator,
+        stop: Stop,
+        *,
+        floor: float = -math.inf,
+        workers: int = 1,
+    ) -> Estimate:
+        """It may be minus infinity if below the `floor`. Senseless values raise `InputError`."""
+        if self.method == "linear_noise":
+            return self.approximately(values, dispersion)
+        counting, hidden = self.counting(values, dispersion), self.hidden
+        if self.method == "exact":
+            log, reached = self._exact.log_likelihood(values, counting)
+            return Estimate(log, 1e-3 + 1e-9 * self._exact.work, reached)
+        process, start = hidden.process(values), hidden.start(values, particles, rng)
+        seed = int(rng.integers(2**63))
+        found = particle_filter(
+            process,
+            self.readings,
+            counting,
+            start,
+            particles,
+            seed,
+            stop,
+            floor=floor,
+            workers=workers,
+        )
+        reactions = len(process.links)
+        steps = found.events * (6 + reactions) + found.leaps * 40 * reactions
+        steps += 15 * particles * len(self.readings.days)
+        return Estimate(found.log_likelihood, 2e-4 + 1e-9 * steps, found.hardest, found.effective)
+
+    def approximately(self, values: Array, dispersion: float) -> Estimate:
+        """By linear noise, whatever the method."""
+        found = kalman_filter(self.hidden, self.readings, self.counting(values, dispersion), values)
+        steps = found.steps * self.readings.size**2 * (len(self.hidden.changes) + 4)
+        return Estimate(found.log_likelihood, 2e-4 + 3e-9 * steps, found.stop)
+
+    def place(self, stop: int) -> str:
+        """The counts of a stop, as a message names them."""
+        first, end = self.readings.cell_bounds[stop : stop + 2]
+        cells = self.readings.cells[first:end, 2][:3]
+        return (
+            " and ".join(map(self.observations.place, cells)) or f"day {self.readings.days[stop]:g}"
+        )
+
+    def failure(self, stop: int) -> str:
+        """Why a likelihood is zero, and what to do."""
+        looser = 'noise="poisson"' if self.noise == "none" else "imported cases or a delay"
+        if self.method == "particle":
+            return (
+                f"The filter collapsed at {self.place(stop)}: no particle could have given that. "
+                f"Check that row and the first cases, or try other values, more particles, or {looser}."
+            )
+        return (
+            f"The model cannot give {self.place(stop)} after the rows before. Check that row and the "
+            f"first cases, or try other values, or {looser}."
+        )
+
+
+def observe(
+    scenario: Scenario,
+    table: pd.DataFrame,
+    free: tuple[str, ...],
+    noise: object,
+    method: object,
+    interval: object,
+    delay: object,
+) -> Observations:
+    """The table's counts, once everything is refused that no likelihood can do."""
+    require_scenario(scenario)
+    if not isinstance(noise, str) or noise not in NOISES:
+        raise unknown("noise", noise, NOISES)
+    if not isinstance(method, str) or method not in METHODS:
+        raise unknown("method", method, METHODS)
+    require_markov(scenario, free)
+    observations = Observations(table, scenario, interval, delay)
+    observations.notices += remarks_on(observations, scenario.population)
+    if noise == "none":
+        for cell in np.flatnonzero(observations.observed % 1)[:1]:
+            raise InputError(
+                f"Counts without error are whole, and {observations.place(cell)} is not; "
+                'use noise="poisson".'
+            )
+        if any(len(lags.days) > 1 for lags in observations.lags.values()):
+            raise InputError(
+                "A delay with a distribution is itself an error of counting; give it as a number "
+                'of days, or use noise="poisson".'
+            )
+    return observations
+
+
+def check_particles(particles: object, method: str) -> int | None:
+    """The user's number of particles, if any."""
+    if particles is None:
+        return None
+    count = checks.whole(particles, "particles", least=2)
+    if count > MAX_PARTICLES:
+        raise InputError(f"{count:,} particles exceed the limit of {MAX_PARTICLES:,}; use fewer.")
+    if method in ("exact", "linear_noise"):
+        notify(f"`particles` has no effect, as {NAMES[method]} has none.")
+    return count
+
+
+def log_likelihood(
+    scenario: Scenario,
+    table: pd.DataFrame,
+    *,
+    noise: str = "negative_binomial",
+    method: str = "auto",
+    particles: int | None = None,
+    seed: int | None = None,
+    dispersion: float | None = None,
+    interval: float | str | None = None,
+    reporting: float | Mapping[str, float] = 1.0,
+    delay: Delay | Mapping[str, Delay] = 0.0,
+    workers: int | str = "all",
+) -> float:
+    """The logarithm of the chance that the stochastic model gives a table of counts.
+
+    >>> import epigap as eg
+    >>> sick = eg.Scenario(eg.sir(beta=0, gamma=0.5), population=10, initial={"I": 1})
+    >>> round(eg.log_likelihood(sick, pd.DataFrame({"I": [1]}, index=[3]), noise="none"), 6)
+    -1.5
+
+    Args:
+        table, interval, reporting, delay: As for `fit`.
+        noise, method: As for `infer`.
+        particles: For the particle filter; 2,000 by default.
+        dispersion: The negative binomial's k. By default it is 10, with a notice.
+        workers: The threads of the particle filter. They do not change the result.
+
+    Returns:
+        Minus infinity, with a notice that names the row, if the counts could not be reached.
+    """
+    observations = observe(scenario, table, (), noise, method, interval, delay)
+    if dispersion is not None and noise != "negative_binomial":
+        raise InputError(f'`dispersion` is for noise="negative_binomial", not {noise!r}; drop it.')
+    if dispersion is None and noise == "negative_binomial":
+        dispersion = 10.0
+        notify("The negative binomial's k is taken as 10; give it as `dispersion`.")
+    k = math.inf if dispersion is None else checks.number(dispersion, "dispersion", positive=True)
+    rng, threads, values = (
+        np.random.default_rng(check_seed(seed, None)),
+        worker_count(workers),
+        np.zeros(0),
+    )
+    with quietly():
+        unknowns = unknowns_for(scenario, observations, (), None, reporting)
+        likelihood = Likelihood(unknowns, observations, noise, method, values)
+    count = check_particles(particles, likelihood.method) or USUAL_PARTICLES
+    if likelihood.method == "particle":
+        # Compiling is done here, where Ctrl-C can end it.
+        likelihood.at(values, k, 2, np.random.default_rng(0), new_stop() + 1)
+        found = interruptibly(
+            lambda stop: likelihood.at(values, k, count, rng, stop, workers=threads)
+        )
+    else:
+        found = likelihood.at(values, k, count, rng, new_stop())
+    for notice in *observations.notices, *likelihood.notices(values):
+        notify(notice)
+    if found.log == -math.inf:
+        notify(likelihood.failure(found.hardest))
+    elif found.effective < min(3, count / 10):
+        notify(
+            f"The filter nearly collapsed at {likelihood.place(found.hardest)}, where about "
+            f"{found.effective:.0f} of {count:,} particles carried the weight. The result is noisy, "
+            "and probably too low; use more particles."
+        )
+    return found.log
