@@ -143,11 +143,11 @@ def _resample(swarm: Swarm, space: Workspace, begin: int, width: int, offset: fl
     for lane in range(width):
         while sums[parent] <= (begin + lane + offset) * spacing:
             parent += 1
-        space.parents[lane] = parent
+        space.lanes[0, lane] = parent
     for row in range(space.rows.time):
         stored, made = swarm.states[place.parents, row], space.block[row]
         for lane in range(width):
-            made[lane] = stored[np.uint64(space.parents[lane])]
+            made[lane] = stored[space.lanes[0, lane]]
 
 
 @helper

@@ -9,15 +9,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abm.engines.base import Stop
 from abm.engines.jit.compiling import helper, inline, wide
 from abm.engines.jit.doses import count_doses
-from abm.engines.jit.random import Stream, bits, exponential, stream, uniform
+from abm.engines.jit.random import Stream, bits, uniform
 from abm.engines.jit.variates import multivariate_hypergeometric, poisson
+from abm.filtering.lane_random import log, uniforms
 from outbreak.arrays import Array
 from outbreak.markov import Indices, JumpProcess
 
+_U = np.uint64
 LANES = 256
 LEAP = 0.1
 """A leap lasts this share of the shortest mean time between one person's events."""
@@ -51,8 +54,8 @@ class Workspace(NamedTuple):
     """(reaction): the rates at present, or bounds on them."""
     drawing: Indices
     """(3, dose): for sharing out a campaign's doses."""
-    parents: Indices
-    """(lane)."""
+    lanes: NDArray[np.uint64]
+    """(2, lane): for lists of lanes, or of their parents."""
     tally: Array
     """The steps made so far by all lanes, and how many of those were leaps."""
     may_leap: bool
@@ -65,14 +68,15 @@ def workspace(process: JumpProcess, size: int, may_leap: bool, stop: Stop) -> Wo
     forces = groups * len(process.infectiousness)
     lengths = size, 1, 1, 1, 1, 1, groups, forces, forces, reactions + 1, size
     rows = Rows(*np.cumsum(lengths).tolist())
-    # Rows a power of two apart would compete for the same places in the cache.
-    block = np.zeros((rows.end, LANES + 8))
+    # Rows begin on cache lines, and are not a power of two apart, lest they compete for the same.
+    memory = np.zeros((rows.end + 1) * (LANES + 8))
+    block = memory[-memory.ctypes.data % 64 // 8 :][: rows.end * (LANES + 8)].reshape(rows.end, -1)
     block[rows.one] = 1.0
     block[rows.sizes : rows.shares] = process.sizes[:, None]
     drawing = np.zeros((3, len(process.doses)), dtype=np.int64)
-    parents = np.zeros(LANES, dtype=np.int64)
+    lanes = np.zeros((2, LANES), dtype=np.uint64)
     rates, tally = np.zeros(reactions), np.zeros(16)
-    return Workspace(block, rows, rates, drawing, parents, tally, may_leap, stop)
+    return Workspace(block, rows, rates, drawing, lanes, tally, may_leap, stop)
 
 
 @helper
@@ -120,7 +124,7 @@ def _cross(
                 day = day + leap if day + 1.5 * leap < end else end
                 continue
             until = day + 10 * leap if day + 10.5 * leap < end else end
-        _jump(process, space, width, segment, day, until, bits(rng))
+        _jump(process, space, width, segment, day, until, rng)
         day = until
 
 
@@ -250,55 +254,59 @@ def _jump(
     segment: int,
     day: float,
     end: float,
-    seed: np.uint64,
+    rng: Stream,
 ) -> None:
     """Make every event, one in each lane at a time. Rates that vary are sampled by thinning."""
-    rng, block, rows = stream(seed, np.uint64(0)), space.block, space.rows
-    time, wait, pick, fired = (
-        block[rows.time],
-        block[rows.wait],
-        block[rows.pick],
-        block[rows.fired],
-    )
-    total = block[rows.saved - 1]
+    block, rows, counter = space.block, space.rows, bits(rng)
+    time, wait, pick = block[rows.time], block[rows.wait], block[rows.pick]
+    fired, total, going = block[rows.fired], block[rows.saved - 1], width
+    fill(time, end, wide(LANES))
     fill(time, day, width)
-    while width and not space.stop[0]:
-        space.tally[0] += width
+    # Lanes that have reached the end do nothing, so some can fill up the processor's last vector.
+    width = (width + 7) & -8
+    while going and not space.stop[0]:
+        space.tally[0] += going
         _propensities(process, space, width, segment)
+        counter = uniforms(pick, width, uniforms(wait, width, counter))
         for lane in range(width):
-            wait[lane] = exponential(rng)
-            pick[lane] = uniform(rng)
-        going = 0
+            time[lane] -= log(wait[lane]) / total[lane]
+        going = wide(0)
         for lane in range(width):
-            time[lane] += wait[lane] / total[lane]
-            pick[lane] = pick[lane] * total[lane] if time[lane] < end else -1.0
-            going += time[lane] < end
+            point, is_going = pick[lane] * total[lane], time[lane] < end
+            pick[lane] = point if is_going else -1.0
+            going += is_going
         for r in range(len(space.rates)):
             low, high = block[rows.sums + r], block[rows.sums + r + 1]
             for lane in range(width):
-                fired[lane] = (low[lane] <= pick[lane]) & (pick[lane] < high[lane])
+                fired[lane] = 1.0 if (low[lane] <= pick[lane]) & (pick[lane] < high[lane]) else 0.0
             if process.rates[segment, r, 1] or process.rates[segment, r, 2]:
                 for lane in range(width):
                     if fired[lane]:
                         rate = _rate(process, segment, r, time[lane])
                         fired[lane] = uniform(rng) * space.rates[r] < rate
             _apply(process, block, r, fired, width)
-        if 8 * going <= 7 * width:
-            _gather_unfinished(block, rows.time, width, going, end)
-            width = going
+        narrower = (going + 7) & -8
+        if going and 4 * narrower <= 3 * width:
+            _gather_unfinished(space, width, narrower, end)
+            width = narrower
 
 
 @inline
-def _gather_unfinished(block: Array, clock: int, width: int, going: int, end: float) -> None:
-    """Swap lanes so that the `going` ones that have not reached the `end` come first."""
-    time, last = block[clock], width
-    for lane in range(going):
-        if time[lane] >= end:
-            last -= 1
-            while time[last] >= end:
-                last -= 1
-            for row in range(clock + 1):
-                block[row, lane], block[row, last] = block[row, last], block[row, lane]
+def _gather_unfinished(space: Workspace, width: int, narrower: int, end: float) -> None:
+    """Swap lanes, so that all that have not reached the `end` are among the `narrower` first."""
+    time, free, late = space.block[space.rows.time], space.lanes[0], space.lanes[1]
+    count = _U(0)
+    for lane in range(narrower):
+        free[count] = lane
+        count += _U(not time[lane] < end)
+    count = _U(0)
+    for lane in range(narrower, width):
+        late[count] = lane
+        count += _U(time[_U(lane)] < end)
+    for number in range(space.rows.time + 1):
+        row = space.block[number]
+        for k in range(count):
+            row[free[k]], row[late[k]] = row[late[k]], row[free[k]]
 
 
 @helper
@@ -311,7 +319,7 @@ def _leap(
     length: float,
     rng: Stream,
 ) -> None:
-    """Poisson numbers of events, at the propensities that are expected half way (Gillespie 2001)."""
+    """Poisson numbers of events, at the propensities expected half way (Gillespie 2001)."""
     block, rows, reactions = space.block, space.rows, len(space.rates)
     fired = block[rows.fired]
     space.tally[1] += width

@@ -2,16 +2,14 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from rich.console import Console, RenderableType
 
+from experiments.progress import Advance, bar
 from outbreak.errors import InputError, Notice
-
-Advance = Callable[[int, int], None]
-"""Called with how many are done, and of how many."""
 
 
 def printable(text: object) -> str:
@@ -79,19 +77,8 @@ class Terminal:
         """A bar on a terminal; in a log, one line as the work starts."""
         if not self._aside.is_terminal:
             self.aside(f"{label} ...")
-            yield lambda done, total: None
-            return
-        from rich import progress
-
-        columns = (
-            progress.TextColumn("{task.description:<28}", markup=False),
-            progress.BarColumn(),
-            progress.MofNCompleteColumn(),
-            progress.TimeRemainingColumn(elapsed_when_finished=True),
-        )
-        with progress.Progress(*columns, console=self._aside, refresh_per_second=5) as bar:
-            task = bar.add_task(_encodable(label, self._aside), total=None)
-            yield lambda done, total: bar.update(task, completed=done, total=total)
+        with bar(_encodable(label, self._aside), self._aside) as advance:
+            yield advance
 
     @contextmanager
     def about(self, label: str) -> Iterator[None]:

@@ -171,10 +171,10 @@ class Likelihood:
             " and ".join(map(self.observations.place, cells)) or f"day {self.readings.days[stop]:g}"
         )
 
-    def failure(self, stop: int) -> str:
+    def failure(self, stop: int, method: str = "") -> str:
         """Why a likelihood is zero, and what to do."""
         looser = 'noise="poisson"' if self.noise == "none" else "imported cases or a delay"
-        if self.method == "particle":
+        if (method or self.method) == "particle":
             return (
                 f"The filter collapsed at {self.place(stop)}: no particle could have given that. "
                 f"Check that row and the first cases, or try other values, more particles, or {looser}."

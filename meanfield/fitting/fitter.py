@@ -64,6 +64,8 @@ class Fit:
     """The days that a row of new cases covers; `None` if it covers all since the row before."""
     _problem: Problem
     _too_sure: tuple[str, ...]
+    _covariance: Array
+    """Of the `Unknowns.logs`, if the loss is a likelihood."""
 
     @property
     def doubts(self) -> tuple[str, ...]:
@@ -270,4 +272,5 @@ def conclude(
         days_per_row=observations.interval,
         _problem=problem,
         _too_sure=tuple(narrow),
+        _covariance=profile.covariance,
     )

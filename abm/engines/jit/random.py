@@ -19,7 +19,7 @@ Stream = Any
 """A pointer to the state of a generator."""
 
 _U = np.uint64
-_GOLDEN = _U(0x9E3779B97F4A7C15)
+GOLDEN = _U(0x9E3779B97F4A7C15)
 
 
 @intrinsic
@@ -41,12 +41,12 @@ def _seed(rng: Stream, seed: np.uint64, run: np.uint64) -> None:
     # on every bit of both.
     left, right = seed, run
     for k in range(6):
-        left, right = right, left ^ _scramble(right + _GOLDEN * _U(k + 1))
+        left, right = right, left ^ scramble(right + GOLDEN * _U(k + 1))
         rng[k & 3] = right
 
 
 @inline
-def _scramble(z: np.uint64) -> np.uint64:
+def scramble(z: np.uint64) -> np.uint64:
     """The output function of SplitMix64."""
     z = (z ^ (z >> _U(30))) * _U(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> _U(27))) * _U(0x94D049BB133111EB)

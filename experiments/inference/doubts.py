@@ -1,0 +1,205 @@
+"""Reasons not to believe a posterior, and the tests that find them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from abm.engines.base import interruptibly
+from experiments.analysis.formatting import number
+from experiments.inference.priors import DISPERSION, Prior
+from experiments.inference.sampler import (
+    MAX_R_HAT,
+    MIN_EFFECTIVE,
+    MIN_IN_TAILS,
+    Diagnostics,
+    Sampler,
+)
+from meanfield.fitting.doubts import Doubt
+from outbreak.arrays import Array
+
+UNMOVED = 0.7
+"""A posterior that is this share as wide as its prior, in normal scores, has learnt little."""
+FAR_OUT = 2.6
+"""The normal score beyond which a prior has half a percent."""
+SCATTER = 5.0
+"""The gain in log-likelihood by which the negative binomial refutes the Poisson."""
+
+
+@dataclass(frozen=True)
+class Unconverged(Doubt):
+    """The diagnostics of the worst parameter, when the budget or Ctrl-C ended the run."""
+
+    name: str
+    r_hat: float
+    effective: float
+    in_tails: float
+    steps: int
+    is_interrupted: bool
+    noisy_at: str
+    """Where the filter struggles, if its noise is the likely cause."""
+
+    @property
+    def is_grave(self) -> bool:  # type: ignore[override]
+        return self.r_hat > 1.1 or self.effective < 50
+
+    @property
+    def brief(self) -> str:
+        return "the chains had not converged"
+
+    def __str__(self) -> str:
+        ended = "The run was interrupted" if self.is_interrupted else "The budget ended"
+        mend = (
+            "Run it again to the end."
+            if self.is_interrupted
+            else "Raise `budget`, or free fewer parameters."
+        )
+        cause = (
+            f" The filter is noisy, above all at {self.noisy_at}. That usually means that the model "
+            "can hardly give these counts; the negative binomial allows more scatter."
+        )
+        return (
+            f"{ended} after {self.steps:,} steps, and the chains had not converged. For {self.name}, "
+            f"R-hat is {self.r_hat:.3f} (it should be at most {MAX_R_HAT}), and the draws are worth "
+            f"{self.effective:,.0f} independent ones ({MIN_EFFECTIVE} are needed), or "
+            f"{self.in_tails:,.0f} at the interval's ends ({MIN_IN_TAILS}). {mend}"
+            f"{cause * bool(self.noisy_at)}"
+        )
+
+
+@dataclass(frozen=True)
+class OnlyASketch(Doubt):
+    """The run ended before the warm-up did."""
+
+    is_grave = True
+    is_interrupted: bool
+    brief = "the run ended during its warm-up"
+
+    def __str__(self) -> str:
+        cause = "was interrupted" if self.is_interrupted else "used up its `budget`"
+        return (
+            f"The run {cause} during its warm-up. These draws only sketch where the chains were "
+            "looking, and are not the posterior."
+        )
+
+
+@dataclass(frozen=True)
+class JustThePrior(Doubt):
+    """A parameter's posterior is `width` times as wide as its prior."""
+
+    name: str
+    width: float
+    is_given: bool
+
+    @property
+    def brief(self) -> str:
+        return f"the counts say little about {self.name}"
+
+    def __str__(self) -> str:
+        mend = "" if self.is_given else " Fix it, or give it a prior from what is known."
+        return (
+            f"The posterior of {self.name} is little more than its prior: the counts say next to "
+            f"nothing about it, so its interval is an assumption and no finding.{mend}"
+        )
+
+
+@dataclass(frozen=True)
+class LeansOnPrior(Doubt):
+    """An end of a parameter's interval is set by the usual prior, and not by the counts."""
+
+    name: str
+    side: str
+
+    @property
+    def brief(self) -> str:
+        return f"the counts set no {self.side} limit on {self.name}"
+
+    def __str__(self) -> str:
+        return (
+            f"The counts set hardly any {self.side} limit on {self.name}, so that end of its "
+            "interval comes from the wide prior. Fix it, or give it a prior from what is known."
+        )
+
+
+@dataclass(frozen=True)
+class AgainstPrior(Doubt):
+    """The posterior's median is far out in the prior."""
+
+    name: str
+    median: float
+    prior: str
+
+    @property
+    def brief(self) -> str:
+        return f"{self.name} lies at the edge of its prior"
+
+    def __str__(self) -> str:
+        return (
+            f"The counts push {self.name} to {number(self.median)}, at the edge of its prior "
+            f"({self.prior}). Check the prior, the model and the units."
+        )
+
+
+@dataclass(frozen=True)
+class ScattersMore(Doubt):
+    """A negative binomial makes the counts likelier, by `gain` in the logarithm."""
+
+    gain: float
+    brief = "the counts scatter more than Poisson counts"
+
+    def __str__(self) -> str:
+        return (
+            "The counts scatter more than Poisson counts of this model would, so the intervals are "
+            "too narrow. Use the negative binomial."
+        )
+
+
+def of_chains(sampler: Sampler, names: list[str], diagnostics: Diagnostics) -> Iterator[Doubt]:
+    """Whether the draws are those of the posterior."""
+    worst = int(diagnostics.shortfalls.argmax())
+    if not sampler.is_warm:
+        yield OnlyASketch(sampler.is_interrupted)
+    elif diagnostics.shortfalls[worst] > 1 or sampler.is_interrupted:
+        noisy_at = sampler.likelihood.place(sampler.hardest) * (sampler.variance > 2)
+        r_hat, effective, in_tails = (float(figures[worst]) for figures in diagnostics)
+        yield Unconverged(
+            names[worst],
+            r_hat,
+            effective,
+            in_tails,
+            sampler.steps,
+            sampler.is_interrupted,
+            noisy_at,
+        )
+
+
+def of_priors(priors: Mapping[str, Prior], scores: Array) -> Iterator[Doubt]:
+    """Whether the priors, and not the counts, decide. `scores` is (draw, score)."""
+    for (name, prior), own in zip(priors.items(), scores.T, strict=True):
+        low, median, high = np.quantile(own, [0.025, 0.5, 0.975]).tolist()
+        width, is_given = (high - low) / 3.92, prior.kind.endswith("(given)")
+        if name == DISPERSION and not is_given:
+            continue
+        if abs(median) > FAR_OUT:
+            yield AgainstPrior(name, prior.value(median), str(prior))
+        elif width > UNMOVED and abs(median) < 0.5:
+            yield JustThePrior(name, width, is_given)
+        elif width > 0.3 and prior.kind == "lognormal" and (low < -1.7 or high > 1.7):
+            # A count of first cases ends at one by nature.
+            if high > 1.7 or prior.value(-7.0) < 0.99:
+                yield LeansOnPrior(name, "upper" if high > 1.7 else "lower")
+
+
+def of_noise(sampler: Sampler, values: Array, rng: np.random.Generator) -> Iterator[Doubt]:
+    """Whether Poisson counts are refuted, at the posterior's median `values`."""
+    if sampler.likelihood.noise != "poisson" or sampler.is_interrupted:
+        return
+    logs = interruptibly(
+        lambda stop: [
+            sampler.likelihood.at(values, k, 4 * sampler.particles, rng, stop).log
+            for k in (math.inf, 300.0, 30.0, 3.0)
+        ]
+    )
+    if max(logs[1:]) > logs[0] + SCATTER:
+        yield ScattersMore(max(logs[1:]) - logs[0])
