@@ -16,9 +16,20 @@ from experiments.inference.sampler import (
     Diagnostics,
     Sampler,
 )
-from meanfield.fitting.doubts import Doubt
+from meanfield.fitting.doubts import (
+    DiesOut,
+    Doubt,
+    FractionOfACase,
+    ImplausibleStay,
+    TurnsOverEarly,
+)
+from meanfield.fitting.fitter import Fit
+from meanfield.fitting.plausibility import implausible
 from outbreak.arrays import Array
+from outbreak.scenario import Scenario
 
+SMALL_OUTBREAK = 300
+"""With fewer cases counted, chance alone may well end an outbreak, or keep it going."""
 UNMOVED = 0.7
 """A posterior that is this share as wide as its prior, in normal scores, has learnt little."""
 FAR_OUT = 2.6
@@ -172,6 +183,24 @@ def of_chains(sampler: Sampler, names: list[str], diagnostics: Diagnostics) -> I
             sampler.is_interrupted,
             noisy_at,
         )
+
+
+def of_epidemic(
+    ode: Fit, medians: Array, fitted: Scenario, r0_interval: tuple[float, float]
+) -> Iterator[Doubt]:
+    """Those doubts about the equations at the `medians` that hold for chance outbreaks too."""
+    problem = ode._problem
+    is_small = problem.observations.observed.sum() < SMALL_OUTBREAK
+    for doubt in implausible(problem, problem.unknowns.logs(medians), fitted, r0_interval):
+        match doubt:
+            case FractionOfACase():
+                continue
+            case TurnsOverEarly() | DiesOut() if is_small:
+                continue
+            # A short stay is a symptom only where it buys speed for an R0 near 1.
+            case ImplausibleStay(days=days) if days < 1 and r0_interval[0] > 1.2:
+                continue
+        yield doubt
 
 
 def of_priors(priors: Mapping[str, Prior], scores: Array) -> Iterator[Doubt]:

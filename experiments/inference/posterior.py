@@ -17,11 +17,9 @@ from experiments.inference.likelihood import Likelihood, check_particles, observ
 from experiments.inference.priors import DISPERSION, Prior, priors_for
 from experiments.inference.sampler import Diagnostics, Sampler
 from experiments.progress import bar
-from meanfield.fitting import doubts as ode_doubts
 from meanfield.fitting.doubts import Doubt, verdict
 from meanfield.fitting.fitter import Fit, fit, quietly, unknowns_for
 from meanfield.fitting.lookup import Delay
-from meanfield.fitting.plausibility import implausible
 from meanfield.fitting.unknowns import Unknowns, check_free
 from meanfield.formulas.thresholds import mixed_reproduction_number
 from outbreak import checks
@@ -32,8 +30,6 @@ from outbreak.scenario import Scenario
 MAX_CHAINS = 64
 MIN_BUDGET = 25
 """For each chain."""
-_NO_CHANCE = 300
-"""An outbreak of more cases than this is seldom ended by chance."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -231,14 +227,7 @@ def _conclude(
     diagnostics = Diagnostics.of(drawn if sampler.is_warm else drawn[:, :0])
     evidence = list(doubts.of_chains(sampler, names, diagnostics))
     if sampler.is_warm:
-        is_small = bool(likelihood.observations.observed.sum() < _NO_CHANCE)
-        # Only equations can start from a fraction of a case, or never end an outbreak by chance.
-        harmless = (
-            ode_doubts.FractionOfACase,
-            *[ode_doubts.TurnsOverEarly, ode_doubts.DiesOut] * is_small,
-        )
-        found = implausible(ode._problem, unknowns.logs(medians), fitted, (r0_low, r0_high))
-        evidence += [doubt for doubt in found if not isinstance(doubt, harmless)]
+        evidence += doubts.of_epidemic(ode, medians, fitted, (r0_low, r0_high))
         evidence += doubts.of_noise(sampler, medians, np.random.default_rng(seed))
         evidence += doubts.of_priors(priors, flat)
     evidence.sort(key=lambda doubt: not doubt.is_grave)
