@@ -21,6 +21,8 @@ STUDIES = (
     "averted_coverage",
     "fit_coverage",
     "fit_doubts",
+    "infer_coverage",
+    "infer_ranks",
     "ladder_claims",
     "order_claims",
 )

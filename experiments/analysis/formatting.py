@@ -19,6 +19,12 @@ def percent(share: float, digits: int = 3) -> str:
     return MISSING if math.isnan(share) else f"{number(100 * share, digits)}%"
 
 
+def span(low: float, high: float) -> str:
+    """An interval, with as many digits as tell its ends apart."""
+    digits = next((d for d in range(3, 7) if number(low, d) != number(high, d)), 3)
+    return f"{number(low, digits)} to {number(high, digits)}"
+
+
 def with_error(value: float, error: float, *, as_percent: bool = False, sign: bool = False) -> str:
     """Such as "52.1 ± 3.0": the error to a digit or two, and the value to the same place."""
     if math.isnan(value):

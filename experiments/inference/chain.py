@@ -42,7 +42,9 @@ class Chain:
         """A share `walking` of the steps are of a random walk; the rest jump anywhere."""
         rng, size = self.rng, len(self.point)
         if math.isnan(self.height):
-            self.height = target(self.point, rng, -math.inf).log - self.point @ self.point / 2
+            self.height = (
+                target(self.point, rng, -math.inf).log - float(self.point @ self.point) / 2
+            )
         jumps = proposal.draw(steps, rng)
         densities = proposal.log_density(jumps)
         lengths = np.exp(rng.uniform(-1.5, 0.3, (steps, 1))) * 2.4 / math.sqrt(size)

@@ -97,7 +97,8 @@ class Change:
             elif day < self._day:
                 raise InputError(
                     f"The vaccination on day {day:g} is before the last row, and was not in the "
-                    f"fitted scenario. A forecast cannot change the past; use day {self._day:g} or later."
+                    f"fitted scenario. A forecast cannot change the past; use day {self._day:g} "
+                    "or later."
                 )
         return process._replace(campaigns=campaigns)
 

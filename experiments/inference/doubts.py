@@ -67,12 +67,12 @@ class Unconverged(Doubt):
             else "Raise `budget`, or free fewer parameters."
         )
         cause = (
-            f" The filter is noisy, above all at {self.noisy_at}. That usually means that the model "
-            "can hardly give these counts; the negative binomial allows more scatter."
+            f" The filter is noisy, above all at {self.noisy_at}. That usually means that the "
+            "model can hardly give these counts; the negative binomial allows more scatter."
         )
         return (
-            f"{ended} after {self.steps:,} steps, and the chains had not converged. For {self.name}, "
-            f"R-hat is {self.r_hat:.3f} (it should be at most {MAX_R_HAT}), and the draws are worth "
+            f"{ended} after {self.steps:,} steps, and {self.brief}. For {self.name}, R-hat is "
+            f"{self.r_hat:.3f} (it should be at most {MAX_R_HAT}), and the draws are worth "
             f"{self.effective:,.0f} independent ones ({MIN_EFFECTIVE} are needed), or "
             f"{self.in_tails:,.0f} at the interval's ends ({MIN_IN_TAILS}). {mend}"
             f"{cause * bool(self.noisy_at)}"
@@ -171,7 +171,7 @@ def of_chains(sampler: Sampler, names: list[str], diagnostics: Diagnostics) -> I
     worst = int(diagnostics.shortfalls.argmax())
     if not sampler.is_warm:
         yield OnlyASketch(sampler.is_interrupted)
-    elif diagnostics.shortfalls[worst] > 1 or sampler.is_interrupted:
+    elif diagnostics.shortfalls[worst] > 1:
         noisy_at = sampler.likelihood.place(sampler.hardest) * (sampler.variance > 2)
         r_hat, effective, in_tails = (float(figures[worst]) for figures in diagnostics)
         yield Unconverged(
@@ -214,10 +214,12 @@ def of_priors(priors: Mapping[str, Prior], scores: Array) -> Iterator[Doubt]:
             yield AgainstPrior(name, prior.value(median), str(prior))
         elif width > UNMOVED and abs(median) < 0.5:
             yield JustThePrior(name, width, is_given)
-        elif width > 0.3 and prior.kind == "lognormal" and (low < -1.7 or high > 1.7):
-            # A count of first cases ends at one by nature.
-            if high > 1.7 or prior.value(-7.0) < 0.99:
-                yield LeansOnPrior(name, "upper" if high > 1.7 else "lower")
+        elif width > 0.3 and prior.kind == "lognormal":
+            if high > 1.7:
+                yield LeansOnPrior(name, "upper")
+            # A prior that is cut off at one first case, or at the user's bound, ends by intent.
+            elif low < -1.7 and prior.first < 1e-3:
+                yield LeansOnPrior(name, "lower")
 
 
 def of_noise(sampler: Sampler, values: Array, rng: np.random.Generator) -> Iterator[Doubt]:

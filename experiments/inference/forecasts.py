@@ -1,6 +1,7 @@
 """Forecasts. For a draw of the parameters, the counts are filtered, and the state is run on."""
 
 import math
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -183,6 +184,18 @@ def forecast_days(predictor: Predictor, days: float) -> Array:
     return observations.last + step * np.arange(max(count, 1) + 1)
 
 
+def future_cells(predictor: Predictor, times: Array, true: Sequence[str] = ()) -> pd.DataFrame:
+    """Each of the table's columns after the first of the `times`, and then some `true` ones."""
+    kinds, totals, cells = predictor.likelihood.observations.quantities, last_totals(predictor), []
+    for name in [*kinds, *(name + _TRUE for name in true)]:
+        kind = kinds.get(name) or quantity(name.removesuffix(_TRUE), predictor.usual[0])
+        since = times[:-1] if kind.is_new else np.nan
+        if name in totals:
+            since = np.r_[totals[name][0], times[1:-1]]
+        cells.append(pd.DataFrame({"column": name, "since": since, "day": times[1:]}))
+    return pd.concat(cells, ignore_index=True)
+
+
 def forecast(
     predictor: Predictor, days: object, changed: Scenario | None, runs: object, seed: object
 ) -> xr.Dataset:
@@ -190,14 +203,8 @@ def forecast(
     times = forecast_days(predictor, checks.number(days, "days", positive=True))
     kinds, scenario = predictor.likelihood.observations.quantities, predictor.usual[0]
     true = list(dict.fromkeys([*scenario.compartments, "incidence"]))
-    totals, cells = last_totals(predictor), []
-    for name in [*kinds, *(name + _TRUE for name in true)]:
-        kind = kinds.get(name) or quantity(name.removesuffix(_TRUE), scenario)
-        since = times[:-1] if kind.is_new else np.nan
-        if name in totals:
-            since = np.r_[totals[name][0], times[1:-1]]
-        cells.append(pd.DataFrame({"column": name, "since": since, "day": times[1:]}))
-    counts, notices = predictor.predict(pd.concat(cells), runs, seed, changed)
+    totals, cells = last_totals(predictor), future_cells(predictor, times, true)
+    counts, notices = predictor.predict(cells, runs, seed, changed)
     names = [*kinds, *(name + _TRUE * (name in kinds) for name in true)]
     variables = {
         name: (

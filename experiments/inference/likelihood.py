@@ -13,6 +13,7 @@ from abm.options import check_seed, worker_count
 from meanfield.fitting.fitter import quietly, remarks_on, unknowns_for
 from meanfield.fitting.lookup import Delay
 from meanfield.fitting.observations import Observations
+from meanfield.fitting.trajectory import sample
 from meanfield.fitting.unknowns import Unknowns
 from meanfield.likelihood.exact import Exact, TooManyStates
 from meanfield.likelihood.hidden import Hidden, require_markov
@@ -32,7 +33,7 @@ NAMES = {
 }
 FEW_STATES, LITTLE_WORK = 20_000, 2e7
 """Within these the exact likelihood is about as quick as a particle filter."""
-MANY_PEOPLE, MANY_FIRST = 100_000, 50
+MANY_PEOPLE, MANY_CASES = 100_000, 50
 USUAL_PARTICLES = 2000
 
 
@@ -73,15 +74,11 @@ class Likelihood:
             self._exact = Exact(hidden, self.readings, self._is_certain)
 
     def _choose(self, values: Array) -> tuple[str, str]:
-        plan = self.hidden.reactions.plan
-        people, first = plan.members.sizes.sum(), self.first_cases(values)
-        if people >= MANY_PEOPLE and first >= MANY_FIRST:
-            return (
-                "linear_noise",
-                f"the people ({people:,}) and the first cases ({first:,.0f}) are many",
-            )
+        people = self.hidden.reactions.plan.members.sizes.sum()
         if people >= MANY_PEOPLE:
-            return "particle", f"the first cases ({first:.2g}) are too few for linear noise"
+            if (fewest := self._fewest_cases(values)) < MANY_CASES:
+                return "particle", f"an outbreak from few cases ({fewest:.0f}) is not Gaussian"
+            return "linear_noise", f"the people ({people:,}) and the first cases are many"
         if not self.unknowns.are_people.any() and (people < 200 or self._is_certain.any()):
             try:
                 self._exact = Exact(
@@ -95,25 +92,25 @@ class Likelihood:
             "the exact likelihood would be slow, and the people are too few for linear noise",
         )
 
-    def first_cases(self, values: Array) -> float:
-        """The infected on day 0."""
-        return float(self.unknowns.counts(values)[:, self.hidden.reactions.plan.infected].sum())
+    def _fewest_cases(self, values: Array) -> float:
+        """The infected on day 0, or in a trough from which the equations rise again."""
+        setting = self.hidden.unknowns.setting_at(values)
+        counts = sample(setting, np.linspace(0, self.observations.last, 200)).counts
+        infected = counts[..., self.hidden.reactions.plan.infected].sum(axis=(1, 2))
+        rises = np.maximum.accumulate(infected[::-1])[::-1] > 2 * infected
+        return float(infected[rises].min(initial=infected[0]))
 
     def notices(self, values: Array) -> list[str]:
         """What was chosen, and what it approximates."""
         notices = [f"This uses {NAMES[self.method]}, because {self.reason}."] * bool(self.reason)
-        if self.method == "linear_noise" and (first := self.first_cases(values)) < MANY_FIRST:
+        if self.method == "linear_noise" and (fewest := self._fewest_cases(values)) < MANY_CASES:
             notices.append(
-                f"The linear-noise approximation needs about {MANY_FIRST} first cases or more, and "
-                f'there are {first:.2g}. It may be far off; method="particle" is not.'
+                f"The linear-noise approximation needs an outbreak from {MANY_CASES} cases or "
+                f'more, and not from {fewest:.0f}. It may be far off; use method="particle".'
             )
-        if (
-            self.method == "particle"
-            and self.hidden.reactions.plan.members.sizes.sum() > NEVER_LEAPS
-        ):
-            notices.append(
-                "Where events are many the filter leaps over them, which is approximate."
-            )
+        people = self.hidden.reactions.plan.members.sizes.sum()
+        if self.method == "particle" and people > NEVER_LEAPS:
+            notices.append("Where events are many, the filter takes short leaps over them.")
         return notices
 
     def counting(self, values: Array, dispersion: float) -> Counting:
@@ -177,11 +174,12 @@ class Likelihood:
         if (method or self.method) == "particle":
             return (
                 f"The filter collapsed at {self.place(stop)}: no particle could have given that. "
-                f"Check that row and the first cases, or try other values, more particles, or {looser}."
+                "Check that row and the first cases, or try other values, more particles, or "
+                f"{looser}."
             )
         return (
-            f"The model cannot give {self.place(stop)} after the rows before. Check that row and the "
-            f"first cases, or try other values, or {looser}."
+            f"The model cannot give {self.place(stop)} after the rows before. Check that row and "
+            f"the first cases, or try other values, or {looser}."
         )
 
 
@@ -291,7 +289,7 @@ def log_likelihood(
     elif found.effective < min(3, count / 10):
         notify(
             f"The filter nearly collapsed at {likelihood.place(found.hardest)}, where about "
-            f"{found.effective:.0f} of {count:,} particles carried the weight. The result is noisy, "
-            "and probably too low; use more particles."
+            f"{found.effective:.0f} of {count:,} particles carried the weight. The result is "
+            "noisy, and probably too low; use more particles."
         )
     return found.log

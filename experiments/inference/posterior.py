@@ -58,6 +58,8 @@ class Posterior:
     """The equations' fit to the same counts, from which the chains started."""
     _evidence: tuple[Doubt, ...]
     _predictor: Predictor
+    _has_converged: bool
+    _is_interrupted: bool
 
     @property
     def doubts(self) -> tuple[str, ...]:
@@ -107,7 +109,9 @@ class Posterior:
             the 50% and 90% intervals (`coverage_50`, `coverage_90`), and the mean weighted interval
             score `wis`, which is in people, and better if lower.
         """
-        return scores.score(self._predictor, self.ode, table, runs, seed)
+        cells = scores.later_cells(self._predictor, table)
+        counts = scores.both(self._predictor, self.ode, cells, runs, seed)
+        return scores.compared(counts, cells["observed"].to_numpy())
 
 
 def infer(
@@ -226,6 +230,7 @@ def _conclude(
 
     diagnostics = Diagnostics.of(drawn if sampler.is_warm else drawn[:, :0])
     evidence = list(doubts.of_chains(sampler, names, diagnostics))
+    has_converged = not evidence
     if sampler.is_warm:
         evidence += doubts.of_epidemic(ode, medians, fitted, (r0_low, r0_high))
         evidence += doubts.of_noise(sampler, medians, np.random.default_rng(seed))
@@ -264,6 +269,8 @@ def _conclude(
         scenario=fitted,
         ode=ode,
         _evidence=tuple(evidence),
+        _has_converged=has_converged,
+        _is_interrupted=sampler.is_interrupted,
         _predictor=Predictor(
             likelihood,
             table.copy(),
@@ -290,7 +297,7 @@ def _middle(draws: Array) -> list[float]:
 
 
 def _reproduction_numbers(unknowns: Unknowns, values: Array) -> Array:
-    """(draw). R0 is usually a product of powers of the parameters, and then a few draws settle it."""
+    """(draw). R0 is usually a product of powers of the parameters, which a few draws settle."""
 
     def r0(row: Array) -> float:
         try:

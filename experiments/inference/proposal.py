@@ -29,13 +29,13 @@ class Proposal(NamedTuple):
     def of(cls, weights: Array, centres: Array, scales: Array, covariance: Array) -> "Proposal":
         """These parts, and the two broad ones."""
         size = centres.shape[1]
-        factors = np.linalg.cholesky(np.array([*scales, 4 * covariance, np.eye(size)]))
+        factors: Array = np.linalg.cholesky(np.array([*scales, 4 * covariance, np.eye(size)]))
         return cls(
             np.r_[weights * (1 - _BROAD - _PRIOR), _BROAD, _PRIOR],
             np.vstack([centres, weights @ centres, np.zeros(size)]),
             factors,
-            np.linalg.inv(factors),
-            np.linalg.cholesky(covariance),
+            np.asarray(np.linalg.inv(factors), float),
+            factors[-2] / 2,
         )
 
     @classmethod
@@ -47,7 +47,7 @@ class Proposal(NamedTuple):
         """To (draw, score) draws, by expectation-maximisation; several parts can follow a bend."""
         count, size = draws.shape
         distinct, centre = len(np.unique(draws[:, 0])), draws.mean(axis=0)
-        # With few draws the covariance leans on the last one, narrowed since it was seldom accepted.
+        # With few draws the covariance leans on the last one, narrowed as it was seldom accepted.
         trust = distinct / (distinct + size + 2)
         covariance = (
             trust * np.atleast_2d(np.cov(draws.T)) + (1 - trust) * self.stride @ self.stride.T / 4

@@ -37,7 +37,7 @@ FEWEST_STEPS, MOST_STEPS = 3000, 60_000
 
 
 class Diagnostics(NamedTuple):
-    """(score): the rank-normalised split R-hat, and the effective draws in the bulk and the tails."""
+    """(score): the rank-normalised split R-hat, and the effective draws in bulk and tails."""
 
     r_hat: Array
     effective: Array
@@ -122,7 +122,7 @@ class Sampler:
     def run(
         self, starts: Array, covariance: Array, workers: int, progress: Callable[[int, int], object]
     ) -> Array:
-        """(chain, draw, score). The first of the `starts` is the likeliest, with that covariance."""
+        """(chain, draw, score). The first of the `starts` is likeliest, with that covariance."""
         self._proposal, self._progress = Proposal.about(starts[0], covariance), progress
         # Compiling is done here, where Ctrl-C can end it.
         self.likelihood.at(*self.values(starts[0]), 2, self._rng, new_stop() + 1)

@@ -1,5 +1,7 @@
 """How good a forecast was, and the ODE's forecast to hold it against."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -58,7 +60,8 @@ def later_cells(predictor: Predictor, table: pd.DataFrame) -> pd.DataFrame:
     known, scenario, fitted = predictor.likelihood.observations, predictor.usual[0], predictor.table
     if not isinstance(table, pd.DataFrame) or set(table.columns) != set(fitted.columns):
         raise InputError(
-            f"The table to score must be a DataFrame with the fitted columns: {', '.join(known.quantities)}."
+            "The table to score must be a DataFrame with the fitted columns: "
+            f"{', '.join(known.quantities)}."
         )
     start = scenario.start
     if start is None and is_dated(fitted.index):
@@ -74,7 +77,7 @@ def later_cells(predictor: Predictor, table: pd.DataFrame) -> pd.DataFrame:
     return cells[is_later]
 
 
-def compared(forecasts: dict[str, Array], observed: Array) -> pd.DataFrame:
+def compared(forecasts: Mapping[str, Array], observed: Array) -> pd.DataFrame:
     """A row of scores for each of some (run, cell) forecasts."""
     rows = [
         {
@@ -88,12 +91,10 @@ def compared(forecasts: dict[str, Array], observed: Array) -> pd.DataFrame:
     return pd.DataFrame(rows, pd.Index(list(forecasts), name="model"))
 
 
-def score(
-    predictor: Predictor, ode: Fit, table: pd.DataFrame, runs: int, seed: int | None
-) -> pd.DataFrame:
-    """As `Posterior.score`."""
-    cells = later_cells(predictor, table)
+def both(
+    predictor: Predictor, ode: Fit, cells: pd.DataFrame, runs: int, seed: int | None
+) -> dict[str, Array]:
+    """Each model's (run, cell) counts."""
     ours = predictor.predict(cells, runs, seed)[0]
     rng = np.random.default_rng(predictor.seed if seed is None else seed)
-    forecasts = {"stochastic": ours, "ODE": ode_counts(ode, cells, len(ours), rng)}
-    return compared(forecasts, cells["observed"].to_numpy())
+    return {"stochastic": ours, "ODE": ode_counts(ode, cells, len(ours), rng)}

@@ -8,7 +8,7 @@ SIR epidemic S and S + I only fall, so few states lie between two rows (Ho et al
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,7 +60,7 @@ class Sighting(NamedTuple):
     values: Counts
 
 
-Step = Passage | Sighting | sparse.csr_array
+Step: TypeAlias = Passage | Sighting | sparse.csr_array
 """A matrix takes the chances to other states, at an instant."""
 
 
@@ -151,7 +151,7 @@ class Exact:
         if (route := self._routes.get(key)) is None:
             try:
                 people, chances = state_space.initial_distribution(self._hidden.reactions, seeding)
-                states = self._hidden.with_levels(people).round().astype(np.int64)
+                states = self._hidden.with_levels(people.astype(float)).round().astype(np.int64)
                 route = chances, list(self._plan(states))
             except TooManyStates:
                 raise
@@ -195,8 +195,8 @@ class Exact:
     def _limits(self, end: float) -> Array:
         """Rows of [weights on the state, most]: sums that only rise, and their next counts."""
         readings, people = self._readings, self._hidden.people
-        ahead = readings.days[self._closes] >= end
-        ahead = np.flatnonzero(ahead & self._is_certain[readings.cells[:, 1]])
+        is_ahead = readings.days[self._closes] >= end
+        ahead = np.flatnonzero(is_ahead & self._is_certain[readings.cells[:, 1]])
         cells = [c for c in ahead[:8] if self._closes[c] == self._closes[ahead[0]]]
         if cells:
             # A total that starts again before then is not yet the one that is counted.
@@ -233,8 +233,8 @@ class Exact:
         levels = state_space.reachable_states(start, self._steps, possible)
         states = np.concatenate(levels)
         known = keys(states)
-        sources = positions(known, known - keys(self._steps)[:, None])
-        sources = np.where(sources < 0, len(states), sources).astype(np.uint32)
+        before = positions(known, known - keys(self._steps)[:, None])
+        sources = np.where(before < 0, len(states), before).astype(np.uint32)
         passage = Passage(0.0, 0.0, states[:, :people].astype(float), sources, len(levels))
         return states, passage, float(events(states).sum(axis=1).max())
 

@@ -105,7 +105,7 @@ class Hidden:
             changed=np.array(entry),
             amounts=self.changes[move, entry],
             campaigns=np.reshape([c[:2] for c in plan.timeline.campaigns], (-1, 2)).astype(float),
-            doses=np.reshape(doses, (-1, 2)).astype(np.int64),
+            doses=np.array(doses, dtype=np.int64).reshape(-1, 2),
         )
 
     def process(self, values: Array) -> JumpProcess:
@@ -124,7 +124,7 @@ class Hidden:
         return people @ self._placing
 
     def seedings(self, values: Array) -> list[tuple[Seeding, float]]:
-        """The starts in whole people, with their chances. A count of 2.3 is 3 three times in ten."""
+        """The starts in whole people, with their chances: 2.3 people are 3 three times in ten."""
         plan, unknowns = self.reactions.plan, self.unknowns
         free = [
             (plan.model.compartments.index(name), math.floor(value), value % 1)
@@ -172,7 +172,7 @@ class Hidden:
         return self.with_levels(self.reactions.place(counts))
 
     def start(self, values: Array, count: int, rng: np.random.Generator) -> States:
-        """The states on day 0; `count` random ones for each seeding that leaves groups to chance."""
+        """The states on day 0; `count` random ones of a seeding that leaves groups to chance."""
         parts = [(self._drawn(seeding, count, rng), p) for seeding, p in self.seedings(values)]
         chances = [np.full(len(states), p / len(states)) for states, p in parts]
         return States(np.vstack([states for states, _ in parts]), np.concatenate(chances))

@@ -1,4 +1,4 @@
-"""The likelihood by the linear-noise approximation, whose cost does not grow with the population."""
+"""The likelihood by the linear-noise approximation, which costs the same for any population."""
 
 from typing import NamedTuple
 
@@ -34,8 +34,8 @@ def kalman_filter(
     """Filter the counts, at these values of the unknowns."""
     if readings.size > MAX_VARIABLES:
         raise InputError(
-            f"The linear-noise approximation would have {readings.size:,} variables, over its limit "
-            f'of {MAX_VARIABLES}; use fewer groups or stages, or method="particle".'
+            f"The linear-noise approximation would have {readings.size:,} variables, over its "
+            f'limit of {MAX_VARIABLES}; use fewer groups or stages, or method="particle".'
         )
     size, reactions = hidden.size, hidden.reactions
     moments, seedings = np.zeros((readings.size + 1, readings.size)), hidden.seedings(values)

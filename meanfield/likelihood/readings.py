@@ -45,7 +45,7 @@ def schedule(lookup: Lookup, observed: Array, levels: int, size: int, last: floa
             days=days[first:end].copy(),
             term_bounds=stop_of[terms].searchsorted(stops),
             terms=np.column_stack([slots[of_terms], levels + lookup.column[of_terms]]),
-            weights=lookup.weight[terms],
+            weights=lookup.weight[terms].astype(float),
             cell_bounds=closes[cells].searchsorted(stops),
             cells=np.column_stack([slots[cells], lookup.column[cells], cells]),
             observed=observed[cells].astype(float),

@@ -33,7 +33,7 @@ def curves(task: Task, fit: Fit, bands: Mapping[str, Bands], title: str) -> Figu
         for edge, text in zip(about_agents, [label, None], strict=True):
             panel.plot(days, edge, color=style.INDIGO, lw=1, label=text)
         panel.plot(days, curve, label="fitted ODE", **style.ODE)
-        _data(panel, task, fit, name)
+        draw_data(panel, task, fit, name)
     style.legend(figure)
     return figure
 
@@ -50,12 +50,13 @@ def alternatives(task: Task, fits: Sequence[Attempt], title: str) -> Figure:
             unquoted = "not believed" if is_refuted(fit) else "R₀ undetermined"
             text = f"{label}: {f'R₀ = {number(fit.r0)}' if gives_r0(fit) else unquoted}"
             panel.plot(days, fit.predict(days)[name], lw=1.6, ls=dashes, color=colour, label=text)
-        _data(panel, task, fits[0].fit, name)
+        draw_data(panel, task, fits[0].fit, name)
     style.legend(figure)
     return figure
 
 
-def _data(panel: Axes, task: Task, fit: Fit, name: str) -> None:
+def draw_data(panel: Axes, task: Task, fit: Fit, name: str) -> None:
+    """A column's counts, and the panel's labels."""
     seen, label = task.table[name].dropna(), task.labels[name]
     observations(panel, seen.index, seen.to_numpy())
     unit = "people per row of data" if name.startswith("new_") else _UNITS.get(name, "people")

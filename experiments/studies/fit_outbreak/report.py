@@ -1,13 +1,13 @@
 """Fit a table, run the agents at the fitted values, and report both."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
 import meanfield
-from experiments.analysis.formatting import MISSING, listed, number, percent
+from experiments.analysis.formatting import MISSING, listed, number, percent, span
 from experiments.analysis.major_minor import classify_outbreaks
 from experiments.analysis.notices import without_notices
 from experiments.cli import Invocation
@@ -21,6 +21,9 @@ from meanfield.fitting.doubts import verdict
 from meanfield.fitting.fitter import Fit
 from outbreak.errors import UnfinishedNotice
 
+if TYPE_CHECKING:
+    from experiments.studies.fit_outbreak.stochastic import Request
+
 _LOSSES = {
     "least_squares": ("least squares", "Sum of squares"),
     "poisson": ("Poisson likelihood", "Negative log-likelihood"),
@@ -33,9 +36,16 @@ _ERRORS = {
 }
 
 
-def run(task: Task, options: Mapping[str, Any], job: Invocation) -> None:
-    """Do the whole study; `options` go to `eg.fit`."""
+def run(
+    task: Task, options: Mapping[str, Any], job: Invocation, request: "Request | None" = None
+) -> None:
+    """Do the whole study; `options` go to `eg.fit`, and a `request` adds the stochastic model."""
     job.running.check(task.scenario)
+    found = None
+    if request:
+        from experiments.studies.fit_outbreak import stochastic
+
+        found = stochastic.study(task, options, request, job)
     with job.progress("Fitting"):
         fit = meanfield.fit(task.scenario, task.table, task.free, **options)
     tried: list[Attempt] = []
@@ -51,7 +61,13 @@ def run(task: Task, options: Mapping[str, Any], job: Invocation) -> None:
     estimates = _estimates(task, fit)
     conclusions = alternatives.conclusions(tried, options["loss"]) if tried else []
     finding = _finding(fit, options, conclusions)
-    report = Report(f"{fit.scenario.disease.name} fitted to {_subject(task)}", finding)
+    opening = stochastic.finding(found) if found else finding
+    report = Report(f"{fit.scenario.disease.name} fitted to {_subject(task)}", opening)
+    if found:
+        stochastic.sections(report, task, found)
+    report.section("The ODE's fit" if found else "The fit")
+    if found:
+        report.text(" ".join(finding))
     _fit_section(report, task, fit, runs, estimates, options)
     if tried:
         _alternatives_section(report, task, tried, options["loss"])
@@ -69,11 +85,15 @@ def run(task: Task, options: Mapping[str, Any], job: Invocation) -> None:
     job.save_table("estimates", estimates)
     job.save_table("residuals", fit.residuals)
     job.save_table("iterates", fit.iterates.reset_index())
-    if fit.doubts:
-        job.say(finding[0])
-    job.show(_rows(estimates))
+    if found:
+        summary["stochastic"] = stochastic.save(found, job)
+        stochastic.show(found, job)
+    else:
+        if fit.doubts:
+            job.say(finding[0])
+        job.show(_rows(estimates))
     if tried:
-        job.say("Under other assumptions:")
+        job.say("The ODE under other assumptions:" if found else "Under other assumptions:")
         job.show(_attempt_rows(tried, options["loss"]))
         for line in conclusions:
             job.say(line)
@@ -96,22 +116,16 @@ def _estimates(task: Task, fit: Fit) -> pd.DataFrame:
 
 def _rows(estimates: pd.DataFrame) -> list[dict[str, str]]:
     return [
-        {"Fitted": name, "Estimate": number(value, 5), "95% interval": _span(low, high)}
+        {"Fitted": name, "Estimate": number(value, 5), "95% interval": span(low, high)}
         for name, value, low, high in estimates.itertuples(index=False)
     ]
-
-
-def _span(low: float, high: float) -> str:
-    """With as many digits as tell the ends apart."""
-    digits = next((d for d in range(3, 7) if number(low, d) != number(high, d)), 3)
-    return f"{number(low, digits)} to {number(high, digits)}"
 
 
 def _finding(fit: Fit, options: Mapping[str, Any], conclusions: list[str]) -> list[str]:
     values = listed(f"{name} = {number(value)}" for name, value in fit.parameters.items())
     numbers = (
         f"By {_LOSSES[options['loss']][0]}, the {len(fit.residuals):,} counts give {values}. "
-        f"R₀ on day 0 is {number(fit.r0)} (95% interval {_span(*fit.r0_interval)})."
+        f"R₀ on day 0 is {number(fit.r0)} (95% interval {span(*fit.r0_interval)})."
     )
     if not fit.doubts:
         return [numbers]
@@ -132,7 +146,6 @@ def _fit_section(
     estimates: pd.DataFrame,
     options: Mapping[str, Any],
 ) -> None:
-    report.section("The fit")
     miss = float(((fit.residuals["observed"] - fit.residuals["fitted"]) ** 2).mean() ** 0.5)
     title = f"With R₀ = {number(fit.r0)}, the equations miss a typical count by {number(miss, 2)}"
     title = verdict(fit.evidence) if fit.doubts else title
@@ -174,7 +187,7 @@ def _attempt_rows(tried: list[Attempt], loss: str) -> list[dict[str, str]]:
             {
                 "Assumption": label,
                 "R0": number(fit.r0) if alternatives.gives_r0(fit) else MISSING,
-                "95% interval": MISSING if is_refuted(fit) else _span(*fit.r0_interval),
+                "95% interval": MISSING if is_refuted(fit) else span(*fit.r0_interval),
                 "Counted": _counted(fit),
                 "Match": match if behind else "best",
                 "Doubt": fit.evidence[0].brief if fit.doubts else "none found",
@@ -193,8 +206,8 @@ def _alternatives_section(report: Report, task: Task, tried: list[Attempt], loss
     report.section("Under other assumptions")
     title = f"The same counts under {len(tried)} sets of assumptions"
     if len(rivals := alternatives.rivals(tried, loss)) > 1:
-        span = _span(min(a.fit.r0 for a in rivals), max(a.fit.r0 for a in rivals))
-        title = f"The counts cannot choose between fits with R₀ from {span}"
+        between = span(min(a.fit.r0 for a in rivals), max(a.fit.r0 for a in rivals))
+        title = f"The counts cannot choose between fits with R₀ from {between}"
     report.figure("alternatives", figures.alternatives(task, tried, title))
     report.table(
         _attempt_rows(tried, loss),

@@ -29,6 +29,8 @@ class Task(NamedTuple):
     """What the file calls each column."""
     source: str
     is_school: bool
+    later: pd.DataFrame = pd.DataFrame()
+    """The rows after the scenario's days, which are not fitted."""
 
 
 def prepare(
@@ -57,11 +59,12 @@ def prepare(
         last = float(table.dropna(how="all").index.max())
     else:
         raise InputError("The table has no count after day 0; check it, and --start.")
+    later = table.iloc[:0]
     if given.days is None:
         scenario = scenario.replace(days=last)
     elif scenario.days < last:
-        notify(f"The rows after day {scenario.days:g} are left out.")
-        table = table[table.index <= scenario.days]
+        notify(f"The rows after day {scenario.days:g} are left out of the fit.")
+        table, later = table[table.index <= scenario.days], table[table.index > scenario.days]
     usual = _usual_rates(scenario)
     if file and not given.given("infected", "initial", "scenario"):
         scenario, unseen = _start_from_table(scenario, table)
@@ -69,7 +72,7 @@ def prepare(
         if free and set(unseen) - set(free):
             notify(f"Day 0 has one case; set that with --infected, or add {unseen[0]} to --free.")
     source = file.name if file else sources.SCHOOL_SOURCE
-    return Task(scenario, table, free or usual, labels, source, file is None)
+    return Task(scenario, table, free or usual, labels, source, file is None, later)
 
 
 def _by_day(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:

@@ -245,7 +245,7 @@ def test_the_impossible_row_is_named(method, words):
         (LARGE, r"linear-noise approximation, because the people \(200,000\)"),
         (
             LARGE.replace(initial={"I": 2}),
-            r"particle filter, because the first cases \(2\) are too few",
+            r"particle filter, because an outbreak from few cases \(2\)",
         ),
     ],
 )

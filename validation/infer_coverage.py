@@ -1,0 +1,111 @@
+"""How often the intervals and forecasts of `infer` hold the truth, on exact outbreaks."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import epigap as eg
+from outbreak.arrays import Array
+from validation.study import Rate, Study
+
+VALUES = {"beta": 0.5, "gamma": 0.2, "R0": 2.5}
+AHEAD = 7
+DISPERSION = 10
+
+
+class Design(NamedTuple):
+    """An outbreak, and how it is counted and fitted."""
+
+    method: str
+    people: int
+    first: int
+    columns: tuple[str, ...]
+    noise: str
+    days: int
+    spacing: int = 1
+    reporting: float = 1.0
+
+    def scenario(self, beta: float = VALUES["beta"], gamma: float = VALUES["gamma"]) -> eg.Scenario:
+        """It lasts until the forecast's day."""
+        disease = eg.sir(beta=beta, gamma=gamma)
+        return eg.Scenario(disease, self.people, initial={"I": self.first}, days=self.days + AHEAD)
+
+    def outbreak(self, truth: eg.Scenario, rng: np.random.Generator) -> tuple[pd.DataFrame, float]:
+        """One run's table up to the forecast's day, and the share of people that it infected."""
+        run = eg.simulate(
+            truth.replace(spacing=self.spacing), 1, seed=int(rng.integers(2**62)), engine="fast"
+        )
+        table = run.isel(run=0, time=slice(1, None))[list(self.columns)].to_dataframe()[
+            list(self.columns)
+        ]
+        means = self.reporting * table.to_numpy(dtype=float)
+        if self.noise == "negative_binomial":
+            means = rng.gamma(DISPERSION, means / DISPERSION)
+        table[:] = table if self.noise == "none" else rng.poisson(means)
+        return table, run["final_size"].item() / self.people
+
+
+CASES = {
+    "Particle; N = 10,000, 1 case, weekly incidence, Poisson": Design(
+        "particle", 10_000, 1, ("incidence",), "poisson", 35, 7
+    ),
+    "Particle; N = 600, 1 case, incidence, Poisson": Design(
+        "particle", 600, 1, ("incidence",), "poisson", 25
+    ),
+    "Exact; N = 80, 1 case, weekly S and I, no error": Design(
+        "exact", 80, 1, ("S", "I"), "none", 21, 7
+    ),
+    "Particle; N = 763, 5 cases, prevalence, k = 10": Design(
+        "particle", 763, 5, ("I",), "negative_binomial", 25
+    ),
+    "Exact; N = 150, 7 cases, weekly S and I, no error": Design(
+        "exact", 150, 7, ("S", "I"), "none", 14, 7
+    ),
+    "Linear noise; N = 1,000,000, 50 cases, 10% of incidence, Poisson": Design(
+        "linear_noise", 10**6, 50, ("incidence",), "poisson", 40, 1, 0.1
+    ),
+}
+
+
+def rank(draws: Array, truth: float, rng: np.random.Generator) -> float:
+    """The share of the draws below the truth, with ties broken at random: uniform if calibrated."""
+    below, tied = (draws < truth).sum(), (draws == truth).sum()
+    return float((below + rng.random() * (tied + 1)) / (draws.size + 1))
+
+
+def measure(case: str, trials: int) -> dict[str, Rate]:
+    """Fit each of so many major outbreaks, from a guess that is not the truth."""
+    design, rng, rows = CASES[case], np.random.default_rng(1), []
+    while len(rows) < trials:
+        table, share = design.outbreak(design.scenario(), rng)
+        if share < 0.1:
+            continue
+        found = eg.infer(
+            design.scenario(0.8, 0.3),
+            table.loc[: design.days],
+            ["beta", "gamma"],
+            noise=design.noise,
+            method=design.method,
+            reporting=design.reporting,
+            seed=len(rows),
+            workers=1,
+        )
+        ends = {
+            **found.intervals,
+            "R0": found.r0_interval,
+            "ODE's beta": found.ode.intervals["beta"],
+        }
+        row = {name: low <= VALUES[name.split()[-1]] <= high for name, (low, high) in ends.items()}
+        column = design.columns[-1]
+        ahead = found.forecast(AHEAD, runs=200)[column].values[:, -1]
+        row["Forecast"] = 0.05 < rank(ahead, table[column].iloc[-1], rng) < 0.95
+        rows.append(row | {"Converged": found._has_converged})
+    targets = dict.fromkeys(VALUES, (0.92, 0.98)) | {"Forecast": (0.9, 0.9)}
+    return {
+        name: Rate(sum(row[name] for row in rows), trials, *targets.get(name, ()))
+        for name in rows[0]
+    }
+
+
+STUDY = Study("Likelihood; outbreak and counts", list(CASES), measure, trials=200)
