@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 import epigap as eg
+from experiments.inference.doubts import ScattersMore
+from meanfield.fitting.doubts import Streaks
 from outbreak.arrays import Array
 from validation.study import Rate, Study
 
@@ -48,19 +50,19 @@ class Design(NamedTuple):
 
 CASES = {
     "Particle; N = 10,000, 1 case, weekly incidence, Poisson": Design(
-        "particle", 10_000, 1, ("incidence",), "poisson", 35, 7
+        "particle", 10_000, 1, ("incidence",), "poisson", 49, 7
     ),
     "Particle; N = 600, 1 case, incidence, Poisson": Design(
-        "particle", 600, 1, ("incidence",), "poisson", 25
+        "particle", 600, 1, ("incidence",), "poisson", 35
     ),
     "Exact; N = 80, 1 case, weekly S and I, no error": Design(
         "exact", 80, 1, ("S", "I"), "none", 21, 7
     ),
     "Particle; N = 763, 5 cases, prevalence, k = 10": Design(
-        "particle", 763, 5, ("I",), "negative_binomial", 25
+        "particle", 763, 5, ("I",), "negative_binomial", 30
     ),
-    "Exact; N = 150, 7 cases, weekly S and I, no error": Design(
-        "exact", 150, 7, ("S", "I"), "none", 14, 7
+    "Exact; N = 100, 7 cases, weekly S and I, no error": Design(
+        "exact", 100, 7, ("S", "I"), "none", 14, 7
     ),
     "Linear noise; N = 1,000,000, 50 cases, 10% of incidence, Poisson": Design(
         "linear_noise", 10**6, 50, ("incidence",), "poisson", 40, 1, 0.1
@@ -100,8 +102,12 @@ def measure(case: str, trials: int) -> dict[str, Rate]:
         column = design.columns[-1]
         ahead = found.forecast(AHEAD, runs=200)[column].values[:, -1]
         row["Forecast"] = 0.05 < rank(ahead, table[column].iloc[-1], rng) < 0.95
-        rows.append(row | {"Converged": found._has_converged})
-    targets = dict.fromkeys(VALUES, (0.92, 0.98)) | {"Forecast": (0.9, 0.9)}
+        misfit = any(isinstance(doubt, Streaks | ScattersMore) for doubt in found._evidence)
+        rows.append(row | {"Converged": found._has_converged, "Said to misfit": misfit})
+    targets = dict.fromkeys(VALUES, (0.92, 0.98)) | {
+        "Forecast": (0.9, 0.9),
+        "Said to misfit": (0, 0.02),
+    }
     return {
         name: Rate(sum(row[name] for row in rows), trials, *targets.get(name, ()))
         for name in rows[0]

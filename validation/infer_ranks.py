@@ -3,7 +3,7 @@
 import numpy as np
 
 import epigap as eg
-from validation.infer_coverage import Design, rank
+from validation.infer_coverage import AHEAD, Design, rank
 from validation.study import Rate, Study
 
 PRIORS = {"beta": eg.Lognormal(0.5, 0.15), "gamma": eg.Lognormal(0.2, 0.05)}
@@ -20,6 +20,7 @@ def measure(case: str, trials: int) -> dict[str, Rate]:
     """The share of the trials in each fifth of the ranks."""
     design, rng = CASES[case], np.random.default_rng(2)
     fifths = {name: np.zeros(5, dtype=int) for name in PRIORS}
+    held = 0
     for trial in range(trials):
         truth = {name: prior.draw(rng) for name, prior in PRIORS.items()}
         table, _ = design.outbreak(design.scenario(**truth), rng)
@@ -36,11 +37,14 @@ def measure(case: str, trials: int) -> dict[str, Rate]:
         )
         for name, value in truth.items():
             fifths[name][int(5 * rank(found.draws[name].values, value, rng))] += 1
+        column = design.columns[-1]
+        ahead = found.forecast(AHEAD, runs=200)[column].values[:, -1]
+        held += 0.05 < rank(ahead, table[column].iloc[-1], rng) < 0.95
     return {
         f"{name} {k + 1}": Rate(int(count), trials, 0.2, 0.2)
         for name, counts in fifths.items()
         for k, count in enumerate(counts)
-    }
+    } | {"Forecast": Rate(held, trials, 0.9, 0.9)}
 
 
 STUDY = Study("Likelihood; outbreak", list(CASES), measure, trials=200)

@@ -49,6 +49,10 @@ class Chain:
         densities = proposal.log_density(jumps)
         lengths = np.exp(rng.uniform(-1.5, 0.3, (steps, 1))) * 2.4 / math.sqrt(size)
         strides = lengths * rng.standard_normal((steps, size)) @ proposal.stride.T
+        # Some strides are along one axis and of any length, in case the proposal is too thin there.
+        alone = np.eye(size)[rng.integers(size, size=steps)] * rng.standard_normal((steps, 1))
+        alone *= 10 ** rng.uniform(-2.5, 0, (steps, 1))
+        strides = np.where(rng.random((steps, 1)) < 0.25, alone, strides)
         walks, luck = rng.random(steps) < walking, rng.standard_exponential(steps)
         density = None
         for k in range(steps):

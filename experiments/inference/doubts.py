@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from abm.engines.base import interruptibly
 from experiments.analysis.formatting import number
+from experiments.inference.forecasts import Predictor
 from experiments.inference.priors import DISPERSION, Prior
 from experiments.inference.sampler import (
     MAX_R_HAT,
@@ -21,12 +22,14 @@ from meanfield.fitting.doubts import (
     Doubt,
     FractionOfACase,
     ImplausibleStay,
+    Streaks,
     TurnsOverEarly,
 )
 from meanfield.fitting.fitter import Fit
-from meanfield.fitting.plausibility import implausible
+from meanfield.fitting.plausibility import FEW, implausible
+from meanfield.likelihood.kalman import kalman_filter
 from outbreak.arrays import Array
-from outbreak.scenario import Scenario
+from outbreak.errors import InputError
 
 SMALL_OUTBREAK = 300
 """With fewer cases counted, chance alone may well end an outbreak, or keep it going."""
@@ -186,10 +189,10 @@ def of_chains(sampler: Sampler, names: list[str], diagnostics: Diagnostics) -> I
 
 
 def of_epidemic(
-    ode: Fit, medians: Array, fitted: Scenario, r0_interval: tuple[float, float]
+    ode: Fit, predictor: Predictor, medians: Array, r0_interval: tuple[float, float]
 ) -> Iterator[Doubt]:
     """Those doubts about the equations at the `medians` that hold for chance outbreaks too."""
-    problem = ode._problem
+    problem, fitted = ode._problem, predictor.usual[1]
     is_small = problem.observations.observed.sum() < SMALL_OUTBREAK
     for doubt in implausible(problem, problem.unknowns.logs(medians), fitted, r0_interval):
         match doubt:
@@ -197,6 +200,11 @@ def of_epidemic(
                 continue
             case TurnsOverEarly() | DiesOut() if is_small:
                 continue
+            case TurnsOverEarly():
+                # The outbreak that was counted may be far larger than that of the equations.
+                doubt = replace(doubt, infected=predictor.share_infected())
+                if not 0 < doubt.infected < FEW:
+                    continue
             # A short stay is a symptom only where it buys speed for an R0 near 1.
             case ImplausibleStay(days=days) if days < 1 and r0_interval[0] > 1.2:
                 continue
@@ -207,7 +215,7 @@ def of_priors(priors: Mapping[str, Prior], scores: Array) -> Iterator[Doubt]:
     """Whether the priors, and not the counts, decide. `scores` is (draw, score)."""
     for (name, prior), own in zip(priors.items(), scores.T, strict=True):
         low, median, high = np.quantile(own, [0.025, 0.5, 0.975]).tolist()
-        width, is_given = (high - low) / 3.92, prior.kind.endswith("(given)")
+        width, is_given = (high - low) / 3.92, prior.is_given
         if name == DISPERSION and not is_given:
             continue
         if abs(median) > FAR_OUT:
@@ -222,15 +230,32 @@ def of_priors(priors: Mapping[str, Prior], scores: Array) -> Iterator[Doubt]:
                 yield LeansOnPrior(name, "lower")
 
 
-def of_noise(sampler: Sampler, values: Array, rng: np.random.Generator) -> Iterator[Doubt]:
-    """Whether Poisson counts are refuted, at the posterior's median `values`."""
-    if sampler.likelihood.noise != "poisson" or sampler.is_interrupted:
+def of_misses(
+    sampler: Sampler, values: Array, dispersion: float, rng: np.random.Generator
+) -> Iterator[Doubt]:
+    """Whether the counts refute the model, at the posterior's medians."""
+    likelihood = sampler.likelihood
+    if sampler.is_interrupted:
         return
-    logs = interruptibly(
+    others = (300.0, 30.0, 3.0) if likelihood.noise == "poisson" else ()
+    own, *logs = interruptibly(
         lambda stop: [
-            sampler.likelihood.at(values, k, 4 * sampler.particles, rng, stop).log
-            for k in (math.inf, 300.0, 30.0, 3.0)
+            likelihood.at(values, k, 4 * sampler.particles, rng, stop).log
+            for k in (dispersion, *others)
         ]
     )
-    if max(logs[1:]) > logs[0] + SCATTER:
-        yield ScattersMore(max(logs[1:]) - logs[0])
+    if logs and max(logs) > own + SCATTER:
+        yield ScattersMore(max(logs) - own)
+    counting, readings = likelihood.counting(values, dispersion), likelihood.readings
+    try:
+        rough = kalman_filter(likelihood.hidden, readings, counting, values)
+    except InputError:
+        return
+    # The Kalman filter's forecasts stand for the model's only where its likelihood does.
+    if not abs(rough.log_likelihood - own) < 3 + len(rough.misses) / 20:
+        return
+    columns = [rough.misses[readings.cells[:, 1] == c] for c in np.unique(readings.cells[:, 1])]
+    before, after = (np.concatenate([x[part] for x in columns]) for part in np.s_[:-1, 1:])
+    correlation = float(before @ after) / math.sqrt((before @ before) * (after @ after) + 1e-9)
+    if correlation > max(3 / math.sqrt(max(len(before), 1)), 0.3):
+        yield Streaks(correlation)

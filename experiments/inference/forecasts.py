@@ -18,7 +18,7 @@ from meanfield.case_data import days_of
 from meanfield.fitting.fitter import quietly
 from meanfield.fitting.lookup import Lookup, lags_of
 from meanfield.fitting.losses import counted
-from meanfield.fitting.quantities import quantity
+from meanfield.fitting.quantities import Quantity, quantities, quantity
 from meanfield.fitting.unknowns import Unknowns
 from meanfield.likelihood.hidden import Hidden, require_markov
 from meanfield.likelihood.kalman import kalman_filter
@@ -28,7 +28,7 @@ from outbreak.arrays import Array
 from outbreak.errors import InputError
 from outbreak.markov import Counting, States
 from outbreak.results import add_notice
-from outbreak.scenario import Scenario, plan_of, require_scenario
+from outbreak.scenario import Scenario, model_of, plan_of, require_scenario
 
 MOST_DRAWS = 250
 """More runs than this share draws of the parameters, since each draw needs a filter."""
@@ -70,6 +70,14 @@ class Predictor(NamedTuple):
 
             return np.vstack(interruptibly(work)), future.notices
 
+    def share_infected(self) -> float:
+        """The median fall in the susceptible by the last row, as a share of them."""
+        scenario, last = self.usual[1], self.likelihood.observations.last
+        name = scenario.disease.susceptible
+        cells = pd.DataFrame({"column": [name + _TRUE], "since": np.nan, "day": last})
+        first = plan_of(scenario).seeding.counts[scenario.compartments.index(name)]
+        return 1 - float(np.median(self.predict(cells, 9, None)[0])) / max(int(first), 1)
+
 
 class _Future:
     """The table's cells and some later ones, in one pass through time."""
@@ -87,7 +95,7 @@ class _Future:
         lags = observations.lags | dict.fromkeys(true, lags_of(0.0, 1.0))
 
         def laid_out(unknowns: Unknowns, scenario: Scenario) -> tuple[Hidden, Schedule]:
-            kinds = {name: quantity(what, scenario) for name, what in columns.items()}
+            kinds = {name: _quantity(what, scenario) for name, what in columns.items()}
             lookup = Lookup(both, kinds, lags, plan_of(scenario).infected)
             hidden = Hidden(unknowns.until(float(both["day"].max())), list(kinds.values()))
             observed = both["observed"].to_numpy(dtype=float)
@@ -97,8 +105,6 @@ class _Future:
         self._column = pd.Index(list(columns)).get_indexer(cells["column"])
         self._change, self._later, self.notices = None, self._schedule, []
         if changed is not None:
-            require_scenario(changed)
-            require_markov(changed)
             after, self._later = laid_out(Unknowns(changed, (), None, {}), changed)
             self._change = Change(self._hidden, after, predictor.usual, observations.last)
             self.notices = self._change.notices
@@ -142,6 +148,14 @@ class _Future:
         raise InputError(
             f"No forecast could be made. {likelihood.failure(found.hardest, 'particle')}"
         )
+
+
+def _quantity(name: str, scenario: Scenario) -> Quantity:
+    """A compartment that only a changed scenario has counts nobody until then."""
+    if name.partition("@")[0] in quantities(model_of(scenario)):
+        return quantity(name, scenario)
+    kind = quantity(scenario.disease.susceptible, scenario)
+    return kind._replace(groups=np.zeros_like(kind.groups))
 
 
 def _whole(hidden: Hidden, states: Array) -> Array:
@@ -188,7 +202,7 @@ def future_cells(predictor: Predictor, times: Array, true: Sequence[str] = ()) -
     """Each of the table's columns after the first of the `times`, and then some `true` ones."""
     kinds, totals, cells = predictor.likelihood.observations.quantities, last_totals(predictor), []
     for name in [*kinds, *(name + _TRUE for name in true)]:
-        kind = kinds.get(name) or quantity(name.removesuffix(_TRUE), predictor.usual[0])
+        kind = kinds.get(name) or _quantity(name.removesuffix(_TRUE), predictor.usual[0])
         since = times[:-1] if kind.is_new else np.nan
         if name in totals:
             since = np.r_[totals[name][0], times[1:-1]]
@@ -202,7 +216,10 @@ def forecast(
     """As `Posterior.forecast`."""
     times = forecast_days(predictor, checks.number(days, "days", positive=True))
     kinds, scenario = predictor.likelihood.observations.quantities, predictor.usual[0]
-    true = list(dict.fromkeys([*scenario.compartments, "incidence"]))
+    if changed is not None:
+        require_scenario(changed)
+        require_markov(changed)
+    true = list(dict.fromkeys([*(changed or scenario).compartments, "incidence"]))
     totals, cells = last_totals(predictor), future_cells(predictor, times, true)
     counts, notices = predictor.predict(cells, runs, seed, changed)
     names = [*kinds, *(name + _TRUE * (name in kinds) for name in true)]

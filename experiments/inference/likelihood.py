@@ -76,8 +76,8 @@ class Likelihood:
     def _choose(self, values: Array) -> tuple[str, str]:
         people = self.hidden.reactions.plan.members.sizes.sum()
         if people >= MANY_PEOPLE:
-            if (fewest := self._fewest_cases(values)) < MANY_CASES:
-                return "particle", f"an outbreak from few cases ({fewest:.0f}) is not Gaussian"
+            if self._fewest_cases(values) < MANY_CASES:
+                return "particle", "the outbreak grows from too few cases for linear noise"
             return "linear_noise", f"the people ({people:,}) and the first cases are many"
         if not self.unknowns.are_people.any() and (people < 200 or self._is_certain.any()):
             try:
@@ -92,13 +92,18 @@ class Likelihood:
             "the exact likelihood would be slow, and the people are too few for linear noise",
         )
 
+    def reconsider(self, values: Array) -> None:
+        """Let `auto` judge the first cases again, by better values."""
+        if self.reason and self.hidden.reactions.plan.members.sizes.sum() >= MANY_PEOPLE:
+            self.method, self.reason = self._choose(values)
+
     def _fewest_cases(self, values: Array) -> float:
         """The infected on day 0, or in a trough from which the equations rise again."""
         setting = self.hidden.unknowns.setting_at(values)
         counts = sample(setting, np.linspace(0, self.observations.last, 200)).counts
         infected = counts[..., self.hidden.reactions.plan.infected].sum(axis=(1, 2))
         rises = np.maximum.accumulate(infected[::-1])[::-1] > 2 * infected
-        return float(infected[rises].min(initial=infected[0]))
+        return abs(float(infected[rises].min(initial=infected[0])))
 
     def notices(self, values: Array) -> list[str]:
         """What was chosen, and what it approximates."""

@@ -55,7 +55,7 @@ class Posterior:
     scenario: Scenario
     """With the medians, and initial counts rounded to whole people."""
     ode: Fit
-    """The equations' fit to the same counts, from which the chains started."""
+    """The equations' fit to the same counts, within the range of any given prior."""
     _evidence: tuple[Doubt, ...]
     _predictor: Predictor
     _has_converged: bool
@@ -162,8 +162,13 @@ def infer(
         believed = priors_for(scenario, unknowns, priors, bounds or {}, noise)
         loss = "poisson" if noise == "none" else noise
         reading: dict[str, Any] = {"interval": interval, "reporting": reporting, "delay": delay}
-        ode = fit(scenario, table, names, loss=loss, bounds=bounds, **reading)
-        starts, covariance = _starts(ode, unknowns, believed)
+        limits = dict(bounds or {}) | {
+            name: (believed[name].value(-3), believed[name].value(3))
+            for name in names
+            if believed[name].is_given
+        }
+        ode = fit(scenario, table, names, loss=loss, bounds=limits, **reading)
+        starts, covariance = _starts(ode, believed)
         start = np.array(
             [believed[name].value(z) for name, z in zip(names, starts[0], strict=False)]
         )
@@ -179,16 +184,20 @@ def infer(
     return result
 
 
-def _starts(ode: Fit, unknowns: Unknowns, priors: Mapping[str, Prior]) -> tuple[Array, Array]:
+def _starts(ode: Fit, priors: Mapping[str, Prior]) -> tuple[Array, Array]:
     """The scores of the ODE's fit and of the user's guess, and the covariance about the first."""
-    count = len(unknowns.names)
+    count = len(ode.parameters)
 
     def scores_of(logs: Array) -> Array:
-        values = [*unknowns.values(logs), min(ode.dispersion or 100.0, 100.0)]
+        values = [*fitted.values(logs), min(ode.dispersion or 100.0, 100.0)]
         return np.clip([p.score(x) for p, x in zip(priors.values(), values, strict=False)], -4, 4)
 
-    logs = unknowns.logs(list(ode.parameters.values()))
-    best = scores_of(logs)
+    fitted = ode._problem.unknowns
+    logs = fitted.logs(list(ode.parameters.values()))
+    best, guess = scores_of(logs), np.clip(scores_of(fitted.guess), -2, 2)
+    if any(doubt.is_grave for doubt in ode.evidence):
+        # Such a fit lies far out on a ridge, whose shape says nothing of the posterior's.
+        return np.array([guess, best]), 0.05**2 * np.eye(len(priors))
     slopes = (scores_of(logs + 1e-4) - scores_of(logs - 1e-4))[:count] / 2e-4
     # A value at the edge of its prior has no slope, and is started well inside.
     at_edge = np.flatnonzero(np.abs(best) == 4)
@@ -199,7 +208,7 @@ def _starts(ode: Fit, unknowns: Unknowns, priors: Mapping[str, Prior]) -> tuple[
     )
     spreads, axes = np.linalg.eigh(precision)
     covariance = axes / np.clip(spreads, 4.0, 1e12) @ axes.T
-    return np.array([best, np.clip(scores_of(unknowns.guess), -2, 2)]), covariance
+    return np.array([best, guess]), covariance
 
 
 def _conclude(
@@ -228,12 +237,25 @@ def _conclude(
     )
     r0_low, r0_median, r0_high = _middle(r0)
 
+    has_k = likelihood.noise == "negative_binomial"
+    predictor = Predictor(
+        likelihood,
+        table.copy(),
+        np.column_stack([columns[name] for name in unknowns.names]),
+        columns[DISPERSION] if has_k else np.full(len(flat), math.inf),
+        (scenario, fitted),
+        sampler.particles,
+        seed,
+        workers,
+    )
+
     diagnostics = Diagnostics.of(drawn if sampler.is_warm else drawn[:, :0])
     evidence = list(doubts.of_chains(sampler, names, diagnostics))
     has_converged = not evidence
     if sampler.is_warm:
-        evidence += doubts.of_epidemic(ode, medians, fitted, (r0_low, r0_high))
-        evidence += doubts.of_noise(sampler, medians, np.random.default_rng(seed))
+        evidence += doubts.of_epidemic(ode, predictor, medians, (r0_low, r0_high))
+        k = float(np.median(predictor.dispersions))
+        evidence += doubts.of_misses(sampler, medians, k, np.random.default_rng(seed))
         evidence += doubts.of_priors(priors, flat)
     evidence.sort(key=lambda doubt: not doubt.is_grave)
     notices = (*map(str, evidence), *likelihood.notices(medians), *likelihood.observations.notices)
@@ -254,7 +276,6 @@ def _conclude(
         {"chain": np.arange(len(drawn)), "draw": np.arange(drawn.shape[1])},
         attrs,
     )
-    has_k = likelihood.noise == "negative_binomial"
     figures = dict(zip(("r_hat", "ess_bulk", "ess_tail"), diagnostics, strict=True))
     return Posterior(
         parameters=dict(zip(ends, medians.tolist(), strict=True)),
@@ -271,16 +292,7 @@ def _conclude(
         _evidence=tuple(evidence),
         _has_converged=has_converged,
         _is_interrupted=sampler.is_interrupted,
-        _predictor=Predictor(
-            likelihood,
-            table.copy(),
-            np.column_stack([columns[name] for name in unknowns.names]),
-            columns[DISPERSION] if has_k else np.full(len(flat), math.inf),
-            (scenario, fitted),
-            sampler.particles,
-            seed,
-            workers,
-        ),
+        _predictor=predictor,
     )
 
 

@@ -31,6 +31,11 @@ class Prior(NamedTuple):
     first: float = _TAIL
     last: float = 1 - _TAIL
 
+    @property
+    def is_given(self) -> bool:
+        """Whether it is the user's."""
+        return self.kind.endswith("(given)")
+
     def value(self, score: float) -> float:
         """The value that has this normal score."""
         return float(self.quantile(self.first + (self.last - self.first) * ndtr(score)))

@@ -87,7 +87,7 @@ class Sampler:
     ) -> None:
         self.likelihood, self._priors = likelihood, priors
         self._rng, *self._rngs = np.random.default_rng(seed).spawn(chains + 1)
-        self._is_tuned = particles is None and likelihood.method == "particle"
+        self._is_tuned = particles is None
         self.particles, self.variance, self.hardest = particles or 2 * FEWEST_PARTICLES, 0.0, 0
         self._given_budget, self.budget = budget, budget or MOST_STEPS
         self.is_interrupted = self.is_warm = False
@@ -124,11 +124,13 @@ class Sampler:
     ) -> Array:
         """(chain, draw, score). The first of the `starts` is likeliest, with that covariance."""
         self._proposal, self._progress = Proposal.about(starts[0], covariance), progress
-        # Compiling is done here, where Ctrl-C can end it.
-        self.likelihood.at(*self.values(starts[0]), 2, self._rng, new_stop() + 1)
         with ThreadPoolExecutor(workers, "epigap") as self._pool:
             try:
-                explored = self._explore(starts[0])
+                explored = self._explore(starts)
+                middle = self.values(np.median(explored, axis=0))
+                self.likelihood.reconsider(middle[0])
+                # Compiling is done here, where Ctrl-C can end it.
+                self.likelihood.at(*middle, 2, self._rng, new_stop() + 1)
                 self._begin(np.vstack([starts, explored]))
                 self._warm()
                 self._draw()
@@ -177,14 +179,15 @@ class Sampler:
         self._proposal = self._proposal.refitted(draws := np.vstack(list(draws)))
         return draws
 
-    def _explore(self, start: Array) -> Array:
+    def _explore(self, starts: Array) -> Array:
         """Some draws of the linear-noise posterior, or about the start if that is no help."""
-        rough = self._rough(start, self._rng, -math.inf)
-        if rough.log == -math.inf or rough.seconds > 5e-3:
+        roughs = [self._rough(start, self._rng, -math.inf) for start in starts]
+        usable = [rough.log > -math.inf and rough.seconds < 5e-3 for rough in roughs]
+        if not any(usable):
             return self._proposal.draw(24, self._rng)
-        chains = [Chain(start, rng) for rng in self._rngs[:4]]
-        for steps in [40, 40, 60, 80, 120, 160][: 4 + len(start) // 2]:
-            draws = self._adapt(chains, self._rough, steps * max(len(start), 2) // 3, 0.6)
+        chains = [Chain(starts[usable.index(True)], rng) for rng in self._rngs[:4]]
+        for steps in [40, 40, 60, 80, 120, 160][: 4 + starts.shape[1] // 2]:
+            draws = self._adapt(chains, self._rough, steps * max(starts.shape[1], 2) // 3, 0.6)
         return self._rng.choice(draws, 24)
 
     def _begin(self, points: Array) -> None:
@@ -227,18 +230,23 @@ class Sampler:
 
     def _warm(self) -> None:
         steps = min(30 + 10 * len(self._priors), max(self.budget // (6 * len(self._chains)), 4))
-        for _ in range(6):
+        for _ in range(12):
             before = self._proposal
             draws = self._adapt(self._chains, self._real, steps, 0.4)
             moved = np.linalg.solve(self._proposal.stride, draws.mean(axis=0) - before.centres[-2])
-            is_settled = moved @ moved < 0.3 * len(moved) and len(self._chains[0].draws) > steps
+            growth = np.linalg.norm(np.linalg.solve(before.stride, self._proposal.stride), 2)
+            is_settled = (
+                growth < 1.6
+                and moved @ moved < 0.3 * len(moved)
+                and len(self._chains[0].draws) > steps
+            )
             if is_settled or self.steps > self.budget / 3:
                 break
         self._tune(draws)
         self._warm_up, self.is_warm = len(self._chains[0].draws), True
 
     def _draw(self) -> None:
-        chains, steps, spent = self._chains, 1200 / len(self._chains), 0.0
+        chains, steps, again = self._chains, 1200 / len(self._chains), 2
         while (steps := min(math.ceil(steps), (self.budget - self.steps) // len(chains))) > 0:
             spent = -sum(chain.seconds for chain in chains)
             self._together(
@@ -250,9 +258,15 @@ class Sampler:
                 affordable = SECONDS * steps * len(chains) / max(spent, 1e-9)
                 self.budget = int(round(min(max(affordable, FEWEST_STEPS), MOST_STEPS), -2))
             draws = self._kept()
-            shortfall = Diagnostics.of(draws).shortfalls.max()
+            diagnostics = Diagnostics.of(draws)
+            shortfall = diagnostics.shortfalls.max()
             if shortfall <= 1:
                 return
+            if diagnostics.r_hat.max() > 1.2 and again and self.steps < self.budget / 2:
+                # A chain is stuck, by a lucky estimate or on a lesser peak.
+                self._warm()
+                steps, again = 1200 / len(chains), again - 1
+                continue
             self._proposal = self._proposal.refitted(np.vstack(list(draws)))
             steps = draws.shape[1] * min(max(shortfall - 1, 0.3), 1.0)
             self._needed = self.steps + int(

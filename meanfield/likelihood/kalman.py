@@ -20,6 +20,8 @@ class Gaussian(NamedTuple):
     covariance: Array
     stop: int
     steps: int
+    misses: Array
+    """(cell of the readings): its count less its forecast, in standard deviations."""
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """(draw, entry): states, in fractions of people."""
@@ -47,5 +49,6 @@ def kalman_filter(
         entering = hidden.with_levels(np.eye(hidden.people)[reactions.first.ravel()])
         placing = placing_covariance(reactions.plan, seedings[0][0])
         moments[:size, :size] += np.dot(entering.T, placing) @ entering
-    log_likelihood, stop, steps = kalman(hidden.process(values), readings, counting, moments)
-    return Gaussian(log_likelihood, moments[-1], moments[:-1], stop, steps)
+    process, misses = hidden.process(values), np.zeros(len(readings.observed))
+    log_likelihood, stop, steps = kalman(process, readings, counting, moments, misses)
+    return Gaussian(log_likelihood, moments[-1], moments[:-1], stop, steps, misses)

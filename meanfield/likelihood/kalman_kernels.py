@@ -22,9 +22,13 @@ _compiled = njit(cache=True, nogil=True, error_model="numpy")
 
 @_compiled
 def kalman(
-    process: JumpProcess, readings: Readings, counting: Counting, moments: Array
+    process: JumpProcess, readings: Readings, counting: Counting, moments: Array, misses: Array
 ) -> tuple[float, int, int]:
-    """The log-likelihood, the last stop reached, and the steps made. It changes `moments`."""
+    """The log-likelihood, the last stop reached, and the steps made.
+
+    It changes `moments`, and puts in `misses` how far each count was from its forecast by the rows
+    before, in standard deviations.
+    """
     n, reactions = len(process.group), len(process.links)
     stages = np.zeros((3, moments.shape[0], moments.shape[1]))
     slopes, carried = np.zeros((reactions, n)), np.zeros((reactions, moments.shape[1]))
@@ -49,6 +53,7 @@ def kalman(
             _add_entry(moments, readings.terms[k, 0], readings.weights[k], readings.terms[k, 1])
         for c in range(readings.cell_bounds[stop], readings.cell_bounds[stop + 1]):
             slot, share = readings.cells[c, 0], counting.shares[readings.cells[c, 1]]
+            misses[c] = _miss(moments, slot, readings.observed[c], share, counting)
             total += _update(moments, slot, readings.observed[c], share, counting)
             _add_entry(moments, slot, -1.0, slot)
         if not total > -np.inf:
@@ -208,6 +213,14 @@ def _vaccinate(process: JumpProcess, campaign: int, moments: Array) -> None:
             for i in range(size):
                 for j in range(size):
                     moments[i, j] += drawn * moved[d, i] * moved[e, j]
+
+
+@_compiled
+def _miss(moments: Array, slot: int, count: float, share: float, counting: Counting) -> float:
+    mean, variance = share * max(moments[-1, slot], 0.0), share**2 * max(moments[slot, slot], 0.0)
+    noise = mean * (1 - share) if counting.noise == NO_NOISE else mean
+    noise += (mean**2 + variance) / counting.dispersion
+    return (count - mean) / math.sqrt(variance + noise + 0.1)
 
 
 @_compiled

@@ -46,7 +46,7 @@ def run(
         from experiments.studies.fit_outbreak import stochastic
 
         found = stochastic.study(task, options, request, job)
-    with job.progress("Fitting"):
+    with job.progress("Fitting"), job.about("ODE" if found else ""):
         fit = meanfield.fit(task.scenario, task.table, task.free, **options)
     tried: list[Attempt] = []
     if alternatives.are_called_for(fit):

@@ -56,7 +56,7 @@ def study(task: Task, options: Mapping[str, Any], request: Request, job: Invocat
     """Sample the posterior, and forecast; `options` are those of the ODE's fit."""
     shared = {key: options[key] for key in ("bounds", "interval", "reporting", "delay")}
     shared |= {**request.options, "seed": job.seed, "workers": job.running.threads}
-    with job.progress("Fitting the stochastic model") as advance:
+    with job.progress("Fitting the stochastic model") as advance, job.about("Stochastic fit"):
         posterior = infer(task.scenario, task.table, task.free, progress=advance, **shared)
     outlook = trial = None
     if request.forecast:
@@ -68,7 +68,7 @@ def study(task: Task, options: Mapping[str, Any], request: Request, job: Invocat
     if task.later.notna().any(axis=None):
         until = last + (request.forecast or np.inf)
         trial = _trial(posterior, task.later[task.later.index <= until])
-    elif request.forecast and not posterior._is_interrupted:
+    elif request.forecast and not posterior._is_interrupted and _is_believed(posterior):
         earlier = rows[rows.index <= last - request.forecast]
         if len(earlier) < max(len(rows) / 3, len(task.free) + 2):
             notify("The table is too short to try so long a forecast on its own last rows.")
@@ -77,6 +77,10 @@ def study(task: Task, options: Mapping[str, Any], request: Request, job: Invocat
                 again = infer(task.scenario, earlier, task.free, progress=advance, **shared)
             trial = _trial(again, rows)
     return Study(posterior, widths(posterior), outlook, trial)
+
+
+def _is_believed(posterior: Posterior) -> bool:
+    return not any(doubt.is_grave for doubt in posterior._evidence)
 
 
 def _outlook(posterior: Posterior, cells: pd.DataFrame) -> Outlook:
@@ -108,7 +112,8 @@ def widths(posterior: Posterior) -> pd.DataFrame:
         rows[prefix] = pd.DataFrame(found, ["estimate", "low", "high"]).T.add_prefix(prefix)
     table = pd.concat(rows.values(), axis="columns").rename_axis("name")
     ode_width = (table["ode_high"] - table["ode_low"]).where(lambda x: (x > 0) & np.isfinite(x))
-    return table.assign(ratio=(table["high"] - table["low"]) / ode_width)
+    is_fair = posterior._has_converged and _is_believed(posterior) and not is_refuted(posterior.ode)
+    return table.assign(ratio=(table["high"] - table["low"]) / ode_width if is_fair else np.nan)
 
 
 def _label(name: str, posterior: Posterior) -> str:
@@ -118,7 +123,7 @@ def _label(name: str, posterior: Posterior) -> str:
 def how_sure(found: Study) -> list[str]:
     """How the equations' intervals compare. It says nothing from a posterior that is unfinished."""
     posterior, ratios = found.posterior, found.widths["ratio"].dropna()
-    if not posterior._has_converged or any(doubt.is_grave for doubt in posterior._evidence):
+    if not posterior._has_converged or not _is_believed(posterior):
         return []
     if is_refuted(posterior.ode):
         return [f"The ODE's own fit is not to be believed: {posterior.ode.evidence[0].brief}."]
@@ -139,14 +144,10 @@ def how_sure(found: Study) -> list[str]:
             f"The ODE was too sure: once chance is allowed for, the interval is {times(wider)}."
         )
     if len(narrower):
-        cause = (
-            "The ODE uses no prior, and"
-            if not is_given
-            else "The ODE does not use the given priors, and"
-        )
+        cause = "takes only the range of a given prior" if is_given else "uses no prior"
         lines.append(
-            f"The stochastic model's interval is only {times(narrower)}. {cause} must take every "
-            "chance turn of the outbreak for an error of counting."
+            f"The stochastic model's interval is only {times(narrower)}. The ODE {cause}, and "
+            "must take every chance turn of the outbreak for an error of counting."
         )
     if len(ratios) and not lines:
         lines.append("The ODE's intervals are about as wide as the stochastic model's.")
@@ -166,7 +167,7 @@ def finding(found: Study) -> list[str]:
     """The sentences that open the report."""
     posterior = found.posterior
     lines = [f"{verdict(posterior._evidence)}.", *posterior.doubts] if posterior.doubts else []
-    if any(doubt.is_grave for doubt in posterior._evidence):
+    if not _is_believed(posterior):
         return lines
     values = listed(
         f"{_label(n, posterior)} = {number(x)}" for n, x in posterior.parameters.items()
@@ -175,7 +176,12 @@ def finding(found: Study) -> list[str]:
         f"The stochastic model gives {values}. R₀ on day 0 is {number(posterior.r0)} "
         f"(95% interval {span(*posterior.r0_interval)})."
     )
-    return [*lines, *how_sure(found), *([_on_trial(found.trial)] if found.trial else [])]
+    lines += how_sure(found)
+    if found.trial:
+        counts, held = found.trial.scores.loc["stochastic", ["counts", "coverage_90"]]
+        warning = " That is a reason to distrust its forecasts." * bool(counts > 3 and held < 0.5)
+        lines.append(_on_trial(found.trial) + warning)
+    return lines
 
 
 def _on_trial(trial: Trial) -> str:
@@ -253,8 +259,8 @@ def sections(report: Report, task: Task, found: Study) -> None:
         report.table(
             _score_rows(trial),
             f"{trial.doubt + '. ' if trial.doubt else ''}The score is a typical miss in people, "
-            "with a penalty for vagueness; lower is better. The counts of one outbreak rise and fall "
-            "together, so one trial cannot show that either model is the better.",
+            "with a penalty for vagueness; lower is better. The counts of one outbreak "
+            "rise and fall together, so one trial cannot show that either model is the better.",
         )
     report.section("Priors and chains")
     table = [
@@ -291,7 +297,7 @@ def show(found: Study, job: Invocation) -> None:
     job.show(_rows(found))
     if found.trial:
         job.show(_score_rows(found.trial))
-    if found.outlook:
+    if found.outlook and _is_believed(found.posterior):
         table = found.outlook.quantiles().query("model == 'stochastic'")
         for name, day, low, median, high in (
             table.groupby("column").tail(1)[["column", "day", "q05", "median", "q95"]].values

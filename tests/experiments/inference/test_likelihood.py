@@ -245,7 +245,7 @@ def test_the_impossible_row_is_named(method, words):
         (LARGE, r"linear-noise approximation, because the people \(200,000\)"),
         (
             LARGE.replace(initial={"I": 2}),
-            r"particle filter, because an outbreak from few cases \(2\)",
+            r"particle filter, because the outbreak grows from too few cases",
         ),
     ],
 )
