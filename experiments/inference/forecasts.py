@@ -1,7 +1,7 @@
 """Forecasts. For a draw of the parameters, the counts are filtered, and the state is run on."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from abm.filtering.particle_filter import particle_filter
 from abm.options import check_seed
 from experiments.inference.changes import Change
 from experiments.inference.likelihood import Likelihood
+from experiments.inference.priors import Prior
 from meanfield.case_data import days_of
 from meanfield.fitting.fitter import quietly
 from meanfield.fitting.lookup import Lookup, lags_of
@@ -40,6 +41,7 @@ class Predictor(NamedTuple):
     """What a posterior forecasts from."""
 
     likelihood: Likelihood
+    priors: Mapping[str, Prior]
     table: pd.DataFrame
     values: Array
     """(draw, unknown)."""

@@ -15,7 +15,7 @@ from meanfield.fitting.lookup import Delay
 from meanfield.fitting.observations import Observations
 from meanfield.fitting.trajectory import sample
 from meanfield.fitting.unknowns import Unknowns
-from meanfield.likelihood.exact import Exact, TooManyStates
+from meanfield.likelihood.exact import MAX_STATES, MAX_WORK, Exact, TooManyStates
 from meanfield.likelihood.hidden import Hidden, require_markov
 from meanfield.likelihood.kalman import kalman_filter
 from meanfield.likelihood.readings import schedule
@@ -33,6 +33,8 @@ NAMES = {
 }
 FEW_STATES, LITTLE_WORK = 20_000, 2e7
 """Within these the exact likelihood is about as quick as a particle filter."""
+REPEATED_WORK = 3e8
+"""The limit on an exact likelihood that chains will call thousands of times."""
 MANY_PEOPLE, MANY_CASES = 100_000, 50
 USUAL_PARTICLES = 2000
 
@@ -71,7 +73,8 @@ class Likelihood:
         self._is_certain = is_whole & (noise == "none")
         self.method, self.reason = self._choose(values) if method == "auto" else (method, "")
         if method == "exact":
-            self._exact = Exact(hidden, self.readings, self._is_certain)
+            most_work = REPEATED_WORK if unknowns.names else MAX_WORK
+            self._exact = Exact(hidden, self.readings, self._is_certain, MAX_STATES, most_work)
 
     def _choose(self, values: Array) -> tuple[str, str]:
         people = self.hidden.reactions.plan.members.sizes.sum()

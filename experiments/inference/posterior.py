@@ -12,6 +12,7 @@ import xarray as xr
 
 from abm.options import check_execution, check_seed
 from experiments.inference import doubts, forecasts, scores
+from experiments.inference.equations import starts_from
 from experiments.inference.forecasts import Predictor
 from experiments.inference.likelihood import Likelihood, check_particles, observe
 from experiments.inference.priors import DISPERSION, Prior, priors_for
@@ -168,7 +169,7 @@ def infer(
             if believed[name].is_given
         }
         ode = fit(scenario, table, names, loss=loss, bounds=limits, **reading)
-        starts, covariance = _starts(ode, believed)
+        starts, covariance = starts_from(ode, believed)
         start = np.array(
             [believed[name].value(z) for name, z in zip(names, starts[0], strict=False)]
         )
@@ -182,33 +183,6 @@ def infer(
     for notice in result.notices:
         notify(notice)
     return result
-
-
-def _starts(ode: Fit, priors: Mapping[str, Prior]) -> tuple[Array, Array]:
-    """The scores of the ODE's fit and of the user's guess, and the covariance about the first."""
-    count = len(ode.parameters)
-
-    def scores_of(logs: Array) -> Array:
-        values = [*fitted.values(logs), min(ode.dispersion or 100.0, 100.0)]
-        return np.clip([p.score(x) for p, x in zip(priors.values(), values, strict=False)], -4, 4)
-
-    fitted = ode._problem.unknowns
-    logs = fitted.logs(list(ode.parameters.values()))
-    best, guess = scores_of(logs), np.clip(scores_of(fitted.guess), -2, 2)
-    if any(doubt.is_grave for doubt in ode.evidence):
-        # Such a fit lies far out on a ridge, whose shape says nothing of the posterior's.
-        return np.array([guess, best]), 0.05**2 * np.eye(len(priors))
-    slopes = (scores_of(logs + 1e-4) - scores_of(logs - 1e-4))[:count] / 2e-4
-    # A value at the edge of its prior has no slope, and is started well inside.
-    at_edge = np.flatnonzero(np.abs(best) == 4)
-    best[at_edge], slopes = best[at_edge] / 2, np.maximum(slopes, 0.1)
-    precision = np.eye(len(priors)) * 4.0
-    precision[:count, :count] += (
-        np.linalg.pinv(ode._covariance * np.outer(slopes, slopes), hermitian=True) / 2
-    )
-    spreads, axes = np.linalg.eigh(precision)
-    covariance = axes / np.clip(spreads, 4.0, 1e12) @ axes.T
-    return np.array([best, guess]), covariance
 
 
 def _conclude(
@@ -240,6 +214,7 @@ def _conclude(
     has_k = likelihood.noise == "negative_binomial"
     predictor = Predictor(
         likelihood,
+        priors,
         table.copy(),
         np.column_stack([columns[name] for name in unknowns.names]),
         columns[DISPERSION] if has_k else np.full(len(flat), math.inf),

@@ -1,13 +1,14 @@
-"""How good a forecast was, and the ODE's forecast to hold it against."""
+"""How good a forecast was, beside the ODE's."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
+from experiments.inference.equations import ode_counts
 from experiments.inference.forecasts import Predictor
 from meanfield.case_data import days_of, is_dated
-from meanfield.fitting.fitter import Fit, quietly
+from meanfield.fitting.fitter import Fit
 from meanfield.fitting.observations import Observations
 from outbreak.arrays import Array
 from outbreak.errors import InputError
@@ -31,28 +32,6 @@ def is_within(counts: Array, observed: Array, share: float) -> Array:
         counts, [(1 - share) / 2, (1 + share) / 2], axis=0, method="inverted_cdf"
     )
     return np.asarray((low <= observed) & (observed <= high))
-
-
-def ode_counts(ode: Fit, cells: pd.DataFrame, runs: int, rng: np.random.Generator) -> Array:
-    """(run, cell): the fitted equations' counts, with the errors of the estimates and of counting.
-
-    The estimates' logarithms are drawn from the normal distribution that fits the loss.
-    """
-    problem, unknowns = ode._problem, ode._problem.unknowns
-    spreads, axes = np.linalg.eigh(ode._covariance)
-    normal = rng.standard_normal((min(runs, 500), len(spreads))) * np.sqrt(spreads.clip(0, 4))
-    logs = (unknowns.logs(list(ode.parameters.values())) + normal @ axes.T).clip(
-        unknowns.low, unknowns.high
-    )
-    with quietly():
-        sensible = [row for row in logs if np.isfinite(problem.means(row)).all()]
-        values = (
-            unknowns.values(np.array(sensible))
-            if sensible
-            else np.array([[*ode.parameters.values()]])
-        )
-        means = problem.predict(problem.observations.lookup_of(cells), values)
-    return ode.counted(np.resize(means, (runs, len(cells))), rng)
 
 
 def later_cells(predictor: Predictor, table: pd.DataFrame) -> pd.DataFrame:
@@ -96,5 +75,5 @@ def both(
 ) -> dict[str, Array]:
     """Each model's (run, cell) counts."""
     ours = predictor.predict(cells, runs, seed)[0]
-    rng = np.random.default_rng(predictor.seed if seed is None else seed)
-    return {"stochastic": ours, "ODE": ode_counts(ode, cells, len(ours), rng)}
+    seed = predictor.seed if seed is None else seed
+    return {"stochastic": ours, "ODE": ode_counts(ode, predictor.priors, cells, len(ours), seed)}

@@ -39,7 +39,6 @@ class TooManyStates(InputError):
 
     def __init__(self, reason: str) -> None:
         super().__init__(f'The exact likelihood {reason}. Use method="particle".')
-        self.reason = reason
 
 
 class Passage(NamedTuple):
@@ -76,8 +75,8 @@ class Exact:
         hidden: Hidden,
         readings: Readings,
         is_certain: NDArray[np.bool_],
-        most_states: int = MAX_STATES,
-        most_work: float = MAX_WORK,
+        most_states: int,
+        most_work: float,
     ) -> None:
         self._hidden, self._readings, self._is_certain = hidden, readings, is_certain
         self._most_states, self._most_work = most_states, most_work

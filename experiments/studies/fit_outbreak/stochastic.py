@@ -133,22 +133,17 @@ def how_sure(found: Study) -> list[str]:
             f"{number(x, 2)} times as wide for {_label(str(n), posterior)}" for n, x in some.items()
         )
 
-    wider, narrower = (
-        ratios[ratios > WIDER].sort_values(ascending=False),
-        ratios[ratios < 1 / WIDER],
-    )
-    is_given = posterior.diagnostics["prior"].str.contains("(given)", regex=False).any()
+    wider, narrower = ratios[ratios > WIDER], ratios[ratios < 1 / WIDER]
     lines = []
     if len(wider):
         lines.append(
-            f"The ODE was too sure: once chance is allowed for, the interval is {times(wider)}."
+            "The ODE was too sure: once chance is allowed for, the interval is "
+            f"{times(wider.sort_values(ascending=False))}."
         )
+    if any(prior.is_given for prior in posterior._predictor.priors.values()):
+        return [*lines, "The ODE's fit takes only the range of a given prior, so it knows less."]
     if len(narrower):
-        cause = "takes only the range of a given prior" if is_given else "uses no prior"
-        lines.append(
-            f"The stochastic model's interval is only {times(narrower)}. The ODE {cause}, and "
-            "must take every chance turn of the outbreak for an error of counting."
-        )
+        lines.append(f"The stochastic model's interval is narrower: {times(narrower)}.")
     if len(ratios) and not lines:
         lines.append("The ODE's intervals are about as wide as the stochastic model's.")
     table = found.widths
@@ -247,7 +242,7 @@ def sections(report: Report, task: Task, found: Study) -> None:
         report.figure(
             "forecast",
             figures.forecasts(task, posterior, found.outlook, title),
-            "Both allow for the uncertain estimates and the error of counting, and assume that "
+            "Both have the same priors, allow for uncertain values and counts, and assume that "
             "nothing else changes. The stochastic one goes on from where the outbreak now stands, "
             "and adds chance. forecast.csv has the numbers.",
         )

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import epigap as eg
 from experiments.inference import scores
@@ -117,6 +118,16 @@ def test_scores_of_later_rows(posterior):
         posterior.score(rows([2], I=[27]))
     with pytest.raises(eg.InputError, match="fitted columns: I"):
         posterior.score(rows([5], R=[27]))
+
+
+def test_the_equations_forecast_in_closed_form(posterior):
+    gamma = np.linspace(0.001, 1, 2000)
+    prior = stats.lognorm.pdf(gamma, np.log(10), scale=10 / 4)
+    likely = stats.poisson.pmf([[27], [20]], 40 * np.exp(np.outer([-2, -4], gamma))).prod(axis=0)
+    mean = np.average(40 * np.exp(-6 * gamma), weights=prior * likely)
+    cells = scores.later_cells(posterior._predictor, rows([6], I=[14]))
+    counts = scores.both(posterior._predictor, posterior.ode, cells, 300, 1)["ODE"]
+    assert mean_matches(counts, mean) and not mean_matches(counts, 1.2 * mean)
 
 
 def test_dated_rows_are_scored_from_the_first_fitted_date():
