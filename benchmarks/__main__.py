@@ -32,6 +32,7 @@ MEASUREMENTS = {
     "fit": ("commands", "a fit of three parameters, beside the first release"),
     "fitting": ("commands", "fit_outbreak, beside the first release"),
     "particles": ("filtering", "the particle filter, beside pypomp (Linux)"),
+    "posterior": ("filtering", "infer on two small outbreaks"),
     "edges": ("reading", "ten million edges, beside pandas"),
 }
 """Each is a function of that name, in that module, which yields rows."""
