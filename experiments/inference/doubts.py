@@ -256,6 +256,8 @@ def of_misses(
         return
     columns = [rough.misses[readings.cells[:, 1] == c] for c in np.unique(readings.cells[:, 1])]
     before, after = (np.concatenate([x[part] for x in columns]) for part in np.s_[:-1, 1:])
-    correlation = float(before @ after) / math.sqrt((before @ before) * (after @ after) + 1e-9)
+    # Misses far smaller than expected, as in a run of zeros, are no pattern however alike.
+    scale = max(math.sqrt((before @ before) * (after @ after)), len(before), 1)
+    correlation = float(before @ after) / scale
     if correlation > max(3 / math.sqrt(max(len(before), 1)), 0.3):
         yield Streaks(correlation)

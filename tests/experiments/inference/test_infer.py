@@ -115,6 +115,13 @@ def test_a_posterior_that_is_the_prior():
     assert "posterior of sigma is little more than its prior" in found.doubts[-1]
 
 
+def test_no_cases_are_no_pattern_and_set_no_lower_limit():
+    town = eg.Scenario(eg.sir(beta=0.5, gamma=0.2), 200, initial={"I": 3})
+    found = eg.infer(town, rows(range(1, 31), incidence=[0] * 30), ["beta"], seed=1)
+    [doubt] = found.doubts
+    assert "hardly any lower limit on beta" in doubt
+
+
 def test_counts_against_the_prior():
     found = decay(priors={"gamma": stats.lognorm(0.2, scale=1.5)})
     assert "at the edge of its prior (lognorm (given), 95% from 1 to 2.2)" in found.doubts[0]
