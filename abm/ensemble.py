@@ -8,7 +8,8 @@ from weakref import WeakKeyDictionary
 
 import xarray as xr
 
-from abm.engines.job import Job
+from abm.engines.base import Batch, new_stop
+from abm.engines.job import Job, require_same_agent
 from abm.engines.selection import ENGINES, check_engine, choose, follows_people, is_brief
 from abm.execution.pools import Pool, Processes, Threads
 from abm.execution.scheduler import run_batches
@@ -176,9 +177,14 @@ def _gather(
     """Take what runs the checkpoint holds, and make the rest. `size` is the bytes of one run."""
     runs, saved, done = job.runs, execution.checkpoint, 0
     progress = execution.progress or (lambda done, total: None)
+    busiest: tuple[int, Batch] | None = None
     for first, batch in saved.read(runs) if saved else ():
         into.add(first, batch)
         done += len(batch.peak)
+        if busiest is None or batch.events.max() > busiest[1].events.max():
+            busiest = first, batch
+    if saved and busiest and job.agent is not None and not saved.has_other_versions:
+        _require_same_agent(job, *busiest)
     progress(done, len(runs))
     with closing(_pool(job, len(runs) - done, execution, threads)) as pool:
         for first, batch, _ in run_batches(pool, saved.missing(runs) if saved else [runs], size):
@@ -187,6 +193,19 @@ def _gather(
             into.add(first, batch)
             done += len(batch.peak)
             progress(done, len(runs))
+
+
+def _require_same_agent(job: Job, first: int, saved: Batch) -> None:
+    """By the first, the last and the busiest run of a saved batch."""
+
+    def outcome(batch: Batch, k: int = 0) -> list[Any]:
+        return [batch.counts[k], batch.incidence[k], batch.events[k]]
+
+    picks = 0, int(saved.events.argmax()), len(saved.events) - 1
+    require_same_agent(
+        {first + k: outcome(saved, k) for k in picks},
+        lambda run: outcome(job.run(run, 1, new_stop()).batch),
+    )
 
 
 def _pool(job: Job, runs: int, execution: Execution, threads: bool) -> Pool:

@@ -1,18 +1,22 @@
 """Going back to a result: more runs, or one of its runs again."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from abm.engines.job import Job, agent_identity
+from abm.engines.job import Job, agent_identity, require_same_agent
 from abm.ensemble import add_notices, make_runs, realize
 from abm.options import Execution, Folder, Progress, check_execution, check_keep, run_numbers
 from abm.results import provenance
 from abm.results.collect import Collector
 from outbreak import InputError
 from outbreak.errors import notify
+
+_OUTCOMES = ("incidence", "peak", "final_size", "events")
 
 
 def extend(
@@ -46,7 +50,26 @@ def extend(
     Collector.check_memory(job.scenario, 2 * (result.sizes["run"] + len(numbers)))
     if change := provenance.version_change(result.attrs):
         notify(f"{change}, so the new runs may differ from those the old versions would make.")
+    elif agent is not None:
+        _require_same_agent(result, job)
     return add_notices(_join(result, make_runs(Collector, job, execution)))
+
+
+def _require_same_agent(result: xr.Dataset, job: Job) -> None:
+    kept = [name for name in (*job.scenario.compartments, *_OUTCOMES) if name in result]
+    if not kept:
+        notify("This result has too few variables left to show that the agent is unchanged.")
+        return
+
+    def again(run: int) -> list[NDArray[Any]]:
+        runs = make_runs(Collector, replace(job, runs=range(run, run + 1), keep=()), Execution())
+        return [runs[name].values[0] for name in kept]
+
+    sizes = result[kept[-1]].transpose("run", ...).values.reshape(result.sizes["run"], -1).sum(1)
+    numbers = result["run"].values[[0, sizes.argmax(), -1]].tolist()
+    require_same_agent(
+        {n: [result[name].sel(run=[n]).values[0] for name in kept] for n in numbers}, again
+    )
 
 
 def repeat(

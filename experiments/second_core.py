@@ -134,6 +134,7 @@ def _serve(pipe: Any, tasks: Sequence[Callable[[], Any] | bytes], parents_end: A
     """The other process. One thread hears which tasks the parent has taken, and one sends."""
     # Ctrl-C reaches every process of the terminal; the parent answers it for all.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if parents_end is not None:
         parents_end.close()
     taken: set[int] = set()

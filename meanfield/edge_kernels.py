@@ -14,18 +14,18 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from outbreak.arrays import Array
+from outbreak.compiling import cached
 
 Numbers = NDArray[np.int64]
 Nodes = NDArray[np.int32]
 
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"no_cfunc_wrapper": True}
 
 
-@njit(**_OPTIONS)
+@cached(**_OPTIONS)
 def find_onward(indptr: Numbers, indices: Nodes, place: Numbers, onward: Numbers) -> None:
     """Fill `onward`. The sources come in order, so each node's sorted row is searched just once.
 
@@ -41,7 +41,7 @@ def find_onward(indptr: Numbers, indices: Nodes, place: Numbers, onward: Numbers
             onward[e] = at if at < end and indices[at] == u else len(indices) + v
 
 
-@njit(**_OPTIONS)
+@cached(**_OPTIONS)
 def count_chains(
     indptr: Numbers, chances: Array, ahead: Array, scale: float, messages: Array
 ) -> None:
@@ -58,7 +58,7 @@ def count_chains(
         messages[len(ahead) + v] = scale * total
 
 
-@njit(fastmath=True, **_OPTIONS)
+@cached(fastmath=True, **_OPTIONS)
 def survive(
     indptr: Numbers,
     strengths: Array,
@@ -105,7 +105,7 @@ def survive(
                 after[d] += own[i, d] * (1 - after[d])
 
 
-@njit(**_OPTIONS)
+@cached(**_OPTIONS)
 def count_repeats(
     indptr: Numbers,
     indices: Nodes,

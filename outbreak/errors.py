@@ -17,6 +17,10 @@ class InputError(ValueError):
     """Input that the user can mend. The message names the cause and the mend."""
 
 
+class Outage(InputError):
+    """Something that the job relied on has gone, through no fault of its input."""
+
+
 class Notice(UserWarning):
     """Something the user should know about a result that is nevertheless valid."""
 

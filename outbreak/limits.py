@@ -1,7 +1,9 @@
 """Stated limits, past which a job is refused before it starts."""
 
 import os
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
 
 from outbreak.errors import InputError
 
@@ -14,15 +16,27 @@ MAX_ROWS = 10_000_000
 
 
 def usable_memory() -> int:
-    """Bytes of memory in this machine or its container; 16 GiB where the system does not say."""
-    try:
-        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, OSError, ValueError):
-        total = 16 * 2**30
-    try:
-        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return total
+    """Bytes of memory in this machine, or fewer if a container or a batch system allows fewer."""
+    import psutil
+
+    return min([int(psutil.virtual_memory().total), *_group_limits(Path("/"))])
+
+
+def _group_limits(root: Path) -> Iterator[int]:
+    """Those of this process's Linux control group, of either version, and of all that hold it."""
+    places = [("", "memory.max", "/")]
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers:
+                places.append(("", "memory.max", path))
+            elif "memory" in controllers.split(","):
+                places.append(("memory", "memory.limit_in_bytes", path))
+    for folder, name, path in places:
+        group = PurePosixPath(path.lstrip("/"))
+        for part in group, *group.parents:
+            with suppress(OSError, ValueError):
+                yield int((root / "sys/fs/cgroup" / folder / part / name).read_text())
 
 
 def usable_cores() -> int:

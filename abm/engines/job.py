@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import time
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,8 @@ from numpy.typing import NDArray
 
 from abm.engines.base import Batch, Engine, History, Stop, new_stop
 from abm.engines.selection import prepare
-from outbreak import Scenario
+from outbreak import InputError, Scenario
+from outbreak.errors import notify
 from outbreak.scenario import model_of, plan_of
 
 
@@ -91,6 +93,28 @@ class Job:
     def __getstate__(self) -> dict[str, Any]:
         # Another process prepares an engine of its own.
         return {name: value for name, value in self.__dict__.items() if name != "_engine"}
+
+
+def require_same_agent(
+    saved: Mapping[int, list[NDArray[Any]]], again: Callable[[int], list[NDArray[Any]]]
+) -> None:
+    """Refuse to go on from `saved` runs that a custom agent no longer gives.
+
+    Its source does not show the closures and constants that it reads, so the runs are made `again`.
+    """
+    for run, outcome in saved.items():
+        if all(map(np.array_equal, now := again(run), outcome)):
+            continue
+        if all(map(np.array_equal, now, again(run))):
+            raise InputError(
+                f"Run {run} does not come out as it was saved: the agent, or a value that it "
+                "reads, has changed. Put that back, or start a new ensemble."
+            )
+        notify(
+            "The agent does not repeat its runs, so nothing shows that it is the one that made the "
+            "earlier runs. Let it draw from model.rng alone."
+        )
+        return
 
 
 def agent_identity(agent: type | None) -> str:

@@ -35,6 +35,7 @@ class Checkpoint:
         self._folder = Path(folder)
         self._job = _read_job(self._folder)
         self._loaded: list[range] = []
+        self.has_other_versions = False
         if _batches(self._folder) and not (resume and self._job):
             mend = "Resume it" if self._job else f"Restore its {_JOB}"
             raise InputError(
@@ -62,6 +63,7 @@ class Checkpoint:
                 )
             if change := version_change(self._job):
                 notify(f"{change}, so the result may differ from that of an unbroken job.")
+                self.has_other_versions = True
         with suppress(OSError):
             self._folder.mkdir(parents=True, exist_ok=True)
         # Written again on resuming, to find an unwritable folder before the work.

@@ -25,7 +25,7 @@ from abm.engines.base import Stop, new_stop
 from abm.engines.job import FinishedBatch, Job
 from abm.results.provenance import versions
 from outbreak import Contacts, InputError
-from outbreak.errors import notify
+from outbreak.errors import Outage, notify
 
 _LOST = (
     "The cluster's scheduler has gone, or has cancelled the job. Connect again, and run it again."
@@ -58,7 +58,7 @@ class _PendingBatch:
 
     def fail(self, error: BaseException) -> None:
         cancelled = isinstance(error, CancelledError | asyncio.CancelledError)
-        self.outcome.set_exception(InputError(_LOST) if cancelled else error)
+        self.outcome.set_exception(Outage(_LOST) if cancelled else error)
 
 
 class Cluster:
@@ -85,7 +85,7 @@ class Cluster:
         try:
             self._threads = self._client.nthreads()
         except (OSError, RuntimeError, AttributeError):
-            raise InputError(_LOST) from None
+            raise Outage(_LOST) from None
         batch = _PendingBatch(first, count, Future())
         self._start(batch, None, None)
         return batch.outcome

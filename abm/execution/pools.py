@@ -2,6 +2,7 @@
 
 import pickle
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, Protocol
 
 from abm.engines.base import new_stop
@@ -117,4 +118,30 @@ def _receive(packed: bytes) -> None:
 
 
 def _run_in_process(first: int, count: int) -> FinishedBatch:
-    return _received[0].run(first, count, new_stop())
+    import cloudpickle
+
+    try:
+        return _received[0].run(first, count, new_stop())
+    except Exception as error:
+        # An error that the parent cannot unpickle would break the pool, and be lost.
+        for candidate in error, _Carried(error):
+            with suppress(Exception):
+                if str(pickle.loads(cloudpickle.dumps(candidate))) == str(error):
+                    break
+        else:
+            candidate = RuntimeError(f"{type(error).__name__}: {error}")
+        if candidate is error:
+            raise
+        raise candidate from error
+
+
+class _Carried(Exception):
+    """Unpickles as another error, without calling an `__init__` that wants other arguments."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        [error] = self.args
+        return _rebuild, (type(error), error.args), vars(error)
+
+
+def _rebuild(kind: type[Exception], arguments: tuple[Any, ...]) -> Exception:
+    return kind.__new__(kind, *arguments)

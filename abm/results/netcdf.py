@@ -52,7 +52,8 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     buffer.seek(0, io.SEEK_END)
     buffer.write(_CHECKSUM_MARK + hashlib.sha256(buffer.getvalue()).digest())
     with whole_file(_path(path)) as temporary:
-        temporary.write_bytes(buffer.getbuffer())
+        # Not a view of the buffer, which an error would keep alive: Python 3.12 crashes on that.
+        temporary.write_bytes(buffer.getvalue())
 
 
 def load(path: str | os.PathLike[str]) -> xr.Dataset:

@@ -7,6 +7,7 @@ import warnings
 import webbrowser
 from contextlib import suppress
 from importlib import metadata
+from typing import Any
 
 from outbreak import InputError, Notice
 
@@ -30,13 +31,28 @@ def serve(port: int | None, *, browser: bool) -> None:
         _quieten()
         warm_up()
         # Without this, a web site could reach the app by pointing its own name at loopback.
-        guarded = TrustedHostMiddleware(app, [_HOST, "localhost"])
+        guarded = TrustedHostMiddleware(_same_origin(app), [_HOST, "localhost"])
         config = uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=1)
         print(f"The app is at {address} (Ctrl-C stops it).", flush=True)
         if browser:
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
         with suppress(KeyboardInterrupt):
             uvicorn.Server(config).run([listener])
+
+
+def _same_origin(app: Any) -> Any:
+    """Browsers let any page open a websocket to any address, and only say which page it is."""
+    from starlette.datastructures import Headers
+
+    async def guarded(scope: Any, receive: Any, send: Any) -> None:
+        if scope["type"] == "websocket":
+            headers = Headers(scope=scope)
+            own = f"http://{headers.get('host')}"
+            if headers.get("origin", own) != own:
+                return await send({"type": "websocket.close", "code": 1008})
+        await app(scope, receive, send)
+
+    return guarded
 
 
 def _quieten() -> None:

@@ -1,9 +1,12 @@
 """A function made into a command, with shared flags and one way of failing."""
 
 import atexit
+import errno
 import gc
 import inspect
+import signal
 import sys
+import threading
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,10 +18,10 @@ from experiments.cli import run_flags, scenario_flags, verdict_flags
 from experiments.cli.flags import Flags, flag
 from experiments.cli.invocation import Invocation
 from experiments.cli.terminal import in_flags
-from outbreak.errors import InputError
+from outbreak.errors import InputError, Outage
 from outbreak.model.disease import TRANSMISSION
 
-BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+BAD_INPUT, FAILED, INTERRUPTED, TERMINATED = 2, 1, 130, 143
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 # Collecting the compiler's objects as Python exits would take a second, after Ctrl-C too.
@@ -63,19 +66,17 @@ class Command:
         arguments = list(sys.argv[1:] if arguments is None else arguments)
         job = Invocation(self._name, arguments)
         try:
-            with _collecting_seldom(), job.resources, job.collecting_notices():
+            with _collecting_seldom(), _ending_tidily(), job.resources, job.collecting_notices():
                 self._app(job)(arguments)
                 job.release()
-        except (InputError, CycloptsError) as error:
-            job.aside(f"Error: {in_flags(' '.join(str(error).split()))}", "red")
-            return BAD_INPUT
-        except KeyboardInterrupt:
+        except KeyboardInterrupt as stop:
             job.aside(f"Stopped. {self._how_to_go_on(job)}")
-            return INTERRUPTED
-        except (OSError, MemoryError) as error:
-            cause = getattr(error, "strerror", None) or str(error) or "Out of memory"
-            place = f" ({name})" if (name := getattr(error, "filename", None)) else ""
-            job.aside(f"Error: {cause}{place}. {self._how_to_go_on(job)}", "red")
+            return TERMINATED if isinstance(stop, _Terminated) else INTERRUPTED
+        except (InputError, CycloptsError, OSError, MemoryError) as error:
+            if not (cause := _failure(error)):
+                job.aside(f"Error: {in_flags(' '.join(str(error).split()))}", "red")
+                return BAD_INPUT
+            job.aside(f"Error: {cause} {self._how_to_go_on(job)}", "red")
             return FAILED
         return 0
 
@@ -153,6 +154,44 @@ class Command:
         bound = inspect.signature(self._work).bind_partial()
         bound.arguments.update(values)
         self._work(*bound.args, **bound.kwargs)
+
+
+def _failure(error: BaseException) -> str:
+    """What went wrong with the computer; nothing if the fault is in the user's input."""
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, OSError) and cause.errno in (errno.ENOSPC, errno.EDQUOT):
+            return "No space is left on the disk; free some, or give another --out."
+        if isinstance(cause, Outage):
+            return str(cause)
+        cause = cause.__cause__ or cause.__context__
+    if not isinstance(error, OSError):
+        return f"{str(error) or 'Out of memory'}." * isinstance(error, MemoryError)
+    place = f" ({error.filename})" if error.filename else ""
+    mend = " If it is open in another program, close it." * isinstance(error, PermissionError)
+    return f"{error.strerror or error}{place}.{mend}"
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, with which a batch system ends a job."""
+
+
+@contextmanager
+def _ending_tidily() -> Iterator[None]:
+    """Take SIGTERM as Ctrl-C, so that other processes are ended and finished runs are kept."""
+
+    def stop(*_: object) -> None:
+        raise _Terminated
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 @contextmanager

@@ -3,7 +3,9 @@
 import json
 import math
 import re
-from collections.abc import Mapping
+import shlex
+import sys
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
@@ -56,3 +58,17 @@ def file_stem(label: str) -> str:
     """A label as part of a file's name, on any system."""
     label = re.sub(r"(?<=\d),(?=\d{3})", "", label).replace("N = ", "n")
     return re.sub(r"[^a-z0-9.]+", "-", label.lower())[-80:].strip("-.") or "case"
+
+
+def shell_line(words: Sequence[str]) -> str:
+    """A command, quoted for this computer's shell.
+
+    Windows' cmd knows only double quotes, and PowerShell splits a bare word at a comma.
+    """
+    if sys.platform != "win32":
+        return shlex.join(words)
+    quoted = [
+        '"' + re.sub(r'(\\+)("|$)', r"\1\1\2", word).replace('"', '""') + '"' for word in words
+    ]
+    is_bare = re.compile(r"[\w./\\:=+-]+").fullmatch
+    return " ".join(word if is_bare(word) else q for word, q in zip(words, quoted, strict=True))

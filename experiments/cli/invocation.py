@@ -1,6 +1,6 @@
 """One call of a command: its terminal, its output folder and its ensembles."""
 
-import shlex
+import logging
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from functools import cached_property, partial
@@ -67,7 +67,7 @@ class Invocation(Terminal):
             words += ["--seed", str(self.seed)]
         if kept := [chosen.days for chosen in self._horizons if chosen.course == "kept"]:
             words += ["--days", f"{kept[0]:g}"]
-        return shlex.join(["epigap", self.name, *words])
+        return formats.shell_line(["epigap", self.name, *words])
 
     def horizon(self, scenarios: Sequence[Scenario], about: str = "") -> float:
         """Choose the days for scenarios that are compared, and say so. Call it before any runs."""
@@ -118,6 +118,10 @@ class Invocation(Terminal):
             raise InputError(
                 '--scheduler needs Dask; in a clone, pip install ".[cluster]".'
             ) from None
+        # Dask logs a long traceback for a lost scheduler, which the command reports in a line.
+        logger = logging.getLogger("distributed.client")
+        self.resources.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
         try:
             client = Client(self.running.scheduler, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:

@@ -9,7 +9,6 @@ import hashlib
 import json
 import os
 import shutil
-import sys
 from contextlib import ExitStack, suppress
 from itertools import count
 from pathlib import Path
@@ -18,6 +17,7 @@ from outbreak.errors import InputError, notify
 
 FIXED_NAMES = ("report.html", "summary.json")
 _FORMAT = 1
+_LOCK = "lock"
 
 
 class Output:
@@ -26,7 +26,7 @@ class Output:
     def __init__(self, folder: Path, command: str) -> None:
         self.folder, self._command = folder, command
         self._state = folder / ".epigap"
-        self._staging = self._state / "staging"
+        self._staging, self._aside = self._state / "staging", self._state / "replaced"
         self.checkpoints = self._state / "unfinished"
         self._held = ExitStack()
         self._staged: dict[str, str] = {}
@@ -44,6 +44,7 @@ class Output:
     def _open(self) -> None:
         self._state.mkdir(parents=True, exist_ok=True)
         self._lock()
+        self._bring_back()
         self._own = self._read_manifest()
         for name in FIXED_NAMES:
             if not self._may_replace(name):
@@ -60,20 +61,25 @@ class Output:
 
     def _lock(self) -> None:
         """The system drops the lock with the process, so `kill -9` leaves none behind."""
-        if sys.platform == "win32":
-            return
-        import fcntl
+        from filelock import FileLock, Timeout
 
-        handle = os.open(self._state, os.O_RDONLY)
-        self._held.callback(os.close, handle)
+        lock = FileLock(self._state / _LOCK, blocking=False)
         try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            lock.acquire()
+        except Timeout:
             raise InputError(
                 f"Another command is writing to {self.folder}; wait, or give another --out."
             ) from None
-        except OSError:
+        except (NotImplementedError, OSError):
             return  # Some network file systems have no locks.
+        self._held.callback(lock.release)
+        self._held.callback(self._drop_lone_lock)
+
+    def _drop_lone_lock(self) -> None:
+        """So that a folder which was made for nothing can go."""
+        with suppress(OSError):
+            if [path.name for path in self._state.iterdir()] == [_LOCK]:
+                (self._state / _LOCK).unlink()
 
     def path(self, name: str) -> Path:
         """Where to write the file `name`, which appears in the folder at `commit`."""
@@ -105,12 +111,32 @@ class Output:
         either = {n: self._own.get(n, []) + new.get(n, []) for n in {*self._own, *new}}
         interim, final = self._manifest(either, ".interim"), self._manifest(new, ".final")
         interim.replace(self._state / "manifest.json")
-        for name in stale:
-            (self.folder / name).unlink()
-        for name in sorted(new, key=FIXED_NAMES.__contains__):
-            (self._staging / name).replace(self.folder / name)
+        # Windows will not move a file that is open in Excel, say. So the old files all step aside
+        # before the first new one comes, and come back if anything fails.
+        self._aside.mkdir(exist_ok=True)
+        placed = []
+        try:
+            for name in [*new, *stale]:
+                if os.path.lexists(self.folder / name):
+                    (self.folder / name).replace(self._aside / name)
+            for name in sorted(new, key=FIXED_NAMES.__contains__):
+                placed.append(name)
+                (self._staging / name).replace(self.folder / name)
+        except BaseException:
+            for name in placed:
+                (self.folder / name).unlink(missing_ok=True)
+            self._bring_back()
+            raise
+        shutil.rmtree(self._aside, ignore_errors=True)
         final.replace(self._state / "manifest.json")
         shutil.rmtree(self.checkpoints, ignore_errors=True)
+
+    def _bring_back(self) -> None:
+        """Return the files that stepped aside for a commit which did not end."""
+        for path in list(self._aside.glob("*")):
+            if not os.path.lexists(self.folder / path.name):
+                path.replace(self.folder / path.name)
+        shutil.rmtree(self._aside, ignore_errors=True)
 
     def close(self) -> None:
         """Drop what was not committed, and any folders that were made for nothing."""

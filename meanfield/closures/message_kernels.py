@@ -7,10 +7,10 @@ a move out of the exposed state, and `y` numbers the followed states.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from outbreak.arrays import Array
+from outbreak.compiling import cached
 
 _LEAST_THETA = 1e-12
 """The solver's error can take a theta to zero or below, and it is divided by."""
@@ -31,7 +31,7 @@ class Edges(NamedTuple):
     """The edges that have none."""
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached(error_model="numpy")
 def transmit(
     edges: Edges,
     strengths: Array,
@@ -61,7 +61,7 @@ def transmit(
                     on_edge[e, 1 + way] = passing + (on_edge[e, 1 + way] if y else 0.0)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached(error_model="numpy")
 def collect(edges: Edges, on_edge: Array, behind: Array, on_node: Array) -> None:
     """Fill `on_node`, (node, 1 + way), with the product of theta and the hazards of edges into it.
 
@@ -94,7 +94,7 @@ def collect(edges: Edges, on_edge: Array, behind: Array, on_node: Array) -> None
                 on_node[indices[e], 0] *= on_edge[e, 0]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached(error_model="numpy")
 def arrive(
     edges: Edges, people: Array, hazards: Array, behind: Array, arriving: Array, d_phi: Array
 ) -> None:
@@ -119,7 +119,7 @@ def arrive(
                         d_phi[x, y, e] += entering * others / behind[e, 0]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached(error_model="numpy")
 def progress(
     edges: Edges, start: NDArray[np.int64], changes: Array, rates: Array, phi: Array, d_phi: Array
 ) -> None:

@@ -7,9 +7,9 @@ Sherlock 2014). `moments` holds the covariance, and the mean as its last row.
 import math
 
 import numpy as np
-from numba import njit
 
 from outbreak.arrays import Array
+from outbreak.compiling import cached
 from outbreak.markov import NO_NOISE, POISSON, Counting, JumpProcess, Readings
 
 STEP = 0.2
@@ -17,7 +17,7 @@ STEP = 0.2
 MAX_STEPS = 200_000
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
 _LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum()) + _NODES**2 / 2
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
+_compiled = cached(error_model="numpy")
 
 
 @_compiled

@@ -3,13 +3,13 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from outbreak.arrays import Array
+from outbreak.compiling import cached
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached(error_model="numpy")
 def evolve(chances: Array, expected: Array, sources: NDArray[np.uint32], depth: int) -> Array:
     """The states' chances after a time in which each has `expected` (reaction, state) events.
 

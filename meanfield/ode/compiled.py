@@ -125,9 +125,9 @@ class Marcher:
     def load(self) -> None:
         """Use the compiled kernel from now on."""
         if self._compiled is None:
-            from numba import njit
+            from outbreak.compiling import cached
 
-            self._compiled = njit(cache=True, nogil=True, error_model="numpy")(march)
+            self._compiled = cached(error_model="numpy")(march)
 
     def __call__(
         self,

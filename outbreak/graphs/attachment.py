@@ -1,11 +1,12 @@
 """Preferential attachment, compiled because each node depends on all before it."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from outbreak.compiling import cached
 
-@njit(cache=True, nogil=True)
+
+@cached()
 def attach(n: int, m: int, rng: np.random.Generator) -> NDArray[np.int32]:
     """The ends of all edges, pair after pair.
 

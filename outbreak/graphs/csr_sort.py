@@ -8,8 +8,9 @@ Within a bucket, an edge is one 32-bit key: the low bits of its source, then its
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from outbreak.compiling import cached
 
 _DIGIT = 11
 _MASK = 2**_DIGIT - 1
@@ -42,7 +43,7 @@ def sorted_rows(
     return indptr, keys[:kept].view(np.int32), None if weights is None else sums[:kept]
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def _partition(
     u: NDArray[np.int32],
     v: NDArray[np.int32],
@@ -72,7 +73,7 @@ def _partition(
     return starts
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def _sort_buckets(entries: _Entries, starts: NDArray[np.int64], degrees: NDArray[np.int64]) -> None:
     """Leave the distinct targets, row after row, at the front of the keys, and count `degrees`."""
     keys, weights, low, bits = entries
@@ -96,7 +97,7 @@ def _sort_buckets(entries: _Entries, starts: NDArray[np.int64], degrees: NDArray
                 weights[kept - 1] = mine[1][k] + (0.0 if is_new else weights[kept - 1])
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def _sort_by_digit(
     keys: NDArray[np.uint32],
     weights: NDArray[np.float64],

@@ -9,10 +9,10 @@ or double edge form a symmetric Markov chain, so they lead to a uniform choice a
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from outbreak.compiling import cached
 from outbreak.errors import InputError
 from outbreak.graphs.contacts import Contacts
 from outbreak.graphs.convert import entries, from_edges
@@ -98,7 +98,7 @@ def _constructed(degrees: NDArray[np.int64]) -> NDArray[np.int64]:
     return np.argsort(np.argsort(ends, kind="stable"))
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def _joins(stubs: _Stubs, a: int, b: int) -> int:
     """The number of edges between two nodes, counted at the one of lower degree."""
     first = stubs.first
@@ -110,12 +110,12 @@ def _joins(stubs: _Stubs, a: int, b: int) -> int:
     return found
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def _any_stub(stubs: _Stubs, rng: Generator) -> int:
     return int(rng.random() * len(stubs.owner))
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def _try_swap(stubs: _Stubs, s: int, t: int) -> bool:
     """Pair stub `s` with `t`, and their old partners together, if both edges are new."""
     owner, partner, neighbour = stubs.owner, stubs.partner, stubs.neighbour
@@ -130,7 +130,7 @@ def _try_swap(stubs: _Stubs, s: int, t: int) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def _mend(stubs: _Stubs, rng: Generator) -> bool:
     """Remove loops and double edges by swaps, and return whether all of them went."""
     last_seen_by = np.full(len(stubs.first) - 1, -1, dtype=np.int32)
@@ -146,14 +146,14 @@ def _mend(stubs: _Stubs, rng: Generator) -> bool:
     return mended
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def _shuffle(stubs: _Stubs, swaps: int, rng: Generator) -> None:
     for _ in range(swaps):
         s = _any_stub(stubs, rng)
         _try_swap(stubs, s, _any_stub(stubs, rng))
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def _shuffle_within(
     stubs: _Stubs,
     classes: NDArray[np.int64],

@@ -79,13 +79,22 @@ class _MesaEngine:
         counts: list[int] = []
         infections: list[int] = []
         arrivals: list[int] = []
-        for row, day in enumerate(self._rules.times):
-            queue.run_until(day)
+
+        def record() -> None:
             for group in recorder.counts:
-                counts += group
-            infections += recorder.infections
+                counts.extend(group)
+            infections.extend(recorder.infections)
             for group in recorder.arrivals if self._flows else ():
-                arrivals += group
+                arrivals.extend(group)
+
+        model._at_each_row = record
+        for row, day in enumerate(self._rules.times):
+            if row and self._agent is not Person:
+                # Mesa's own step keeps its clock, and fires what a custom agent has scheduled.
+                model.step()
+            else:
+                queue.run_until(day)
+                record()
             if not row & 63:
                 check_stop()
         shape = batch.incidence[k].shape

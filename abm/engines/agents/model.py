@@ -59,8 +59,8 @@ class EpidemicModel(compat.Model):
         if taken := own.keys() & (model_reporters or {}):
             raise InputError(f"The model reports {min(taken)!r} itself; choose another name.")
         self._begin(Rules(scenario), agent, seed, run, history=False, check_stop=lambda: None)
-        self._row = self._incidence = 0
-        self._infections = sum(self._process.recorder.infections)
+        self._incidence, self._infections = 0, sum(self._process.recorder.infections)
+        self._at_each_row: Callable[[], None] = self._collect
         reporters = own | dict(model_reporters or {})
         self.datacollector = mesa.DataCollector(reporters, dict(agent_reporters or {}))
         self.datacollector.collect(self)
@@ -77,7 +77,7 @@ class EpidemicModel(compat.Model):
     ) -> None:
         """Set up a run without a `datacollector`. An ensemble calls this in place of `__init__`."""
         super().__init__(rng=seed << 64 | run)
-        self.seed = seed
+        self.seed, self._row = seed, 0
         self._process = Process(self, rules, agent, history, check_stop)
         self.grid = self._process.on_graph.space if self._process.on_graph else None
         self._process.start()
@@ -115,11 +115,14 @@ class EpidemicModel(compat.Model):
             return
         self._row += 1
         self._process.queue.run_until(times[self._row])
+        self._at_each_row()
+        if self._row + 1 == len(times):
+            self.running = False
+
+    def _collect(self) -> None:
         before, self._infections = self._infections, sum(self._process.recorder.infections)
         self._incidence = self._infections - before
         self.datacollector.collect(self)
-        if self._row + 1 == len(times):
-            self.running = False
 
 
 def _count(compartment: str, model: EpidemicModel) -> int:

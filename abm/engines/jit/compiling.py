@@ -16,6 +16,7 @@ from numba import extending, njit, types
 from numba.core import cgutils
 
 from abm.engines.jit.linking import HelperCompiler, KernelCompiler
+from outbreak.compiling import cached
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -52,9 +53,7 @@ def kernel(function: F) -> F:
     sources = [path for folder in folders for path in sorted(folder.glob("*.py"))]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
     function.__qualname__ += f"_{digest.hexdigest()[:12]}"
-    return cast(
-        F, njit(cache=True, nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
-    )
+    return cached(pipeline_class=KernelCompiler, **_OPTIONS)(function)
 
 
 @intrinsic

@@ -1,5 +1,6 @@
 """The app as a class meets it: the real command, in headless Chromium."""
 
+import http.client
 import re
 import shutil
 import signal
@@ -7,6 +8,7 @@ import subprocess
 import sys
 import urllib.error
 import urllib.request
+from contextlib import closing
 
 import pytest
 
@@ -191,3 +193,18 @@ def test_only_its_own_names_are_served(address):
     with pytest.raises(urllib.error.HTTPError, match="400") as refusal:
         direct.open(request)
     refusal.value.close()
+
+
+def test_only_its_own_page_may_open_the_websocket(address):
+    def status(origin):
+        connection = http.client.HTTPConnection(address.removeprefix("http://"))
+        headers = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}
+        headers |= {"Sec-WebSocket-Key": "AAAAAAAAAAAAAAAAAAAAAA==", "Origin": origin}
+        headers["Cookie"] = "solara-session-id=s"
+        with closing(connection):
+            connection.request("GET", "/jupyter/api/kernels/k/channels?session_id=s", None, headers)
+            return connection.getresponse().status
+
+    assert status(address) == 101
+    for origin in "http://elsewhere.invalid", "http://127.0.0.1:1", "null":
+        assert status(origin) == 403

@@ -3,20 +3,24 @@
 import errno
 import json
 import math
+import shlex
+import signal
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from experiments.cli import Invocation, command
-from experiments.cli.formats import csv_text, json_text
+from experiments.cli.formats import csv_text, json_text, shell_line
 from experiments.cli.output import Output
 from experiments.figures import style
 from experiments.pages.describe import settings_of
 from experiments.pages.document import Report
 from outbreak import ByGroup, Groups, InputError, Scenario, sir
-from outbreak.errors import notify
+from outbreak.errors import Outage, notify
+from outbreak.files.atomic import whole_file
 
 AWKWARD = "<script>[/red] $\\nosuch{$ & _x"
 
@@ -92,14 +96,68 @@ def test_a_stop_between_two_moves_does_not_make_the_files_foreign(tmp_path, monk
 
     def stop_at_the_summary(path, target):
         return (
-            fail_with(KeyboardInterrupt())() if path.name == "summary.json" else move(path, target)
+            fail_with(KeyboardInterrupt())()
+            if path.match("staging/summary.json")
+            else move(path, target)
         )
 
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", stop_at_the_summary)
         assert run(tmp_path, text="torn") == 130
+    assert contents(tmp_path)["a.csv"] == b"old"
     assert run(tmp_path) == 0
     assert set(contents(tmp_path)) == {"a.csv", "report.html", "summary.json"}
+
+
+@pytest.mark.parametrize("held", ["b.csv", "stale.csv", "summary.json"])
+def test_a_file_that_is_open_in_excel_leaves_all_as_it_was(held, tmp_path, monkeypatch, capsys):
+    """Windows refuses to move, replace or delete such a file."""
+    run(tmp_path, ["a.csv", "b.csv", "stale.csv"], "old")
+    before, move = contents(tmp_path), Path.replace
+
+    def as_on_windows(path, target):
+        if tmp_path / held in (path, target):
+            raise PermissionError(errno.EACCES, "Access is denied", str(tmp_path / held))
+        return move(path, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", as_on_windows)
+        assert run(tmp_path, ["a.csv", "b.csv", "c.csv"]) == 1
+    assert contents(tmp_path) == before
+    assert f"{held}). If it is open in another program, close it." in capsys.readouterr().err
+    assert run(tmp_path, ["a.csv", "b.csv"]) == 0
+
+
+def test_a_full_disk_is_no_fault_of_the_input(tmp_path, capsys):
+    def save(job):
+        with whole_file(job.path("a.nc")):
+            raise OSError(errno.ENOSPC, "full")
+
+    assert run(tmp_path, then=save) == 1
+    said = capsys.readouterr().err
+    assert "No space is left" in said and ".epigap" not in said
+
+
+def test_a_lost_scheduler_is_no_fault_of_the_input(tmp_path, capsys):
+    def lose(job):
+        with job.about("N = 50"):
+            raise Outage("The scheduler has gone.")
+
+    assert run(tmp_path, then=lose) == 1
+    assert "The scheduler has gone. Earlier results" in capsys.readouterr().err
+
+
+def test_sigterm_stops_as_ctrl_c_does(tmp_path):
+    assert run(tmp_path / "out", then=lambda job: signal.raise_signal(signal.SIGTERM)) == 143
+    assert not (tmp_path / "out").exists()
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_a_command_is_quoted_for_windows(monkeypatch):
+    words = ["epigap", "C:\\my data\\", "--beta", "0:0.5,14:0.1", "--out", "a\\b", "it's"]
+    assert shlex.split(shell_line(words)) == words
+    monkeypatch.setattr("experiments.cli.formats.sys", SimpleNamespace(platform="win32"))
+    assert shell_line(words) == r'''epigap "C:\my data\\" --beta "0:0.5,14:0.1" --out a\b "it's"'''
 
 
 def test_a_manifest_of_format_1_is_understood(tmp_path):
