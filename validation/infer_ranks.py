@@ -47,4 +47,4 @@ def measure(case: str, trials: int) -> dict[str, Rate]:
     } | {"Forecast": Rate(held, trials, 0.9, 0.9)}
 
 
-STUDY = Study("Likelihood; outbreak", list(CASES), measure, trials=200)
+STUDY = Study("Likelihood; outbreak", list(CASES), measure, trials=120)

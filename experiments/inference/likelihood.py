@@ -142,7 +142,7 @@ class Likelihood:
             return self.approximately(values, dispersion)
         counting, hidden = self.counting(values, dispersion), self.hidden
         if self.method == "exact":
-            log, reached = self._exact.log_likelihood(values, counting)
+            log, reached = self._exact.log_likelihood(values, counting, floor)
             return Estimate(log, 1e-3 + 1e-9 * self._exact.work, reached)
         process, start = hidden.process(values), hidden.start(values, particles, rng)
         seed = int(rng.integers(2**63))

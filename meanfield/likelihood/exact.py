@@ -112,11 +112,11 @@ class Exact:
                     resets[first + 1 : last, level] = False
         return resets
 
-    def log_likelihood(self, values: Array, counting: Counting) -> tuple[float, int]:
-        """With the stop at which it became minus infinity, if it did."""
+    def log_likelihood(self, values: Array, counting: Counting, floor: float) -> tuple[float, int]:
+        """With the last stop reached. It may be minus infinity if it is below the `floor`."""
         process, logs, reached = self._hidden.process(values), [], 0
         reactions = self._hidden.paths.model(values).system.reactions
-        for seeding, chance in self._hidden.seedings(values):
+        for seeding, chance in (seedings := self._hidden.seedings(values)):
             (chances, steps), log = self._route(seeding), math.log(chance)
             for step in steps:
                 if isinstance(step, Passage):
@@ -128,6 +128,8 @@ class Exact:
                     if (log := log + top) == -math.inf:
                         break
                     chances = np.exp(weights - top)
+                    if len(seedings) == 1 and log + math.log(chances.sum()) < floor:
+                        return -math.inf, reached
                 else:
                     chances = step @ chances
             else:
