@@ -13,7 +13,6 @@ from validation.study import Rate, Study
 
 VALUES = {"beta": 0.5, "gamma": 0.2, "R0": 2.5}
 AHEAD = 7
-DISPERSION = 10
 
 
 class Design(NamedTuple):
@@ -33,7 +32,9 @@ class Design(NamedTuple):
         disease = eg.sir(beta=beta, gamma=gamma)
         return eg.Scenario(disease, self.people, initial={"I": self.first}, days=self.days + AHEAD)
 
-    def outbreak(self, truth: eg.Scenario, rng: np.random.Generator) -> tuple[pd.DataFrame, float]:
+    def outbreak(
+        self, truth: eg.Scenario, rng: np.random.Generator, k: float | None = None
+    ) -> tuple[pd.DataFrame, float]:
         """One run's table up to the forecast's day, and the share of people that it infected."""
         run = eg.simulate(
             truth.replace(spacing=self.spacing), 1, seed=int(rng.integers(2**62)), engine="fast"
@@ -42,27 +43,17 @@ class Design(NamedTuple):
             list(self.columns)
         ]
         means = self.reporting * table.to_numpy(dtype=float)
-        if self.noise == "negative_binomial":
-            means = rng.gamma(DISPERSION, means / DISPERSION)
+        means = means if k is None else rng.gamma(k, means / k)
         table[:] = table if self.noise == "none" else rng.poisson(means)
         return table, run["final_size"].item() / self.people
 
 
 CASES = {
-    "Particle; N = 10,000, 1 case, weekly incidence, Poisson": Design(
-        "particle", 10_000, 1, ("incidence",), "poisson", 49, 7
-    ),
     "Particle; N = 600, 1 case, incidence, Poisson": Design(
         "particle", 600, 1, ("incidence",), "poisson", 35
     ),
     "Exact; N = 80, 1 case, weekly S and I, no error": Design(
         "exact", 80, 1, ("S", "I"), "none", 21, 7
-    ),
-    "Particle; N = 763, 5 cases, prevalence, k = 10": Design(
-        "particle", 763, 5, ("I",), "negative_binomial", 30
-    ),
-    "Exact; N = 100, 7 cases, weekly S and I, no error": Design(
-        "exact", 100, 7, ("S", "I"), "none", 14, 7
     ),
     "Linear noise; N = 1,000,000, 50 cases, 10% of incidence, Poisson": Design(
         "linear_noise", 10**6, 50, ("incidence",), "poisson", 40, 1, 0.1

@@ -7,9 +7,12 @@ from validation.infer_coverage import AHEAD, Design, rank
 from validation.study import Rate, Study
 
 PRIORS = {"beta": eg.Lognormal(0.5, 0.15), "gamma": eg.Lognormal(0.2, 0.05)}
+DISPERSION = eg.Lognormal(10, 5)
 CASES = {
     "Exact; N = 30, 1 case": Design("exact", 30, 1, ("I",), "poisson", 14, 7),
-    "Particle; N = 300, 1 case": Design("particle", 300, 1, ("incidence",), "poisson", 20),
+    "Particle; N = 300, 3 cases, negative binomial": Design(
+        "particle", 300, 3, ("incidence",), "negative_binomial", 20
+    ),
     "Linear noise; N = 200,000, 200 cases": Design(
         "linear_noise", 200_000, 200, ("incidence",), "poisson", 20, 1, 0.2
     ),
@@ -23,7 +26,8 @@ def measure(case: str, trials: int) -> dict[str, Rate]:
     held = 0
     for trial in range(trials):
         truth = {name: prior.draw(rng) for name, prior in PRIORS.items()}
-        table, _ = design.outbreak(design.scenario(**truth), rng)
+        k = DISPERSION.draw(rng) if design.noise == "negative_binomial" else None
+        table, _ = design.outbreak(design.scenario(**truth), rng, k)
         found = eg.infer(
             design.scenario(),
             table.loc[: design.days],
@@ -31,7 +35,7 @@ def measure(case: str, trials: int) -> dict[str, Rate]:
             noise=design.noise,
             method=design.method,
             reporting=design.reporting,
-            priors=PRIORS,
+            priors=PRIORS | ({"dispersion": DISPERSION} if k else {}),
             seed=trial,
             workers=1,
         )

@@ -104,6 +104,15 @@ class _Future:
             return hidden, schedule(lookup, observed, hidden.people, hidden.size, observations.last)
 
         self._hidden, self._schedule = laid_out(likelihood.unknowns, given)
+        # The exact filter knows only the people, so no later cell may reach back before its end.
+        past, cell = self._schedule.past, self._schedule.past_cells
+        self._opening = np.flatnonzero(cell >= len(observations.cells))
+        self._is_exact = (
+            likelihood.method == "exact"
+            and likelihood.readings.days[-1] == past.days[-1]
+            and bool((self._opening >= past.term_bounds[-2]).all())
+            and not any(math.isnan(day) for day, _ in last_totals(predictor).values())
+        )
         self._column = pd.Index(list(columns)).get_indexer(cells["column"])
         self._change, self._later, self.notices = None, self._schedule, []
         if changed is not None:
@@ -139,6 +148,17 @@ class _Future:
         likelihood, hidden, past = self._predictor.likelihood, self._hidden, self._schedule.past
         if likelihood.method == "linear_noise":
             return _whole(hidden, kalman_filter(hidden, past, counting, values).draw(paths, rng))
+        if self._is_exact:
+            people = likelihood.exact.filter(values, counting, -math.inf)[2]
+            states = np.zeros((paths, past.size))
+            drawn = rng.choice(people.values, paths, p=people.chances)
+            # Only the rises of running totals are read from here on, so they may start anywhere.
+            states[:, : hidden.size] = hidden.with_levels(drawn)
+            for (slot, level), weight in zip(
+                past.terms[self._opening], past.weights[self._opening], strict=True
+            ):
+                states[:, slot] += weight * states[:, level]
+            return states
         for more in 1, 2, 4, 16, 64:
             count, seed = more * max(self._predictor.particles, 512), int(rng.integers(2**63))
             start = hidden.start(values, count, rng)

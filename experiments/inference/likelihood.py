@@ -56,6 +56,7 @@ class Likelihood:
 
     Attributes:
         method: One of `METHODS`, but never "auto".
+        exact: The exact likelihood, if that is the method.
         reason: Why `auto` chose it; empty if the user did.
     """
 
@@ -74,7 +75,7 @@ class Likelihood:
         self.method, self.reason = self._choose(values) if method == "auto" else (method, "")
         if method == "exact":
             most_work = REPEATED_WORK if unknowns.names else MAX_WORK
-            self._exact = Exact(hidden, self.readings, self._is_certain, MAX_STATES, most_work)
+            self.exact = Exact(hidden, self.readings, self._is_certain, MAX_STATES, most_work)
 
     def _choose(self, values: Array) -> tuple[str, str]:
         people = self.hidden.reactions.plan.members.sizes.sum()
@@ -84,7 +85,7 @@ class Likelihood:
             return "linear_noise", f"the people ({people:,}) and the first cases are many"
         if not self.unknowns.are_people.any() and (people < 200 or self._is_certain.any()):
             try:
-                self._exact = Exact(
+                self.exact = Exact(
                     self.hidden, self.readings, self._is_certain, FEW_STATES, LITTLE_WORK
                 )
                 return "exact", "the states between two rows are few"
@@ -142,8 +143,8 @@ class Likelihood:
             return self.approximately(values, dispersion)
         counting, hidden = self.counting(values, dispersion), self.hidden
         if self.method == "exact":
-            log, reached = self._exact.log_likelihood(values, counting, floor)
-            return Estimate(log, 1e-3 + 1e-9 * self._exact.work, reached)
+            log, reached, _ = self.exact.filter(values, counting, floor)
+            return Estimate(log, 1e-3 + 1e-9 * self.exact.work, reached)
         process, start = hidden.process(values), hidden.start(values, particles, rng)
         seed = int(rng.integers(2**63))
         found = particle_filter(

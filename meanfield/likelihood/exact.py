@@ -21,7 +21,7 @@ from meanfield.stochastic import state_space
 from meanfield.stochastic.state_space import Counts, StateDistribution, keys, positions
 from outbreak.arrays import Array
 from outbreak.errors import InputError
-from outbreak.markov import NO_NOISE, POISSON, Counting, JumpProcess, Readings
+from outbreak.markov import NO_NOISE, POISSON, Counting, JumpProcess, Readings, States
 from outbreak.plan.seeding import Seeding
 
 MAX_STATES = 300_000
@@ -86,7 +86,7 @@ class Exact:
         self._rates = np.abs(process.rates[..., :3]).sum(axis=-1)
         self._closes = np.repeat(np.arange(len(readings.days)), np.diff(readings.cell_bounds))
         self._resets = self._find_resets()
-        self._routes: dict[bytes, tuple[Array, list[Step]]] = {}
+        self._routes: dict[bytes, tuple[Array, list[Step], Array]] = {}
         self.work = 0.0
         self._route(hidden.seedings(hidden.typical)[0][0])
 
@@ -112,12 +112,15 @@ class Exact:
                     resets[first + 1 : last, level] = False
         return resets
 
-    def log_likelihood(self, values: Array, counting: Counting, floor: float) -> tuple[float, int]:
-        """With the last stop reached. It may be minus infinity if it is below the `floor`."""
-        process, logs, reached = self._hidden.process(values), [], 0
+    def filter(self, values: Array, counting: Counting, floor: float) -> tuple[float, int, States]:
+        """The log-likelihood, the last stop reached, and the people there, given the counts.
+
+        The first may be minus infinity if it is below the `floor`.
+        """
+        process, parts, reached = self._hidden.process(values), [], 0
         reactions = self._hidden.paths.model(values).system.reactions
         for seeding, chance in (seedings := self._hidden.seedings(values)):
-            (chances, steps), log = self._route(seeding), math.log(chance)
+            (chances, steps, people), log = self._route(seeding), math.log(chance)
             for step in steps:
                 if isinstance(step, Passage):
                     chances = _pass(step, chances, process, reactions.propensities)
@@ -129,13 +132,16 @@ class Exact:
                         break
                     chances = np.exp(weights - top)
                     if len(seedings) == 1 and log + math.log(chances.sum()) < floor:
-                        return -math.inf, reached
+                        break
                 else:
                     chances = step @ chances
             else:
-                log += math.log(chances.sum())
-            logs.append(log)
-        return float(np.logaddexp.reduce(logs)), reached
+                parts.append((log + math.log(chances.sum()), people, chances / chances.sum()))
+        if not parts:
+            return -math.inf, reached, States(np.zeros((0, self._hidden.people)), np.zeros(0))
+        total = float(np.logaddexp.reduce([log for log, _, _ in parts]))
+        shares = np.concatenate([chances * math.exp(log - total) for log, _, chances in parts])
+        return total, reached, States(np.vstack([people for _, people, _ in parts]), shares)
 
     def _log_chances(self, sighting: Sighting, counting: Counting) -> Array:
         total = np.zeros(len(sighting.values))
@@ -147,13 +153,14 @@ class Exact:
             ]
         return total
 
-    def _route(self, seeding: Seeding) -> tuple[Array, list[Step]]:
+    def _route(self, seeding: Seeding) -> tuple[Array, list[Step], Array]:
+        """The first states' chances, the steps, and the people of the last states."""
         key = seeding.placed.tobytes() + seeding.anywhere.tobytes()
         if (route := self._routes.get(key)) is None:
             try:
                 people, chances = state_space.initial_distribution(self._hidden.reactions, seeding)
                 states = self._hidden.with_levels(people.astype(float)).round().astype(np.int64)
-                route = chances, list(self._plan(states))
+                route = chances, *self._plan(states)
             except TooManyStates:
                 raise
             except InputError:
@@ -161,8 +168,9 @@ class Exact:
             self._routes = dict([*self._routes.items(), (key, route)][-32:])
         return route
 
-    def _plan(self, states: Counts) -> Iterator[Step]:
-        """The steps from these states on day 0 to the last stop."""
+    def _plan(self, states: Counts) -> tuple[list[Step], Array]:
+        """The steps from these states on day 0 to the last stop, and the people there."""
+        steps: list[Step] = []
         readings, campaigns = self._readings, self._hidden.reactions.plan.timeline.campaigns
         day, work, found = 0.0, 0.0, {}
         stop_on = {day: stop for stop, day in enumerate(readings.days.tolist())}
@@ -176,22 +184,23 @@ class Exact:
                 work += passage.sources.size * (fastest * (end - day) + passage.depth + 30)
                 if work > self._most_work:
                     raise TooManyStates(f"would be slow, with {len(states):,} states between rows")
-                yield passage._replace(day=day, end=end)
+                steps.append(passage._replace(day=day, end=end))
             day = end
             for number in (k for k, campaign in enumerate(campaigns) if campaign.day == day):
                 states, matrix = self._vaccinated(states, number)
-                yield matrix
+                steps.append(matrix)
             if (stop := stop_on.get(day)) is not None:
                 cells = range(*readings.cell_bounds[stop : stop + 2])
                 columns = readings.cells[cells, 1]
                 values = states[:, self._hidden.people + columns]
-                yield Sighting(stop, cells, values)
+                steps.append(Sighting(stop, cells, values))
                 agrees = (values == readings.observed[cells]) | ~self._is_certain[columns]
                 kept = np.flatnonzero(agrees.all(axis=1))
                 after = states[kept] * ~self._resets[stop]
                 states, matrix = _merged(after, kept, np.ones(len(kept)), len(states))
-                yield matrix
+                steps.append(matrix)
         self.work = max(self.work, work)
+        return steps, states[:, : self._hidden.people].astype(float)
 
     def _limits(self, end: float) -> Array:
         """Rows of [weights on the state, most]: sums that only rise, and their next counts."""

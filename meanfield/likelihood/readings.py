@@ -17,6 +17,8 @@ class Schedule(NamedTuple):
     future: Readings
     unseen: Indices
     """(cell without a count): the entry of the state that holds it in the end."""
+    past_cells: Indices
+    """(term of the past): its cell."""
 
 
 def schedule(lookup: Lookup, observed: Array, levels: int, size: int, last: float) -> Schedule:
@@ -52,7 +54,8 @@ def schedule(lookup: Lookup, observed: Array, levels: int, size: int, last: floa
             size=int(slots[opens < end].max()) + 1,
         )
 
-    return Schedule(part(0, present), part(present, len(days)), slots[~seen])
+    past_cells = lookup.cell[np.argsort(stop_of, kind="stable")][: (stop_of < present).sum()]
+    return Schedule(part(0, present), part(present, len(days)), slots[~seen], past_cells)
 
 
 def _slots(opens: Indices, closes: Indices) -> Indices:

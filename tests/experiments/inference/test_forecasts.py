@@ -73,6 +73,13 @@ def test_changes_that_are_refused(posterior, changes, words):
         posterior.forecast(3, DECAY.replace(**changes))
 
 
+def test_a_row_too_rare_for_any_particle_is_forecast_from():
+    table = rows([1, 2], I=[40, 3], new_R=[0, 37])
+    found = eg.infer(DECAY, table, ["gamma"], noise="none", seed=1, budget=200)
+    ahead = found.forecast(1, runs=20)
+    assert (ahead["I"] + ahead["new_R"] == 3).all() and (ahead["R"] + ahead["I"] == 40).all()
+
+
 def test_a_delayed_count_is_of_what_has_already_happened():
     table = rows([1, 2, 3], R=[9, 15, 22], new_R=[np.nan, 9, 6])
     found = eg.infer(DECAY, table, ["gamma"], noise="none", delay={"new_R": 1}, seed=1, budget=200)

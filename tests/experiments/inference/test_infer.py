@@ -93,7 +93,7 @@ def test_the_end_of_the_budget_is_said():
 
 
 @pytest.mark.parametrize(
-    ("after", "words"), [(0, "interrupted during its warm-up"), (480, "was interrupted after")]
+    ("after", "words"), [(0, "interrupted during its warm-up"), (2500, "was interrupted after")]
 )
 def test_ctrl_c_keeps_what_there_is(after, words, monkeypatch):
     monkeypatch.setattr("experiments.inference.sampler.MIN_EFFECTIVE", 10**6)

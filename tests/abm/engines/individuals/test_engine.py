@@ -85,6 +85,7 @@ def test_spacing_changes_nothing(make):
     daily, fine = run(make(), 5), run(make().replace(spacing=0.25), 5)
     fine.counts, fine.incidence = fine.counts[:, ::4], fine.incidence.cumsum(axis=1)[:, ::4]
     daily.incidence = daily.incidence.cumsum(axis=1)
+    fine.arrivals = fine.arrivals[:, ::4]
     assert_equal(daily, fine)
 
 
