@@ -221,9 +221,9 @@ def test_linear_noise_and_leaps_agree_among_many(name, options):
 
 def test_threads_do_not_change_the_result():
     options = {"noise": "poisson", "method": "particle", "particles": 5000, "seed": 7}
-    found = {eg.log_likelihood(SCENARIO, TABLE[:30], workers=k, **options) for k in (1, 2, 3)}
+    found = {eg.log_likelihood(SCENARIO, TABLE.iloc[:30], workers=k, **options) for k in (1, 2, 3)}
     assert len(found) == 1
-    assert eg.log_likelihood(SCENARIO, TABLE[:30], **options | {"seed": 8}) not in found
+    assert eg.log_likelihood(SCENARIO, TABLE.iloc[:30], **options | {"seed": 8}) not in found
 
 
 @pytest.mark.parametrize(
