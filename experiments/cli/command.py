@@ -69,7 +69,7 @@ class Command:
             with _collecting_seldom(), _ending_tidily(), job.resources, job.collecting_notices():
                 self._app(job)(arguments)
                 job.release()
-        except KeyboardInterrupt as stop:
+        except (KeyboardInterrupt, _Terminated) as stop:
             job.aside(f"Stopped. {self._how_to_go_on(job)}")
             return TERMINATED if isinstance(stop, _Terminated) else INTERRUPTED
         except (InputError, CycloptsError, OSError, MemoryError) as error:
@@ -172,8 +172,8 @@ def _failure(error: BaseException) -> str:
     return f"{error.strerror or error}{place}.{mend}"
 
 
-class _Terminated(KeyboardInterrupt):
-    """SIGTERM, with which a batch system ends a job."""
+class _Terminated(BaseException):
+    """SIGTERM, with which a batch system ends a job. Unlike Ctrl-C, no sampler may carry on."""
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """fit_outbreak with the stochastic model: its files, flags and sentences."""
 
 import json
+import signal
 from types import SimpleNamespace
 
 import pandas as pd
@@ -67,6 +68,14 @@ def test_a_file_with_shares_delays_and_a_prior(tmp_path, unrendered):
 def test_refusals(flags, words, tmp_path, capsys):
     assert main([*flags, "--out", str(tmp_path / "out")]) == 2
     assert words in capsys.readouterr().err
+
+
+def test_sigterm_while_sampling_ends_the_command(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "experiments.inference.sampler.Sampler._explore",
+        lambda *_: signal.raise_signal(signal.SIGTERM),
+    )
+    assert main(["--stochastic", "--out", str(tmp_path / "out")]) == 143
 
 
 def sentences(ratio, ode_estimate=1.0, converged=True):
