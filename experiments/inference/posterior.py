@@ -18,7 +18,7 @@ from experiments.inference.likelihood import Likelihood, check_particles, observ
 from experiments.inference.priors import DISPERSION, Prior, priors_for
 from experiments.inference.sampler import Diagnostics, Sampler
 from experiments.progress import bar
-from meanfield.fitting.doubts import Doubt, verdict
+from meanfield.fitting.doubts import Doubt, estimate_lines
 from meanfield.fitting.fitter import Fit, fit, quietly, unknowns_for
 from meanfield.fitting.lookup import Delay
 from meanfield.fitting.unknowns import Unknowns, check_free
@@ -69,12 +69,7 @@ class Posterior:
 
     def __repr__(self) -> str:
         rows = [(name, value, *self.intervals[name]) for name, value in self.parameters.items()]
-        lines = [
-            f"{name} = {value:.3g} (95% interval {low:.3g} to {high:.3g})"
-            for name, value, low, high in [*rows, ("R0", self.r0, *self.r0_interval)]
-        ]
-        if self._evidence:
-            lines[:0] = [f"{verdict(self._evidence)}.", *(f"- {text}" for text in self.doubts)]
+        lines = estimate_lines([*rows, ("R0", self.r0, *self.r0_interval)], self._evidence, 3)
         return "\n".join(lines)
 
     def forecast(

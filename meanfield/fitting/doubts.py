@@ -5,6 +5,7 @@ The tests that find them are in `plausibility` (is this an epidemic that could h
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -28,6 +29,17 @@ def verdict(doubts: tuple[Doubt, ...]) -> str:
     """One line to put before any number of a doubted fit."""
     lead = "Do not believe this fit" if doubts[0].is_grave else "Take this fit with caution"
     return f"{lead}: {doubts[0].brief}"
+
+
+def estimate_lines(
+    rows: Iterable[tuple[str, float, float, float]], doubts: tuple[Doubt, ...], digits: int
+) -> list[str]:
+    """A fit as it prints: any doubts, and then each name's value and 95% interval."""
+    warning = [f"{verdict(doubts)}.", *(f"- {doubt}" for doubt in doubts)] if doubts else []
+    return warning + [
+        f"{name} = {value:.{digits}g} (95% interval {low:.{digits}g} to {high:.{digits}g})"
+        for name, value, low, high in rows
+    ]
 
 
 def _percent(share: float) -> str:

@@ -16,7 +16,7 @@ from meanfield.closures import CLOSURES, needs_graph
 from meanfield.fitting import search
 from meanfield.fitting.closure_paths import closure_system, graph_r0
 from meanfield.fitting.diagnostics import diagnose
-from meanfield.fitting.doubts import Doubt, IgnoresGraph, NotConverged, verdict
+from meanfield.fitting.doubts import Doubt, IgnoresGraph, NotConverged, estimate_lines
 from meanfield.fitting.lookup import Delay
 from meanfield.fitting.losses import LOSSES, counted
 from meanfield.fitting.observations import Observations
@@ -74,12 +74,7 @@ class Fit:
 
     def __repr__(self) -> str:
         rows = [(name, value, *self.intervals[name]) for name, value in self.parameters.items()]
-        lines = [
-            f"{name} = {value:.4g} (95% interval {low:.4g} to {high:.4g})"
-            for name, value, low, high in [*rows, ("R0", self.r0, *self.r0_interval)]
-        ]
-        if self.evidence:
-            lines[:0] = [f"{verdict(self.evidence)}.", *(f"- {text}" for text in self.doubts)]
+        lines = estimate_lines([*rows, ("R0", self.r0, *self.r0_interval)], self.evidence, 4)
         return "\n".join([*lines, *self._too_sure])
 
     def counted(self, means: Array, rng: np.random.Generator) -> Array:
